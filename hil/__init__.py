@@ -1,0 +1,1 @@
+"""A hardware-in-the-loop CAN bridge for longitudinal vehicle controllers."""

@@ -1,0 +1,1 @@
+"""Transports: the embedded bus, and guarded links to python-can interfaces."""

@@ -1,0 +1,1 @@
+"""What runs the bridge and the plant: real time, the simulated clock and replay."""

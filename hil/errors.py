@@ -1,0 +1,29 @@
+"""The error and the warning that users are meant to read."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class HilError(Exception):
+    """A run cannot start. The message names the file, the key and the remedy."""
+
+
+class HilWarning(UserWarning):
+    """A run goes on, but the user should know something."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HilWarning, stacklevel=2)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else a list of them."""
+    by_folded = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_folded, n=1, cutoff=0.6)
+    if nearest:
+        return f"did you mean '{by_folded[nearest[0]]}'?"
+    names = sorted(by_folded.values())
+    if not names:
+        return "there is none to choose from"
+    return "choose from " + ", ".join(names[:24]) + (", …" if len(names) > 24 else "")

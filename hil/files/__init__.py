@@ -1,0 +1,1 @@
+"""Readers for users' files: text, tables, maps, DBCs and logs."""

@@ -1,0 +1,17 @@
+"""A CAN frame, as every part of the project passes it around."""
+
+from typing import NamedTuple
+
+# Flags in `Frame.id`, as Linux sets them. With them, one integer tells every kind of frame apart.
+EXTENDED = 0x8000_0000
+REMOTE = 0x4000_0000
+ERROR = 0x2000_0000
+ID_MASK = 0x1FFF_FFFF
+
+
+class Frame(NamedTuple):
+    time: float  # s, on the run's clock
+    bus: str  # the rig's name for the bus; straight from a log, the log's channel
+    id: int
+    data: bytes
+    fd: bool = False

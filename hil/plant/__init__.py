@@ -1,0 +1,1 @@
+"""The plant emulator: a platoon of cars behind sensors, a radio and injected faults."""

@@ -1,0 +1,1 @@
+"""The supervisor, its monitors, the collision guard and the gate."""

@@ -1,0 +1,1 @@
+"""Between frames and SI values: bindings, units, counters and checksums."""
