@@ -100,6 +100,14 @@ class Law:
         """The spacing policy: the desired range at `speed`, less the standstill gap."""
         return getattr(self, "headway", 0.0) * speed
 
+    def extra_gap_of(self, index: Number, speed: Number) -> Number:
+        """`extra_gap` for car `index`. Hosts call this one: a policy may differ from car to car."""
+        return self.extra_gap(speed)
+
+    def cautions(self, s: Signals) -> tuple[str, ...]:
+        """What to warn the user of, when the law takes control of one car with these signals."""
+        return ()
+
     def check(self) -> None:
         """Raise ValueError, naming the parameters, if they cannot work together."""
 
