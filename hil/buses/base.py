@@ -1,0 +1,148 @@
+"""What the loop may expect of every transport."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import can
+
+from hil.buses.messages import check_frame, flagged_id
+from hil.frame import ERROR, Frame
+
+MAX_BATCH = 2000  # frames per `receive`, so that a flood cannot hold the loop
+STALE = 0.1  # s; a command that has not left by then is better dropped than sent
+BUS_OFF = 0x40  # the error class, as Linux numbers them
+
+
+class LinkLostError(Exception):
+    """The adapter has gone, or has left the bus."""
+
+
+class Link(ABC):
+    """A bus as the real-time loop uses it: no call blocks and none raises."""
+
+    def __init__(self, name: str, *, transmit: bool, fd: bool) -> None:
+        self.name = name
+        self.lost: str | None = None  # why, once the adapter is unplugged or the bus is off
+        self.send_error = ""  # why the last `send` that returned False did
+        self.capacity: float | None = None  # eight-byte frames per second, if known
+        self.counts = dict.fromkeys(
+            ("received", "sent", "damaged", "error_frames", "send_failures"), 0
+        )
+        self._transmit = transmit
+        self._fd = fd
+        self._closed = False
+
+    def receive(self, now: float) -> list[Frame]:
+        """The frames that have arrived, stamped `now`, since no adapter shares our clock."""
+        frames: list[Frame] = []
+        if self.lost:
+            return frames
+        try:
+            self._read(now, frames)
+        except Exception as error:  # drivers raise anything
+            self.lost = self.lost or _loss(error)
+        for frame in frames:
+            if frame.id & ERROR:
+                self.counts["error_frames"] += 1
+                if self._means_bus_off(frame):
+                    self.lost = "the bus is off: check its wiring, termination and bit rate"
+        self.counts["received"] += len(frames)
+        return frames
+
+    def send(self, frames: Sequence[Frame]) -> bool:
+        """Send now or never. False, with the cause in `send_error`, if any frame was not sent."""
+        if not frames:
+            return True
+        before = self.counts["sent"]
+        try:
+            if not self._transmit:
+                raise PermissionError("the link was opened for listening only")
+            if self.lost:
+                raise ConnectionError(self.lost)
+            for frame in frames:
+                check_frame(frame.id, len(frame.data), frame.fd)
+                if frame.fd and not self._fd:
+                    raise ValueError(f"a CAN FD frame needs bus.{self.name}.fd = true")
+            self._write(frames)
+        except Exception as error:
+            self.send_error = describe(error)
+            if isinstance(error, LinkLostError):
+                self.lost = self.send_error
+            self.counts["send_failures"] += max(1, len(frames) - (self.counts["sent"] - before))
+            return False
+        return True
+
+    def fileno(self) -> int | None:
+        """What to `select` on, or None to poll. None once lost: a dead port is always readable."""
+        return None
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed, self._transmit = True, False
+            with suppress(Exception):
+                within(1.0, self._close)
+
+    @abstractmethod
+    def _read(self, now: float, frames: list[Frame]) -> None:
+        """Append what waits. Any exception means that the link is lost."""
+
+    @abstractmethod
+    def _write(self, frames: Sequence[Frame]) -> None:
+        """Send, and add to `counts["sent"]`. Any exception is a failure to send."""
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+    def _means_bus_off(self, frame: Frame) -> bool:
+        return bool(frame.id & BUS_OFF)
+
+    def _take(self, message: can.Message, now: float, frames: list[Frame]) -> None:
+        """Append a driver's message, unless it is our echo or damaged."""
+        data = bytes(message.data)
+        try:
+            frame_id = flagged_id(message)
+            check_frame(frame_id, len(data), message.is_fd)
+        except ValueError:
+            self.counts["damaged"] += 1
+            return
+        if not message.is_error_frame:
+            if not message.is_rx:
+                return
+            if len(data) < message.dlc and not message.is_remote_frame:
+                self.counts["damaged"] += 1
+                return
+        frames.append(Frame(now, self.name, frame_id, data, bool(message.is_fd)))
+
+
+def describe(error: BaseException) -> str:
+    """An exception in words, with its cause, which is where python-can keeps the useful part."""
+    text = str(error) or type(error).__name__
+    cause = str(error.__cause__ or "")
+    return text if cause in text else f"{text}: {cause}"
+
+
+def _loss(error: Exception) -> str:
+    if isinstance(error, LinkLostError):
+        return describe(error)
+    return f"the adapter is unplugged or has failed ({describe(error)})"
+
+
+def within(seconds: float, action: Callable[[], object]) -> None:
+    """Run a driver call that may never return, and give up on it with TimeoutError."""
+    errors: list[Exception] = []
+
+    def run() -> None:
+        try:
+            action()
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, name="hil-driver", daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if thread.is_alive():
+        raise TimeoutError(f"no answer within {seconds:g} s")
+    if errors:
+        raise errors[0]

@@ -1,0 +1,146 @@
+"""Every other python-can interface: polled if it is known not to block, else behind threads."""
+
+import errno
+import struct
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from queue import SimpleQueue
+
+import can
+
+from hil.buses.base import MAX_BATCH, STALE, Link, LinkLostError, describe
+from hil.buses.messages import to_message
+from hil.frame import Frame
+
+# What drivers raise on input that they cannot parse.
+_DAMAGE = (ValueError, IndexError, TypeError, struct.error)
+# The others put something else, or nothing, in an error frame's identifier.
+_LINUX_ERROR_CLASSES = ("gs_usb", "socketcand", "virtual")
+
+
+class PolledLink(Link):
+    # No software filters are set: they hide error frames, and make `recv(0)` return None while
+    # frames still wait.
+
+    def __init__(
+        self, name: str, bus: can.BusABC, interface: str, *, transmit: bool, fd: bool
+    ) -> None:
+        super().__init__(name, transmit=transmit, fd=fd)
+        self._bus = bus
+        self._interface = interface
+        self._discard_backlog()
+
+    def _discard_backlog(self) -> None:
+        deadline = time.monotonic() + 0.5
+        while time.monotonic() < deadline:
+            try:
+                if self._bus.recv(0) is None:
+                    return
+            except _DAMAGE:
+                pass
+
+    def _read(self, now: float, frames: list[Frame]) -> None:
+        for _ in range(MAX_BATCH):
+            try:
+                message = self._bus.recv(0)
+            except _DAMAGE:
+                self.counts["damaged"] += 1
+                continue
+            if message is None:
+                return
+            self._take(message, now, frames)
+
+    def _write(self, frames: Sequence[Frame]) -> None:
+        for frame in frames:
+            self._bus.send(to_message(frame.id, frame.data, frame.fd), 0)
+            self.counts["sent"] += 1
+
+    def _means_bus_off(self, frame: Frame) -> bool:
+        return self._interface in _LINUX_ERROR_CLASSES and super()._means_bus_off(frame)
+
+    def _close(self) -> None:
+        self._bus.shutdown()
+
+
+class ThreadedLink(PolledLink):
+    """For drivers such as gs_usb, which wait at least 1 ms to receive and up to 1 s to send.
+
+    A failure to send is therefore reported by the following `send`.
+    """
+
+    WAIT = 0.05  # s; never under 0.5 ms, which gs_usb rounds to zero and libusb takes as for ever
+
+    def __init__(
+        self, name: str, bus: can.BusABC, interface: str, *, transmit: bool, fd: bool
+    ) -> None:
+        super().__init__(name, bus, interface, transmit=transmit, fd=fd)
+        self._inbox: deque[can.Message | Exception] = deque(maxlen=2 * MAX_BATCH)
+        self._outbox: SimpleQueue[tuple[float, Frame] | None] = SimpleQueue()
+        self._sending_since: float | None = None
+        self._failures: deque[Exception] = deque(maxlen=1)
+        self._stop = False
+        self._listener = threading.Thread(target=self._listen, name="hil-receive", daemon=True)
+        self._sender = threading.Thread(target=self._speak, name="hil-send", daemon=True)
+        self._listener.start()
+        self._sender.start()
+
+    def _listen(self) -> None:
+        hasty = 0
+        while not self._stop:
+            started = time.monotonic()
+            try:
+                message = self._bus.recv(self.WAIT)
+            except Exception as error:
+                self._inbox.append(error)
+                if not isinstance(error, _DAMAGE):
+                    return
+                message = None
+            if message is not None:
+                self._inbox.append(message)
+            elif time.monotonic() - started < self.WAIT / 2:
+                hasty += 1
+                time.sleep(0.001)
+
+    def _speak(self) -> None:
+        while (item := self._outbox.get()) is not None:
+            queued_at, frame = item
+            self._sending_since = queued_at
+            try:
+                if time.monotonic() - queued_at > STALE:
+                    raise TimeoutError("the adapter was too slow, so old frames were dropped")
+                self._bus.send(to_message(frame.id, frame.data, frame.fd), STALE)
+            except Exception as error:
+                self._failures.append(error)
+            self._sending_since = None
+
+    def _read(self, now: float, frames: list[Frame]) -> None:
+        for _ in range(min(len(self._inbox), MAX_BATCH)):
+            item = self._inbox.popleft()
+            if isinstance(item, can.Message):
+                self._take(item, now, frames)
+            elif isinstance(item, _DAMAGE):
+                self.counts["damaged"] += 1
+            else:
+                raise item
+
+    def _write(self, frames: Sequence[Frame]) -> None:
+        now, since = time.monotonic(), self._sending_since
+        if self._failures:
+            error = self._failures.pop()
+            if getattr(error.__cause__ or error, "errno", None) in (errno.ENODEV, errno.EPIPE):
+                raise LinkLostError(f"the adapter is unplugged ({describe(error)})")
+            raise error
+        if since is not None and now - since > STALE:
+            raise TimeoutError("the adapter is not taking frames: does any node acknowledge them?")
+        for frame in frames:
+            self._outbox.put((now, frame))
+        self.counts["sent"] += len(frames)
+
+    def _close(self) -> None:
+        self._stop = True
+        self._outbox.put(None)  # behind the last commands, which leave the car in its safe state
+        self._sender.join(2 * STALE)
+        self._listener.join(2 * STALE)
+        super()._close()

@@ -1,0 +1,112 @@
+"""Wires for tests: pseudo-terminals that stand in for serial cables, and patient reading."""
+
+import os
+import select
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import pytest
+
+
+class Terminal:
+    """A raw pseudo-terminal. The code under test opens `path`, and the test plays the device."""
+
+    def __init__(self):
+        tty = pytest.importorskip("tty", reason="needs pseudo-terminals")
+        # The near end stays open, or the far one would read errors until someone opens the path.
+        self.far, self._near = os.openpty()
+        tty.setraw(self._near)
+        os.set_blocking(self.far, False)
+        self.path = os.ttyname(self._near)
+
+    def write(self, data):
+        assert os.write(self.far, data) == len(data)
+
+    def read(self, quiet=0.03):
+        """All that was written to `path`, up to the first silence of `quiet` seconds."""
+        data = b""
+        while select.select([self.far], [], [], quiet)[0]:
+            data += os.read(self.far, 65536)
+        return data
+
+    def cut(self):
+        """Unplug it: whoever has `path` open now gets errors."""
+        if self.far is not None:
+            os.close(self.far)
+            os.close(self._near)
+            self.far = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.cut()
+
+
+class Cable:
+    """Two pseudo-terminals back to back. Unpacks as their paths, which are also `a` and `b`."""
+
+    def __init__(self):
+        self._ends = Terminal(), Terminal()
+        self.a, self.b = (end.path for end in self._ends)
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._relay, daemon=True)
+        self._thread.start()
+
+    def __iter__(self):
+        return iter((self.a, self.b))
+
+    def cut(self):
+        """Unplug both ends."""
+        self._stop.set()
+        self._thread.join()
+        for end in self._ends:
+            end.cut()
+
+    def _relay(self):
+        a, b = (end.far for end in self._ends)
+        while not self._stop.is_set():
+            for source in select.select([a, b], [], [], 0.02)[0]:
+                # Like a UART without flow control, it drops what the far end has no room for.
+                with suppress(BlockingIOError):
+                    os.write(b if source == a else a, os.read(source, 65536))
+
+
+@contextmanager
+def serial_cable():
+    """`with serial_cable() as (a, b)`, or `as cable` in order to call `cable.cut()`."""
+    cable = Cable()
+    try:
+        yield cable
+    finally:
+        cable.cut()
+
+
+def has_vcan():
+    return os.path.exists("/sys/class/net/vcan0")
+
+
+def eventually(condition, patience=10.0):
+    """Poll until `condition()` is true, and return its value."""
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.001)
+    return value
+
+
+def collect(link, count, now=0.0):
+    """Receive from a link until at least `count` frames have come."""
+    frames = []
+    eventually(lambda: frames.extend(link.receive(now)) or len(frames) >= count)
+    return frames
+
+
+def connect(interface, channel, name="car", **changes):
+    """`open_link` with the settings that most tests want."""
+    from hil.buses.link import open_link
+
+    options = {"sleep_after_open": 0} if interface == "slcan" else {}
+    settings = {"bitrate": None, "fd": False, "options": options, "transmit": True, "wanted": None}
+    return open_link(name, interface, channel, **settings | changes)
