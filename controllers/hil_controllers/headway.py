@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hil_controllers.law import Law, Signals, State, param
-from hil_controllers.ops import Number, clip, exp, maximum, where
-from hil_controllers.parts import RADAR_AND_RADIO, Source, source
+from hil_controllers.ops import Number, clip, exp, maximum, minimum, where
+from hil_controllers.parts import RADAR_AND_RADIO, SOURCE, Source
 
 
 def aicc(s: Signals, lam: Number, headway: Number, kappa: Number = 0.0) -> Number:
@@ -41,9 +43,11 @@ class Aicc(Law):
 class Acc(Law):
     """State feedback on spacing error and range rate (Varada 2017, chapter 2).
 
-        u = −kd·δ + kv·range_rate
+        u = −kd·δ + kv·range_rate − pade_gain·p        ṗ = −(2/pade_delay)·p + u
 
-    The defaults are the LQR gains of the double integrator for Q = I and R = 5.
+    The defaults are the LQR gains of the double integrator for Q = I and R = 5. The state p serves
+    gains designed for a delay (section 3.2). Equations 35 to 38 are misprinted: their matrices are
+    not the Padé approximation 34.
     """
 
     name = "acc"
@@ -51,13 +55,23 @@ class Acc(Law):
     kd: float = param(0.447214, "gain on the spacing error, 1/s²", above=0)
     kv: float = param(1.04615, "gain on the range rate, 1/s", least=0)
     headway: float = param(1.0, "time headway, s", least=0)
+    pade_gain: float = param(0.0, "gain on the Padé state p, 1/s; 0 for none", least=0)
+    pade_delay: float = param(0.2, "the delay that the Padé state models, s", above=0)
 
     def check(self) -> None:
         if self.kv == self.headway == 0:
             raise ValueError("with kv and headway both 0 nothing damps the gap; raise either")
 
+    def start(self, s: Signals) -> State:
+        return {"pade": 0.0} if np.any(self.pade_gain) else {}
+
     def step(self, s: Signals, state: State) -> Number:
-        return -self.kd * (s.error + self.headway * s.speed) + self.kv * s.range_rate
+        u = -self.kd * (s.error + self.headway * s.speed) + self.kv * s.range_rate
+        if not state:
+            return u
+        p, rate = state["pade"], 2 / self.pade_delay + self.pade_gain
+        state["pade"] = u / rate + (p - u / rate) * exp(-rate * s.dt)
+        return u - self.pade_gain * p
 
 
 @dataclass(frozen=True)
@@ -72,7 +86,7 @@ class Cacc(Acc):
     name = "cacc"
     inputs = RADAR_AND_RADIO
 
-    feedforward: Source = source()
+    feedforward: Source = param("measured", SOURCE)
 
     def step(self, s: Signals, state: State) -> Number:
         return super().step(s, state) + s.lead_accel
@@ -106,6 +120,6 @@ class Ploeg(Law):
         new = target + (old - target) * exp(-s.dt / self.headway)
         # u is the request itself, so freezing it would hold the car in saturation for ever, and
         # would stop it braking harder. Only its wind-up towards more throttle is held.
-        new = where(s.saturated, where(new > maximum(old, 0.0), maximum(old, 0.0), new), new)
+        new = where(s.saturated, minimum(new, maximum(old, 0.0)), new)
         state["u"] = clip(new, -self.accel_limit, self.accel_limit)
         return state["u"]

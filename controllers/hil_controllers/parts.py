@@ -1,19 +1,15 @@
 """Pieces that several laws share."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
-from hil_controllers.law import Signals, State, param
+from hil_controllers.law import Signals, State
 from hil_controllers.ops import Number, clip, where
 
 Source: TypeAlias = Literal["measured", "command", "feedback"]
 
 RADAR = ("range", "range_rate")
 RADAR_AND_RADIO = (*RADAR, "lead_accel")
-
-
-def source() -> Any:
-    """The `feedforward` parameter of a law that feeds acceleration forward."""
-    return param("measured", 'which acceleration cars send: "measured", "command" or "feedback"')
+SOURCE = 'which acceleration cars send: "measured", "command" or "feedback"'
 
 
 def integrate(s: Signals, state: State, key: str, rate: Number, low: Number, high: Number) -> None:

@@ -81,7 +81,6 @@ def build(cls: type[L], values: Mapping[str, Any]) -> L:
     return law
 
 
-@functools.cache
 def _hints(cls: type) -> dict[str, Any]:
     try:
         return typing.get_type_hints(cls)
