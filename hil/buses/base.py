@@ -12,7 +12,8 @@ from hil.frame import ERROR, Frame
 
 MAX_BATCH = 2000  # frames per `receive`, so that a flood cannot hold the loop
 STALE = 0.1  # s; a command that has not left by then is better dropped than sent
-BUS_OFF = 0x40  # the error class, as Linux numbers them
+_BUS_OFF_CLASS = 0x40  # the error class, as Linux numbers them
+BUS_IS_OFF = "the bus is off: check its wiring, termination and bit rate"
 
 
 class LinkLostError(Exception):
@@ -32,12 +33,13 @@ class Link(ABC):
         )
         self._transmit = transmit
         self._fd = fd
+        self._fileno: int | None = None
         self._closed = False
 
     def receive(self, now: float) -> list[Frame]:
         """The frames that have arrived, stamped `now`, since no adapter shares our clock."""
         frames: list[Frame] = []
-        if self.lost:
+        if self.lost or self._closed:
             return frames
         try:
             self._read(now, frames)
@@ -47,7 +49,7 @@ class Link(ABC):
             if frame.id & ERROR:
                 self.counts["error_frames"] += 1
                 if self._means_bus_off(frame):
-                    self.lost = "the bus is off: check its wiring, termination and bit rate"
+                    self.lost = BUS_IS_OFF
         self.counts["received"] += len(frames)
         return frames
 
@@ -57,6 +59,8 @@ class Link(ABC):
             return True
         before = self.counts["sent"]
         try:
+            if self._closed:
+                raise ConnectionError("the link is closed")
             if not self._transmit:
                 raise PermissionError("the link was opened for listening only")
             if self.lost:
@@ -76,11 +80,11 @@ class Link(ABC):
 
     def fileno(self) -> int | None:
         """What to `select` on, or None to poll. None once lost: a dead port is always readable."""
-        return None
+        return None if self.lost or self._closed else self._fileno
 
     def close(self) -> None:
         if not self._closed:
-            self._closed, self._transmit = True, False
+            self._closed = True
             with suppress(Exception):
                 within(1.0, self._close)
 
@@ -96,7 +100,7 @@ class Link(ABC):
     def _close(self) -> None: ...
 
     def _means_bus_off(self, frame: Frame) -> bool:
-        return bool(frame.id & BUS_OFF)
+        return bool(frame.id & _BUS_OFF_CLASS)
 
     def _take(self, message: can.Message, now: float, frames: list[Frame]) -> None:
         """Append a driver's message, unless it is our echo or damaged."""

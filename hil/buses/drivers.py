@@ -6,16 +6,19 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from queue import SimpleQueue
+from typing import Any
 
 import can
 
-from hil.buses.base import MAX_BATCH, STALE, Link, LinkLostError, describe
+from hil.buses.base import BUS_IS_OFF, MAX_BATCH, STALE, Link, LinkLostError, describe
 from hil.buses.messages import to_message
 from hil.frame import Frame
 
 # What drivers raise on input that they cannot parse.
 _DAMAGE = (ValueError, IndexError, TypeError, struct.error)
+_GONE = (errno.ENODEV, errno.EPIPE, errno.ECONNRESET)
 # The others put something else, or nothing, in an error frame's identifier.
 _LINUX_ERROR_CLASSES = ("gs_usb", "socketcand", "virtual")
 
@@ -24,12 +27,11 @@ class PolledLink(Link):
     # No software filters are set: they hide error frames, and make `recv(0)` return None while
     # frames still wait.
 
-    def __init__(
-        self, name: str, bus: can.BusABC, interface: str, *, transmit: bool, fd: bool
-    ) -> None:
+    def __init__(self, name: str, bus: Any, interface: str, *, transmit: bool, fd: bool) -> None:
         super().__init__(name, transmit=transmit, fd=fd)
         self._bus = bus
         self._interface = interface
+        self._errors_from = self._errors_until = -float("inf")
         self._discard_backlog()
 
     def _discard_backlog(self) -> None:
@@ -51,17 +53,49 @@ class PolledLink(Link):
             if message is None:
                 return
             self._take(message, now, frames)
+            if not message.is_error_frame:
+                self._errors_until = -float("inf")
+                continue
+            seen_at = time.monotonic()
+            if seen_at - self._errors_until > STALE:
+                self._errors_from = seen_at
+            self._errors_until = seen_at
 
     def _write(self, frames: Sequence[Frame]) -> None:
+        # These drivers accept thousands of frames that cannot leave. The only sign of that is an
+        # unbroken run of error frames, as the controller tries again and again.
+        ongoing = time.monotonic() - self._errors_until < STALE
+        if ongoing and self._errors_until - self._errors_from > STALE:
+            self._discard_unsent()
+            raise TimeoutError("the bus gives only errors: check the bit rate and the other nodes")
         for frame in frames:
             self._bus.send(to_message(frame.id, frame.data, frame.fd), 0)
             self.counts["sent"] += 1
+
+    def _discard_unsent(self) -> None:
+        with suppress(NotImplementedError):
+            self._bus.flush_tx_buffer()
 
     def _means_bus_off(self, frame: Frame) -> bool:
         return self._interface in _LINUX_ERROR_CLASSES and super()._means_bus_off(frame)
 
     def _close(self) -> None:
         self._bus.shutdown()
+
+
+class PcanLink(PolledLink):
+    """PCAN tells of bus-off only when asked."""
+
+    _BUS_OFF = 0x10  # PCAN_ERROR_BUSOFF
+
+    def _read(self, now: float, frames: list[Frame]) -> None:
+        if self._bus.status() & self._BUS_OFF:
+            self._discard_unsent()  # or `auto_reset` would send old commands on recovering
+            raise LinkLostError(BUS_IS_OFF)
+        super()._read(now, frames)
+
+    def _discard_unsent(self) -> None:
+        self._bus.reset()
 
 
 class ThreadedLink(PolledLink):
@@ -72,9 +106,7 @@ class ThreadedLink(PolledLink):
 
     WAIT = 0.05  # s; never under 0.5 ms, which gs_usb rounds to zero and libusb takes as for ever
 
-    def __init__(
-        self, name: str, bus: can.BusABC, interface: str, *, transmit: bool, fd: bool
-    ) -> None:
+    def __init__(self, name: str, bus: Any, interface: str, *, transmit: bool, fd: bool) -> None:
         super().__init__(name, bus, interface, transmit=transmit, fd=fd)
         self._inbox: deque[can.Message | Exception] = deque(maxlen=2 * MAX_BATCH)
         self._outbox: SimpleQueue[tuple[float, Frame] | None] = SimpleQueue()
@@ -99,8 +131,13 @@ class ThreadedLink(PolledLink):
                 message = None
             if message is not None:
                 self._inbox.append(message)
-            elif time.monotonic() - started < self.WAIT / 2:
-                hasty += 1
+            early = message is None and time.monotonic() - started < self.WAIT / 2
+            hasty = hasty + 1 if early else 0
+            # Unplugged, gs_usb reports silence as usual, only without waiting for it.
+            if hasty > 20 and self._interface == "gs_usb":
+                self._inbox.append(LinkLostError("the adapter is unplugged"))
+                return
+            if early:
                 time.sleep(0.001)
 
     def _speak(self) -> None:
@@ -129,7 +166,7 @@ class ThreadedLink(PolledLink):
         now, since = time.monotonic(), self._sending_since
         if self._failures:
             error = self._failures.pop()
-            if getattr(error.__cause__ or error, "errno", None) in (errno.ENODEV, errno.EPIPE):
+            if getattr(error.__cause__ or error, "errno", None) in _GONE:
                 raise LinkLostError(f"the adapter is unplugged ({describe(error)})")
             raise error
         if since is not None and now - since > STALE:

@@ -95,10 +95,8 @@ class EmbeddedLink(Link):
     def __init__(self, name: str, channel: str, *, transmit: bool) -> None:
         super().__init__(name, transmit=transmit, fd=True)
         self._member = Member(channel)
+        self._fileno = self._member.inbox
         self._rest = b""
-
-    def fileno(self) -> int | None:
-        return None if self.lost else self._member.inbox
 
     def _read(self, now: float, frames: list[Frame]) -> None:
         chunk = self._rest + self._member.read(65536)

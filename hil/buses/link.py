@@ -98,9 +98,14 @@ def _wrap(
 
         kind = SlcanLink if interface == "slcan" else SerialLink
         return kind(name, bus, transmit=transmit, fd=fd)
-    from hil.buses.drivers import PolledLink, ThreadedLink
+    if interface == "vesc":
+        from hil.buses.vesc import VescLink
 
-    driver = PolledLink if interface in _POLLED else ThreadedLink
+        return VescLink(name, bus, transmit=transmit)
+    from hil.buses.drivers import PcanLink, PolledLink, ThreadedLink
+
+    polled = PcanLink if interface == "pcan" else PolledLink
+    driver = polled if interface in _POLLED else ThreadedLink
     return driver(name, bus, interface, transmit=transmit, fd=fd)
 
 
@@ -176,7 +181,7 @@ def _check_options(
 def _remedy(interface: str, channel: str | int, error: Exception) -> str:
     code = getattr(error.__cause__ or error, "errno", None)
     if interface == "embedded":
-        return ""  # its errors carry their own
+        return "; point TMPDIR at a local folder that you can write to" if code else ""
     if interface == "socketcan":
         if code in (errno.EAFNOSUPPORT, errno.EPROTONOSUPPORT) or "AF_CAN" in str(error):
             return '; this system has no SocketCAN: try interface = "embedded" or "slcan"'

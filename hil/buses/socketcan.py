@@ -32,6 +32,7 @@ class SocketcanLink(Link):
         self._bus = bus
         self._socket: socket.socket = bus.socket
         self._socket.setblocking(False)
+        self._fileno = self._socket.fileno()
         self._queued, self._moved_at, self._stuck = 0, 0.0, False
         # Binding to an interface that is down succeeds, and leaves the error here.
         if self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
@@ -42,9 +43,6 @@ class SocketcanLink(Link):
             filters = b"".join(struct.pack("=II", id_, EXTENDED | ID_MASK) for id_ in wanted)
             self._socket.setsockopt(_SOL_CAN_RAW, _CAN_RAW_FILTER, filters)
         self._read(0.0, [])
-
-    def fileno(self) -> int | None:
-        return None if self.lost else self._socket.fileno()
 
     def _read(self, now: float, frames: list[Frame]) -> None:
         name, read, unpack = self.name, self._socket.recv, _HEAD.unpack_from

@@ -55,15 +55,13 @@ class _UartLink(Link):
         super().__init__(name, transmit=transmit, fd=fd)
         self._bus = bus
         self._port = Port(getattr(bus, self.port_attribute), self.spoiler)
+        self._fileno = self._port.fileno
         self._memory = _MemoryPort()
         setattr(bus, self.port_attribute, self._memory)
         self._rest = b""
         self._port.discard_input()
         if rate := self._port.bytes_per_second():
             self.capacity = rate / self.frame_size
-
-    def fileno(self) -> int | None:
-        return None if self.lost else self._port.fileno
 
     @abstractmethod
     def _packets(self, data: bytes) -> Iterator[bytes]:
