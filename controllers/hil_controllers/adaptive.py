@@ -1,20 +1,20 @@
 """Laws that ask for a force, and learn the car's mass, drag and rolling resistance."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-from hil_controllers.law import Law, Signals, State, param
+from hil_controllers.law import Signals, State, param
 from hil_controllers.ops import Number, maximum, sign, tanh, where
-from hil_controllers.parts import RADAR_AND_RADIO, SOURCE, Source, integrate
+from hil_controllers.parts import FeedsForward, integrate
 from hil_controllers.sliding import Surface
 
 
 @dataclass(frozen=True)
-class Estimator(Law):
+class Estimator(FeedsForward):
     """The estimates M̂, ĉ and f̂, each bounded to a range about where it started."""
 
     output = "force"
-    inputs = RADAR_AND_RADIO
-    kept = ("mass_estimate", "drag_estimate", "rolling_estimate")
+    kept: ClassVar[tuple[str, ...]] = ("mass_estimate", "drag_estimate", "rolling_estimate")
 
     mass_estimate: float | None = param(None, "M̂(0), kg; the vehicle's if unset", least=0)
     drag_estimate: float | None = param(None, "ĉ(0), N/(m/s)²; the vehicle's if unset")
@@ -105,7 +105,6 @@ class RobustAdaptive(Estimator):
     beta_estimate: float = param(0.0, "β̂(0), N", least=0)
     alpha_range: float = param(1500.0, "how far α̂ may grow, N/m", least=0)
     beta_range: float = param(100.0, "how far β̂ may grow, N", least=0)
-    feedforward: Source = param("measured", SOURCE)
 
     def start(self, s: Signals) -> State:
         bounds = {"alpha_estimate": self.alpha_estimate, "beta_estimate": self.beta_estimate}

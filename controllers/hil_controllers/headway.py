@@ -6,7 +6,7 @@ import numpy as np
 
 from hil_controllers.law import Law, Signals, State, param
 from hil_controllers.ops import Number, clip, exp, maximum, minimum, where
-from hil_controllers.parts import RADAR_AND_RADIO, SOURCE, Source
+from hil_controllers.parts import FeedsForward
 
 
 def aicc(s: Signals, lam: Number, headway: Number, kappa: Number = 0.0) -> Number:
@@ -75,7 +75,7 @@ class Acc(Law):
 
 
 @dataclass(frozen=True)
-class Cacc(Acc):
+class Cacc(Acc, FeedsForward):
     """`acc` plus the acceleration of the car ahead (Varada 2017, chapter 2).
 
         u = −kd·δ + kv·range_rate + a_{i−1}
@@ -84,9 +84,6 @@ class Cacc(Acc):
     """
 
     name = "cacc"
-    inputs = RADAR_AND_RADIO
-
-    feedforward: Source = param("measured", SOURCE)
 
     def step(self, s: Signals, state: State) -> Number:
         return super().step(s, state) + s.lead_accel
@@ -100,7 +97,7 @@ class Ploeg(Law):
     """
 
     name = "ploeg"
-    inputs = (*RADAR_AND_RADIO, "accel")
+    inputs = (*FeedsForward.inputs, "accel")
 
     kp: float = param(0.2, "gain on the spacing error, 1/s²", above=0)
     kd: float = param(0.7, "gain on the rate of the spacing error, 1/s", above=0)

@@ -4,24 +4,22 @@ from dataclasses import dataclass
 
 from hil_controllers.law import Law, Signals, State, param
 from hil_controllers.ops import Number
-from hil_controllers.parts import RADAR_AND_RADIO, SOURCE, Source
+from hil_controllers.parts import FeedsForward
 
 RADIO_REACH = 10  # cars ahead, beside the leader
 
 
 @dataclass(frozen=True)
-class ReferenceOnly(Law):
+class ReferenceOnly(FeedsForward):
     """Hold a slot behind the leader, whatever the car ahead does (Swaroop 3.3.1).
 
     u = a_0 − cv·(v − v_0) − cp·w
     """
 
     name = "reference_only"
-    inputs = RADAR_AND_RADIO
 
     cv: float = param(2.0, "gain on the speed error to the leader, 1/s", above=0)
     cp: float = param(1.0, "gain on the position error to the leader, 1/s²", above=0)
-    feedforward: Source = param("measured", SOURCE)
 
     def listens_to(self, index: int) -> tuple[int, ...]:
         return (0,)
@@ -48,44 +46,43 @@ class Autonomous(Law):
 
     name = "autonomous"
 
-    kv: float = param(2.0, "gain on the range rate, 1/s", above=0)
-    kp: float = param(1.0, "gain on the gap error, 1/s²", above=0)
+    # Heavily damped: with 2 and 1, errors grow so fast that the sixth car saturates and collides.
+    kv: float = param(2.5, "gain on the range rate, 1/s", above=0)
+    kp: float = param(0.25, "gain on the gap error, 1/s²", above=0)
 
     def step(self, s: Signals, state: State) -> Number:
         return self.kv * s.range_rate - self.kp * s.error
 
 
 @dataclass(frozen=True)
-class SemiAutonomous(Autonomous):
+class SemiAutonomous(Autonomous, FeedsForward):
     """`autonomous` plus the acceleration of the car ahead (Swaroop 3.3.3).
 
     u = ka·a_{i−1} − kv·ε̇ − kp·ε
     """
 
     name = "semi_autonomous"
-    inputs = RADAR_AND_RADIO
 
     ka: float = param(1.0, "gain on the acceleration of the car ahead", least=0)
-    feedforward: Source = param("measured", SOURCE)
+    kv: float = param(2.0, "gain on the range rate, 1/s", above=0)
+    kp: float = param(1.0, "gain on the gap error, 1/s²", above=0)
 
     def step(self, s: Signals, state: State) -> Number:
         return self.ka * s.lead_accel + super().step(s, state)
 
 
 @dataclass(frozen=True)
-class Lookahead(Law):
+class Lookahead(FeedsForward):
     """Constant gap from several cars ahead, with no leader (Swaroop 3.3.6).
 
     u = Σ_j ka_j·a_k − kv_j·(v − v_k) − kp_j·(w_i − w_k)        k = max(i − j, 0)
     """
 
     name = "lookahead"
-    inputs = RADAR_AND_RADIO
 
     ka: tuple[float, ...] = param((0.2,) * 5, "gains on acceleration, nearest car first")
     kv: tuple[float, ...] = param((0.4,) * 5, "gains on the speed errors, 1/s")
     kp: tuple[float, ...] = param((0.2,) * 5, "gains on the position errors, 1/s²")
-    feedforward: Source = param("measured", SOURCE)
 
     def check(self) -> None:
         sizes = len(self.ka), len(self.kv), len(self.kp)

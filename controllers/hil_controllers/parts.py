@@ -1,15 +1,23 @@
 """Pieces that several laws share."""
 
-from typing import Literal, TypeAlias
+from dataclasses import dataclass
+from typing import ClassVar, Literal
 
-from hil_controllers.law import Signals, State
+from hil_controllers.law import Law, Signals, State, param
 from hil_controllers.ops import Number, clip, where
 
-Source: TypeAlias = Literal["measured", "command", "feedback"]
-
 RADAR = ("range", "range_rate")
-RADAR_AND_RADIO = (*RADAR, "lead_accel")
-SOURCE = 'which acceleration cars send: "measured", "command" or "feedback"'
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedsForward(Law):
+    """A law that feeds forward an acceleration which it hears by radio."""
+
+    inputs: ClassVar[tuple[str, ...]] = (*RADAR, "lead_accel")
+
+    feedforward: Literal["measured", "command", "feedback"] = param(
+        "measured", 'which acceleration cars send: "measured", "command" or "feedback"'
+    )
 
 
 def integrate(s: Signals, state: State, key: str, rate: Number, low: Number, high: Number) -> None:

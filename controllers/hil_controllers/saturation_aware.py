@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from hil_controllers.law import Law, Signals, State, param
+from hil_controllers.law import Signals, State, param
 from hil_controllers.ops import Number, clip, exp, maximum, minimum, sqrt, where
-from hil_controllers.parts import RADAR_AND_RADIO, SOURCE, Source
+from hil_controllers.parts import FeedsForward
 
 _TINY = 1e-12
 _RADIO_LIMIT = 3000.0
 
 
 @dataclass(frozen=True)
-class SaturationAware(Law):
+class SaturationAware(FeedsForward):
     """Track a planned approach to the car's slot (Jovanović, Fowler, Bamieh and D'Andrea).
 
         r(t) = (c + d·t)·e^{−p·t}        c = ξ(0)    d = p·c + ξ̇(0)
@@ -27,7 +27,7 @@ class SaturationAware(Law):
     """
 
     name = "saturation_aware"
-    inputs = (*RADAR_AND_RADIO, "lead_shared")
+    inputs = (*FeedsForward.inputs, "lead_shared")
     shared = ("correction", "deviation")
 
     alpha: float = param(1.0, "weight of the error to the slot", above=0)
@@ -41,7 +41,6 @@ class SaturationAware(Law):
     sigma: float = param(0.8, "share of u_max that the plan may use", above=0, most=1)
     p_max: float = param(3.0, "largest rate p, so that noise plans no jolt, 1/s", above=0)
     overshoot: float = param(1.0, "warn if the error may grow by more (condition 21), m", least=0)
-    feedforward: Source = param("measured", SOURCE)
 
     def listens_to(self, index: int) -> tuple[int, ...]:
         return (0,)

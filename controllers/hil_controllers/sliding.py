@@ -8,22 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil_controllers.headway import aicc
-from hil_controllers.law import Law, Peer, Signals, State, param
+from hil_controllers.law import Peer, Signals, State, param
 from hil_controllers.ops import Number, where
-from hil_controllers.parts import RADAR, RADAR_AND_RADIO, SOURCE, Source, integrate
+from hil_controllers.parts import RADAR, FeedsForward, integrate
 
 
 @dataclass(frozen=True)
-class Surface(Law):
+class Surface(FeedsForward):
     """The gains of the surface S, and the acceleration that makes Ṡ = −lam·S."""
-
-    inputs = RADAR_AND_RADIO
 
     q1: float = param(0.8, "weight of the gap error, 1/s", above=0)
     q3: float = param(0.5, "weight of the speed error to the reference car", least=0)
     q4: float = param(0.4, "weight of the position error to the reference car, 1/s", least=0)
     lam: float = param(1.0, "rate at which the surface decays, 1/s", above=0)
-    feedforward: Source = param("measured", SOURCE)
 
     def slide(self, s: Signals, ref: Peer) -> tuple[Number, Number]:
         """Return u and S, for the reference car ρ."""

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil_controllers.law import Law, Signals, State, param
+from hil_controllers.law import Signals, State, param
 from hil_controllers.ops import Number, exp, where
-from hil_controllers.parts import RADAR_AND_RADIO, SOURCE, Source
+from hil_controllers.parts import FeedsForward
 
 
 @dataclass(frozen=True)
-class VehicleId(Law):
+class VehicleId(FeedsForward):
     """`sliding`, with the errors of the cars ahead inferred from this car's own (Swaroop 3.3.5).
 
         u = [a_{i−1} − (q1 + lam)·ε̇ − q1·lam·ε − y] / (1 + q3)
@@ -22,13 +22,11 @@ class VehicleId(Law):
     """
 
     name = "vehicle_id"
-    inputs = RADAR_AND_RADIO
 
     q1: float = param(0.8, "weight of the gap error, 1/s", above=0)
     q3: float = param(0.1, "weight of the inferred speed error to the leader", least=0)
     q4: float = param(0.08, "weight of the inferred position error to the leader, 1/s", least=0)
     lam: float = param(1.0, "rate at which the surface decays, 1/s", above=0)
-    feedforward: Source = param("measured", SOURCE)
 
     def cautions(self, s: Signals) -> tuple[str, ...]:
         if (s.index - 1) * np.log10(1 + self.q3) < 1:
