@@ -1,0 +1,39 @@
+"""String stability, margins and gain design, from a law and plain numbers."""
+
+from hil.analysis.capacity import lane_capacity
+from hil.analysis.design import iqc_gains, lqr_gains, pade_gains, ring_effort, saturation_free_rates
+from hil.analysis.iqc import iqc_figure, largest_varying_delay
+from hil.analysis.linearize import NoLinearModel
+from hil.analysis.margins import largest_delay, largest_lag, mass_ratio_range, smallest_headway
+from hil.analysis.model import Conditions
+from hil.analysis.stability import (
+    Stability,
+    car_is_stable,
+    frequency_response,
+    impulse_response,
+    stability_warning,
+    string_stability,
+)
+
+__all__ = [
+    "Conditions",
+    "NoLinearModel",
+    "Stability",
+    "car_is_stable",
+    "frequency_response",
+    "impulse_response",
+    "iqc_figure",
+    "iqc_gains",
+    "lane_capacity",
+    "largest_delay",
+    "largest_lag",
+    "largest_varying_delay",
+    "lqr_gains",
+    "mass_ratio_range",
+    "pade_gains",
+    "ring_effort",
+    "saturation_free_rates",
+    "smallest_headway",
+    "stability_warning",
+    "string_stability",
+]

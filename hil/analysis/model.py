@@ -1,0 +1,177 @@
+"""One linearised car in a string of its like: its own loop, and what drives it from ahead."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from hil.analysis.linearize import Array, LinearLaw, NoLinearModel, linearize
+from hil.errors import HilError
+from hil_controllers import Law
+
+# Σ polynomial(s)·e^{−delay·s}, as {delay: coefficients, highest power first}.
+Delayed = dict[float, Array]
+
+_ONE, _S, _S2 = np.array([1.0]), np.array([1.0, 0]), np.array([1.0, 0, 0])
+# Behind every car that the radio reaches, so that the leader is not also a neighbour.
+_DEEP = 12
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The car and its sensors: lag·ȧ + a = mass_ratio·u(t − delay). Times are in seconds."""
+
+    lag: float = 0.0
+    delay: float = 0.0  # from the law to the actuator
+    radar_delay: float = 0.0  # on range, range rate and the errors summed from them
+    radio_delay: float = 0.0  # on other cars' speeds and accelerations
+    own_delay: float = 0.0  # on the car's own speed and acceleration
+    speed: float = 24.5  # m/s, about which a nonlinear law is linearised
+    mass: float = 1600.0  # kg, as a law that asks for a force believes it
+    mass_ratio: float = 1.0  # believed mass / true mass
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value, positive = getattr(self, field.name), field.name.startswith("mass")
+            if not math.isfinite(value) or value < 0 or (positive and value == 0):
+                wanted = "above 0" if positive else "of at least 0"
+                raise HilError(f"{field.name} is {value}: give a finite number {wanted}")
+
+
+@dataclass(frozen=True)
+class Car:
+    """The law of one car, ready to be closed around any lag and delays."""
+
+    linear: LinearLaw
+    distances: tuple[int | None, ...]  # of each peer; None for the leader, far ahead
+    source: str
+
+    def own(self, c: Conditions) -> Delayed:
+        """M(s), where u = −M·x + terms in the other cars' positions."""
+        return _scaled(self._terms(c).get(0, {}), -1.0, 0.0)
+
+    def vehicle(self, c: Conditions) -> Array:
+        """s²·(lag·s + 1), times the law's own denominator."""
+        return np.convolve(self.linear.denominator, _inertia(c))
+
+    def characteristic(self, c: Conditions) -> Delayed:
+        """Its roots are the poles of one car behind a steady predecessor."""
+        loop = _scaled(self.own(c), c.mass_ratio, c.delay)
+        _add(loop, 0.0, self.vehicle(c))
+        return loop
+
+    def numerators(self, c: Conditions) -> list[Delayed]:
+        """H_j = numerators[j − 1] / characteristic. The leader's terms cancel between cars."""
+        terms = self._terms(c)
+        reach = max((j for j in terms if j), default=1)
+        return [_scaled(terms.get(j, {}), c.mass_ratio, c.delay) for j in range(1, reach + 1)]
+
+    def _terms(self, c: Conditions) -> dict[int | None, Delayed]:
+        """u·denominator = Σ_j terms[j]·x_{i−j}."""
+        terms: dict[int | None, Delayed] = {}
+
+        def add(j: int | None, delay: float, gain: Array, factor: Array) -> None:
+            _add(terms.setdefault(j, {}), delay, np.convolve(gain, factor))
+
+        def relative(j: int | None, gain: Array, factor: Array) -> None:
+            add(j, c.radar_delay, gain, factor)
+            add(0, c.radar_delay, gain, -factor)
+
+        def heard(j: int | None, gain: Array) -> None:
+            if self.source == "command":  # which leads the car's motion by its lag and delay
+                add(j, c.radio_delay - c.delay, gain, _inertia(c) / c.mass_ratio)
+            elif self.source == "measured":
+                add(j, c.radio_delay, gain, _S2)
+
+        for (name, peer), gain in self.linear.numerators.items():
+            j = self.distances[peer] if peer is not None and "_shared" not in name else 0
+            if name in ("range", "range_rate"):
+                relative(1, gain, _ONE if name == "range" else _S)
+            elif name in ("rear_range", "rear_range_rate"):
+                add(0, c.radar_delay, gain, _ONE if name == "rear_range" else _S)
+            elif name == "error":
+                relative(j, gain, -_ONE)
+            elif name == "lead_accel" or (name == "accel" and j != 0):
+                heard(1 if peer is None else j, gain)
+            elif name == "speed" and j == 1:  # own speed plus range rate
+                add(0, c.own_delay, gain, _S)
+                relative(1, gain, _S)
+            elif name in ("speed", "accel"):
+                add(
+                    j,
+                    c.own_delay if j == 0 else c.radio_delay,
+                    gain,
+                    _S if name == "speed" else _S2,
+                )
+        if self.source == "feedback":
+            # Each car adds the feedback of the car ahead: the same terms, one place further on.
+            for j, term in [(j, dict(term)) for j, term in terms.items() if j is not None]:
+                for delay, gain in term.items():
+                    add(j + 1, delay + c.radio_delay, gain, _ONE)
+        return terms
+
+
+def one_car(law: Law, c: Conditions, index: int) -> Car:
+    """Car `index`, whether or not the other cars are like it."""
+    distances = tuple(None if k == 0 and index > 1 else index - k for k in law.listens_to(index))
+    linear = linearize(law, index, c.speed, c.mass)
+    hears = any(
+        name == "lead_accel" or (name == "accel" and n is not None) for name, n in linear.numerators
+    )
+    return Car(linear, distances, law.lead_source() if hears else "measured")
+
+
+def typical_car(law: Law, c: Conditions) -> Car:
+    """A car deep in the string. Raises `NoLinearModel` unless all such cars are alike."""
+    if len({(law.needs(i), _heard(law, i)) for i in range(_DEEP, 2 * _DEEP)}) > 1:
+        raise NoLinearModel("its cars differ in which car they refer to")
+    car, behind = one_car(law, c, _DEEP), one_car(law, c, _DEEP + 1)
+    gains = car.linear.numerators
+    if any(name.startswith("rear_") for name, _ in gains):
+        raise NoLinearModel("it also reacts to the car behind, so errors travel both ways")
+    if any(name == "lead_shared" for name, _ in gains):
+        raise NoLinearModel("it depends on states that the car ahead sends")
+    if not _alike(car.linear, behind.linear):
+        raise NoLinearModel("its gains depend on the car's place in the platoon")
+    if car.source == "feedback":
+        passed_on = gains.get(("lead_accel", None), 0 * car.linear.denominator)
+        from_peers = any(name == "accel" and n is not None for name, n in gains)
+        if from_peers or not np.allclose(passed_on, car.linear.denominator):
+            raise NoLinearModel('with feedforward = "feedback", each car depends on all cars ahead')
+    return car
+
+
+def _heard(law: Law, index: int) -> tuple[int, ...]:
+    return tuple(index - k if k else 0 for k in law.listens_to(index))
+
+
+def _alike(a: LinearLaw, b: LinearLaw) -> bool:
+    if a.numerators.keys() != b.numerators.keys() or len(a.denominator) != len(b.denominator):
+        return False
+    pairs = [
+        (a.denominator, b.denominator),
+        *((x, b.numerators[k]) for k, x in a.numerators.items()),
+    ]
+    return all(np.allclose(x, y, atol=1e-6) for x, y in pairs)
+
+
+def _inertia(c: Conditions) -> Array:
+    return np.array([c.lag, 1, 0, 0] if c.lag else [1.0, 0, 0])
+
+
+def _add(terms: Delayed, delay: float, polynomial: Array) -> None:
+    delay = round(delay, 6) + 0.0  # so that equal sums of delays share one entry
+    terms[delay] = np.polyadd(terms[delay], polynomial) if delay in terms else polynomial
+
+
+def _scaled(terms: Delayed, factor: float, delay: float) -> Delayed:
+    result: Delayed = {}
+    for own, polynomial in terms.items():
+        _add(result, own + delay, factor * polynomial)
+    return result
+
+
+def evaluate(terms: Delayed, omega: Array) -> Array:
+    """The value at s = jω, with exact delays."""
+    s = 1j * omega
+    return sum((np.polyval(p, s) * np.exp(-delay * s) for delay, p in terms.items()), 0 * s)
