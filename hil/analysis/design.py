@@ -47,8 +47,9 @@ def iqc_gains(
 ) -> dict[str, float]:
     """Gains whose `iqc_figure` is at most `margin`, from a search over a grid.
 
-    Of those it takes the ones that amplify least at the longest delay, and of these the stiffest:
-    kd sets the error that a steady disturbance leaves.
+    It takes the stiffest that keep ‖H‖∞ ≤ 1 at the longest delay, since kd sets the error that a
+    steady disturbance leaves. If the headway is too short for any, it takes the stiffest within
+    a tenth of the lowest peak: the very lowest belongs to gains that hardly hold a gap.
     """
     c, omega = conditions, np.geomspace(1e-2, 1e2, 200)
     weights, s = multipliers(bound, rate, omega, steps=11), 1j * omega
@@ -61,11 +62,13 @@ def iqc_gains(
             loop = ahead + plant * kd * headway * s * own
             if (weights * abs(loop / (1 + loop)) ** 2).max(axis=1).min() <= margin**2:
                 peak = abs(ahead * late / (1 + loop * late)).max()
-                ranked.append((round(max(peak, 1.0), 3), -kd, -kv))
-    for _, kd, kv in sorted(ranked):
-        law = Acc(kd=-kd, kv=-kv, headway=headway)
+                ranked.append((float(peak), float(kd), float(kv)))
+    lowest = min((peak for peak, _, _ in ranked), default=1.0)
+    allowed = 1.0005 if lowest <= 1.0005 else 1.1 * lowest
+    for _, kd, kv in sorted(ranked, key=lambda x: (x[0] > allowed, -x[1], x[0])):
+        law = Acc(kd=kd, kv=kv, headway=headway)
         if iqc_figure(law, c, bound, rate) <= margin:
-            return {"kd": float(-kd), "kv": float(-kv), "headway": headway}
+            return {"kd": kd, "kv": kv, "headway": headway}
     raise HilError(
         f"no gains pass the IQC test for delays up to {bound:g} s with a headway of {headway:g} s."
         " Lower the delay bound or its rate of change"
