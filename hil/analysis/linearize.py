@@ -17,6 +17,7 @@ Input: TypeAlias = tuple[str, int | None]
 _NUDGE = 1e-4
 _DT = 1e-3
 _NEGLIGIBLE = 1e-7
+_MOST_STATES = 24  # beyond this, polynomial coefficients lose the poles
 
 
 class NoLinearModel(Exception):
@@ -39,8 +40,19 @@ def linearize(law: Law, index: int, speed: float, mass: float) -> LinearLaw:
         inputs += [(name, 0), (name, 1)] if name.endswith("_shared") else [(name, None)]
     inputs += [(name, n) for n in range(len(s.peers)) for name in ("speed", "accel", "error")]
 
-    fine, coarse = (_jacobian(law, s, inputs, _NUDGE, dt) for dt in (_DT / 2, _DT))
-    wider = _jacobian(law, s, inputs, 2 * _NUDGE, _DT)
+    steps = (_NUDGE, _DT / 2), (_NUDGE, _DT), (2 * _NUDGE, _DT)
+    try:
+        if len(law.start(s)) > _MOST_STATES:
+            raise NoLinearModel(f"it has more than {_MOST_STATES} states")
+        fine, coarse, wider = (_jacobian(law, s, inputs, *step) for step in steps)
+    except NoLinearModel:
+        raise
+    except Exception as error:  # a user's law: the run that follows will name the line
+        raise NoLinearModel(f"it raises {error!r} in steady cruising") from error
+    if not np.isfinite(coarse).all():
+        raise NoLinearModel("its request is not finite in steady cruising")
+    if abs(coarse[-1]).max() < _NEGLIGIBLE:
+        raise NoLinearModel("it does not react to small errors")
     keep = _live_states(coarse, len(coarse) - 1)
     n = len(keep)
     part = np.ix_([*keep, -1], [*keep, *range(-len(inputs), 0)])

@@ -138,6 +138,10 @@ def test_published_gains_that_diverge_on_a_real_actuator():
     assert not analysis.car_is_stable(paper, Conditions(lag=0.1, delay=0.04))
 
 
+def stepping(request):
+    return type("Mine", (Law,), {"step": lambda self, s, state: request(s)})()
+
+
 @dataclass(frozen=True)
 class Differencing(Law):
     def start(self, s):
@@ -159,6 +163,9 @@ class Differencing(Law):
         (law("robust_adaptive", boundary=0), "switches"),
         (law("sliding", feedforward="feedback"), "all cars ahead"),
         (Differencing(), "counts ticks"),
+        (stepping(lambda s: -s.error * (abs(s.error) > 0.1)), "does not react"),
+        (stepping(lambda s: math.nan), "not finite"),
+        (stepping(lambda s: 1 / s.range_rate), "raises ZeroDivisionError"),
     ],
 )
 def test_a_law_without_the_model_says_why(controller, reason):

@@ -1,0 +1,49 @@
+"""From a rig to the plain numbers that the rest of this package takes."""
+
+from hil.analysis.model import Conditions
+from hil.analysis.stability import stability_warning
+from hil.rig.schema import Car, Rig
+
+# A held sample is on average half a period old. This is the shipped DBC's period for the radio.
+_RADIO_PERIOD = 0.04  # s
+
+
+def conditions_of(rig: Rig, car: Car) -> Conditions:
+    """The emulated car's lag and delays, less the latency that the bridge extrapolates away."""
+    sensors = rig.sensors
+
+    def remaining(latency: float, name: str) -> float:
+        binding = rig.inputs.get(name)
+        return 0.0 if sensors.ideal else max(latency - (binding.latency if binding else 0.0), 0.0)
+
+    period = 1 / sensors.v2v.rate_hz if sensors.v2v.rate_hz else _RADIO_PERIOD
+    obeys_accel = car.plant.kind in ("lag", "pedal_map")
+    return Conditions(
+        lag=car.plant.lag,
+        delay=car.plant.delay + rig.dt / 2,
+        radar_delay=remaining(sensors.radar.latency, "range"),
+        radio_delay=0.0 if sensors.ideal else sensors.v2v.latency + period / 2,
+        own_delay=remaining(sensors.speed.latency, "speed"),
+        speed=rig.scenario.speed or car.controller.set_speed,
+        mass=car.vehicle.mass,
+        mass_ratio=1.0 if obeys_accel else car.vehicle.mass / car.plant.mass,
+    )
+
+
+def kinds_of_car(rig: Rig) -> list[list[Car]]:
+    """The followers, grouped by their law and vehicle, each group from the front."""
+    groups: dict[tuple[int, int], list[Car]] = {}
+    for car in rig.platoon:
+        groups.setdefault((id(car.law), id(car.plant)), []).append(car)
+    return list(groups.values())
+
+
+def stability_warnings(rig: Rig) -> list[str]:
+    """What to warn of before a run: one line for each law that is unstable on its car."""
+    found: dict[type, str] = {}
+    for first, *_ in kinds_of_car(rig):
+        if type(first.law) not in found and (
+            text := stability_warning(first.law, conditions_of(rig, first), first.index)
+        ):
+            found[type(first.law)] = f"{text}. `hil analyze` gives the margins"
+    return list(found.values())
