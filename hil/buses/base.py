@@ -1,6 +1,7 @@
 """What the loop may expect of every transport."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -98,6 +99,11 @@ class Link(ABC):
 
     @abstractmethod
     def _close(self) -> None: ...
+
+    def _linger(self) -> None:
+        """An adapter drops what it still holds when it leaves the bus: the safe state, usually."""
+        if self.counts["sent"] and not self.lost:
+            time.sleep(0.02)
 
     def _means_bus_off(self, frame: Frame) -> bool:
         return bool(frame.id & _BUS_OFF_CLASS)

@@ -29,7 +29,7 @@ class PolledLink(Link):
 
     def __init__(self, name: str, bus: Any, interface: str, *, transmit: bool, fd: bool) -> None:
         super().__init__(name, transmit=transmit, fd=fd)
-        self._bus = bus
+        self._bus: can.BusABC = bus
         self._interface = interface
         self._errors_from = self._errors_until = -float("inf")
         self._discard_backlog()
@@ -80,6 +80,7 @@ class PolledLink(Link):
         return self._interface in _LINUX_ERROR_CLASSES and super()._means_bus_off(frame)
 
     def _close(self) -> None:
+        self._linger()
         self._bus.shutdown()
 
 
@@ -87,6 +88,7 @@ class PcanLink(PolledLink):
     """PCAN tells of bus-off only when asked."""
 
     _BUS_OFF = 0x10  # PCAN_ERROR_BUSOFF
+    _bus: Any
 
     def _read(self, now: float, frames: list[Frame]) -> None:
         if self._bus.status() & self._BUS_OFF:
@@ -123,7 +125,7 @@ class ThreadedLink(PolledLink):
         while not self._stop:
             started = time.monotonic()
             try:
-                message = self._bus.recv(self.WAIT)
+                message = self._try_once()
             except Exception as error:
                 self._inbox.append(error)
                 if not isinstance(error, _DAMAGE):
@@ -139,6 +141,12 @@ class ThreadedLink(PolledLink):
                 return
             if early:
                 time.sleep(0.001)
+
+    def _try_once(self) -> can.Message | None:
+        # `recv` would spin for the whole wait on a dead driver, and hide that it gave up early.
+        if type(self._bus).recv is can.BusABC.recv:
+            return self._bus._recv_internal(self.WAIT)[0]
+        return self._bus.recv(self.WAIT)
 
     def _speak(self) -> None:
         while (item := self._outbox.get()) is not None:

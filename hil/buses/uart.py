@@ -81,6 +81,7 @@ class _UartLink(Link):
         self.counts["sent"] += len(frames)
 
     def _close(self) -> None:
+        self._linger()
         with suppress(Exception):
             self._bus.shutdown()
             if goodbye := self._memory.take():
@@ -160,6 +161,9 @@ class SerialLink(_UartLink):
             if at < 0:
                 at = len(data)
         self._rest = data[at:]
+
+    def _means_bus_off(self, frame: Frame) -> bool:
+        return False  # with no checksum, one flipped bit could say so
 
 
 def _is_legal(frame_id: bytes, length: int) -> bool:
