@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -18,6 +18,8 @@ MAX_DBC_BYTES = 16 * MEGABYTE
 
 # Without one of these a message would decode wrongly. All else only annotates it.
 _LAYOUT = ("BO_", "SG_", "SIG_VALTYPE_", "SG_MUL_VAL_")
+_SWITCH = re.compile(r"\s*SG_\s+\w+\s+M\s*:")
+_BRANCH = re.compile(r"\s*SG_\s+\w+\s+m\d+\s*:")
 _SPARE_SIGNALS = "VECTOR__INDEPENDENT_SIG_MSG"  # CANdb++ keeps unused signals here
 
 
@@ -68,7 +70,7 @@ class _Salvage:
             self._admit(message)
 
     def _screen(self) -> None:
-        """Reject what cantools would silently overwrite, or take all memory to build."""
+        """Reject what cantools would silently overwrite or misread, or take all memory to build."""
         named = defaultdict(list)
         for owner, group in list(self._groups.items()):
             headers = [statement for statement in group if statement.keyword == "BO_"]
@@ -85,8 +87,12 @@ class _Salvage:
                         f"it shares its identifier with {message_name(other)} on line "
                         f"{other.line}; delete one of them",
                     )
+            has_switch = any(_SWITCH.match(statement.text) for statement in group)
             for statement in group if headers else ():
-                if reason := _out_of_range(statement):
+                reason = _out_of_range(statement)
+                if not has_switch and _BRANCH.match(statement.text):
+                    reason = "this signal is multiplexed by none; mark the multiplexer with M"
+                if reason:
                     self._reject(headers[0], statement, reason)
                     break
         for first, *others in named.values():
@@ -188,7 +194,7 @@ def _parse(text: str) -> list[Message] | str:
 
 def _excerpt(statement: Statement) -> str:
     text = "".join(filter(str.isprintable, " ".join(statement.text[:200].split())))
-    return text if len(text) <= 48 else text[:47] + "…"
+    return text if len(text) <= 48 else text[:45] + "..."
 
 
 def _out_of_range(statement: Statement) -> str:
@@ -211,10 +217,12 @@ def _out_of_range(statement: Statement) -> str:
 
 def _flaw(message: Message) -> tuple[str, str]:
     """Why a message is unsafe to encode or decode, if it is, and the signal to blame."""
-    counts = Counter(signal.name for signal in message.signals)
+    layouts: dict[str, tuple[object, ...]] = {}
     for signal in message.signals:
         name = signal.name
-        if counts[name] > 1:
+        # One signal may be listed under several multiplexer values.
+        layout = (signal.start, signal.length, signal.byte_order, signal.scale, signal.offset)
+        if layouts.setdefault(name, layout) != layout:
             return f"two signals are named {name}; rename one", name
         if signal.scale == 0 or not math.isfinite(signal.scale + signal.offset):
             return f"{name} has factor {signal.scale}, offset {signal.offset}; correct them", name
@@ -222,8 +230,6 @@ def _flaw(message: Message) -> tuple[str, str]:
             return f"{name} is a float of {signal.length} bits; make it 32 or 64", name
         if (signal.minimum or 0) > (signal.maximum or 0):
             return f"the minimum of {name} is above its maximum; correct its range", name
-        if signal.multiplexer_ids and signal.multiplexer_signal not in counts:
-            return f"{name} is multiplexed, but by no signal; mark the multiplexer with M", name
     try:
         message.refresh(strict=True)
     except Exception as error:

@@ -68,7 +68,8 @@ class Candump(Format):
     def parse(self, line: str) -> Frame | None:
         if found := self._plain(line):
             time, bus, name, digits = found.groups()
-            return Frame(float(time), bus, int(name, 16), bytes.fromhex(digits))
+            fields = (float(time), bus, int(name, 16), bytes.fromhex(digits), False)
+            return tuple.__new__(Frame, fields)  # skips a Python-level call on replay's hot path
         line = line.strip()
         if not line or line[0] == "#":
             return None
@@ -212,11 +213,10 @@ class _Csv(Format):
         self._delimiter = ","
 
     def parse(self, line: str) -> Frame | None:
-        if line[:1] > "9" or line[:1] < "0":
-            if header := self.START.match(line):
-                self._delimiter = header[1]
-                self._names = self._cells(line.replace(" ", "").lower())
-                return None
+        if header := self.START.match(line):
+            self._delimiter = header[1]
+            self._names = self._cells(line.replace(" ", "").lower())
+            return None
         cells = self._cells(line)
         if not self._names or not any(cells):
             return None

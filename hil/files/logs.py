@@ -78,7 +78,8 @@ def _recognise(path: Path, start: str) -> Format:
 
 
 def _text_frames(path: Path, compressed: bool) -> Iterator[Frame]:
-    count = damaged = first_damaged = 0
+    count = damaged = 0
+    example = ""
     any_frame = False
     problems = []
     try:
@@ -97,7 +98,7 @@ def _text_frames(path: Path, compressed: bool) -> Iterator[Frame]:
                         frame = parse(line)
                     except (ValueError, LookupError):
                         damaged += 1
-                        first_damaged = first_damaged or number
+                        example = example or f"line {number}: {line.strip()[:60]!a}"
                         continue
                     if frame is not None:
                         any_frame = True
@@ -118,8 +119,8 @@ def _text_frames(path: Path, compressed: bool) -> Iterator[Frame]:
         problems.append(f"cut off or unreadable after line {count} ({error})")
     finally:  # also when the caller stops early
         if damaged:
-            which = "line: line" if damaged == 1 else "lines, first at line"
-            problems.insert(0, f"skipped {damaged} damaged {which} {first_damaged}")
+            which = "line," if damaged == 1 else "lines, first"
+            problems.insert(0, f"skipped {damaged} damaged {which} {example}")
         if problems and any_frame:
             warn(f"{path}: {'; '.join(problems)}")
     if problems and not any_frame:

@@ -8,7 +8,16 @@ import numpy as np
 
 from hil.errors import HilError
 from hil.files.lookup import Array, Map
-from hil.files.tables import TITLE_ROWS, Row, Table, is_number, read_table, unit_in, words
+from hil.files.tables import (
+    TITLE_ROWS,
+    Row,
+    Table,
+    is_number,
+    join_units,
+    read_table,
+    unit_in,
+    words,
+)
 from hil.files.text import MEGABYTE
 from hil.signals.units import factor, quantity_of
 
@@ -114,10 +123,16 @@ def _read_grid(table: Table, down: _Axis, across: _Axis, inside: _Axis) -> _Grid
     def numeric(cell: str) -> bool:
         return is_number(_with_unit(cell)[0])
 
+    # The header is the row above the first one that begins with a number.
     top = table.rows[:TITLE_ROWS]
-    first = next((i for i, row in enumerate(top) if row.cell(1) and numeric(row.cells[0])), 0)
+    first = next((i for i, row in enumerate(top) if row.cells[1:] and numeric(row.cells[0])), 0)
+    while first > 1 and (
+        len(top[first - 2].cells) == len(top[first - 1].cells)
+        and all(map(numeric, top[first - 2].cells[1:]))
+    ):
+        first -= 1  # what looked like the label is a damaged first cell of a row
     header, rows = table.rows[max(first - 1, 0)], table.rows[first:]
-    if first == 0 or len(header.cells) < 3 or len(rows) < 2 or not numeric(header.cells[1]):
+    if first == 0 or len(header.cells) < 3 or len(rows) < 2 or not any(map(numeric, header.cells)):
         raise table.error(
             header,
             f"expected a label and two or more {across.name}s ({across.unit}), and below it two or "
@@ -144,11 +159,11 @@ def _read_grid(table: Table, down: _Axis, across: _Axis, inside: _Axis) -> _Grid
     units = []
     for axis in (down, across, inside):
         stated, mentioned = unit_in(label, axis.quantity), unit_in(title, axis.quantity)
-        if mentioned and not stated and axis is not _PEDAL:
-            if factor(mentioned, axis.quantity) != factor(axis.unit, axis.quantity):
-                raise table.error(
-                    header, f"the title mentions {mentioned}; state the unit in this first cell"
-                )
+        differs = factor(mentioned or axis.unit, axis.quantity) != factor(axis.unit, axis.quantity)
+        if differs and not stated and axis is not _PEDAL:
+            raise table.error(
+                header, f"the title mentions {mentioned}; state the unit in this first cell"
+            )
         units.append(stated or axis.unit)
     if down is _THROTTLE and unit_in(label, "ratio"):
         raise table.error(header, "the throttle is in per cent; give its angle in degrees")
@@ -210,7 +225,7 @@ def _read_points(table: Table) -> tuple[Array, list[Row]] | None:
             for names in wanted
         ]
         if all(len(each) == 1 for each in found) and len({each[0] for each in found}) == 3:
-            rows = table.rows[index + 1 :]
+            header, rows = join_units(header, table.rows[index + 1 :])
             break
     else:
         return None

@@ -19,6 +19,7 @@ TITLE_ROWS = 100  # how far down the header may be
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d+)?")
+_REMARK = re.compile(r"```|#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # but not a spreadsheet's #DIV/0!
 _TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009", "--   ", "\u200b")
 
 
@@ -35,6 +36,7 @@ class Table:
     path: Path
     rows: list[Row]  # without the blank ones
     decimal: str  # "." or ",", or empty if no cell shows which
+    cut: bool  # the last row has no line end, and fewer cells than the one before
 
     def error(self, row: Row, message: str) -> HilError:
         return HilError(f"{self.path}: line {row.line}: {message}")
@@ -94,6 +96,20 @@ def unit_in(heading: str, quantity: str) -> str | None:
     return next((word for word in words(heading) if quantity_of(word) == quantity), None)
 
 
+def join_units(header: Row, below: list[Row]) -> tuple[Row, list[Row]]:
+    """The header and the rows of data, with a row of units between them joined to the header."""
+    units = [cell.strip("-") for cell in below[0].cells] if below else []
+    if not units or any(map(is_number, units)):
+        return header, below
+    if any(units) and not any(map(quantity_of, units)):
+        return header, below
+    names = [
+        f"{name} ({unit})" if (unit := below[0].cell(index).strip("-()[]")) else name
+        for index, name in enumerate(header.cells)
+    ]
+    return Row(header.line, names), below[1:]
+
+
 def read_table(path: Path, limit: int = MAX_TEXT_BYTES) -> Table:
     text = read_text(path, limit)
     if not text.isascii():
@@ -108,7 +124,9 @@ def read_table(path: Path, limit: int = MAX_TEXT_BYTES) -> Table:
     if margin:
         rows = [Row(row.line, row.cells[margin:]) for row in rows]
     plain = delimiter in ", " and '"' not in text and (delimiter == "," or "," not in text)
-    return Table(path, rows, "." if plain else _decimal_mark(rows) or "." * (delimiter == ","))
+    decimal = "." if plain else _decimal_mark(rows) or ("." if delimiter == "," else "")
+    cut = not text.endswith("\n") and len(rows) > 2 and len(rows[-1].cells) < len(rows[-2].cells)
+    return Table(path, rows, decimal, cut)
 
 
 def _delimiter(text: str) -> str:
@@ -145,9 +163,9 @@ def _split(path: Path, text: str, delimiter: str) -> list[Row]:
                 )
             if reader.line_num > line and (begun or reader.line_num > line + 3):
                 raise csv.Error("a cell runs over several lines")
-            if cells and cells[0].startswith("#"):
+            if cells and _REMARK.match(cells[0]):
                 # Above the numbers this may be the header, as numpy writes it.
-                cells[0] = cells[0].lstrip("# ")
+                cells[0] = cells[0].lstrip("#` ")
                 cells = [] if begun else cells[delimiter == " " and not cells[0] :]
             elif cells and not begun:
                 begun = len(cells) > 1 and is_number(cells[0]) and is_number(cells[-1])
@@ -167,9 +185,9 @@ def _decimal_mark(rows: list[Row]) -> str:
             continue
         for cell in filled:
             marks = re.findall("[.,]", cell)
-            if marks and is_number(cell) and marks.count(marks[-1]) == 1:
-                if len(marks) > 1 or not _MAYBE_GROUPED.fullmatch(cell):
-                    return str(marks[-1])
+            clear = len(marks) > 1 or not _MAYBE_GROUPED.fullmatch(cell)
+            if marks and clear and is_number(cell) and marks.count(marks[-1]) == 1:
+                return str(marks[-1])
     for row in rows:  # a map's first row, or rows that begin with a clock time
         for cell in row.cells[1:]:
             found = re.fullmatch(r"[-+]?\d+([.,])\d+", cell)

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError
+from hil.errors import HilError, warn
 
 MEGABYTE = 1_000_000
 MAX_TEXT_BYTES = 32 * MEGABYTE
@@ -54,6 +54,11 @@ def encoding_of(start: bytes) -> str:
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """A file's text, with plain line feeds. What is not Unicode is read as Windows-1252."""
+    return _read(path, limit)[0]
+
+
+def _read(path: Path, limit: int) -> tuple[str, bool]:
+    """The text, and whether its code page had to be assumed."""
     raw = read_start(path, limit + 1)
     if len(raw) > limit:
         raise HilError(
@@ -63,7 +68,7 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     for magic, what in _NOT_TEXT:
         if raw.startswith(magic):
             raise HilError(f"{path}: this is {what}")
-    encoding = encoding_of(raw)
+    encoding, assumed = encoding_of(raw), False
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
@@ -71,11 +76,11 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
             raise HilError(f"{path}: cut off, damaged or not text; save it as UTF-8") from None
         # Line by line, because files that several tools have edited mix the two.
         lines = raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
-        text = "".join(map(_decode_line, lines))
+        text, assumed = "".join(map(_decode_line, lines)), True
     text = text.removesuffix("\x1a").replace("\ufeff", "")  # DOS's end mark; marks of joined files
     if "\0" in text:
         raise HilError(f"{path}: this is a binary file, not text; check the path")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
 def _decode_line(line: bytes) -> str:
@@ -86,9 +91,9 @@ def _decode_line(line: bytes) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_TOML_BYTES)
+    text, assumed = _read(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
     except RecursionError:
         raise HilError(f"{path}: not valid TOML: nested too deeply; check its brackets") from None
     except ValueError as error:
@@ -97,6 +102,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise HilError(
             f"{path}: not valid TOML: {error}: `{line.strip()[:80]}`; {_remedy(line, str(error))}"
         ) from None
+    if assumed and (found := re.search(r"[^'\s]{0,40}[^\0-\x7f][^'\s]{0,40}", str(content))):
+        warn(f"{path}: not UTF-8, so '{found[0]}' was read as Windows-1252; save it as UTF-8")
+    return content
 
 
 def _remedy(line: str, error: str) -> str:

@@ -9,8 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import HilError, suggest, warn
-from hil.files.tables import TITLE_ROWS, Row, Table, is_number, read_table, unit_in, words
-from hil.signals.units import factor, quantity_of
+from hil.files.tables import (
+    TITLE_ROWS,
+    Row,
+    Table,
+    is_number,
+    join_units,
+    read_table,
+    unit_in,
+    words,
+)
+from hil.signals.units import factor
 
 Array = NDArray[np.float64]
 
@@ -40,6 +49,8 @@ def read_trace(path: Path, column: str | None = None, unit: str | None = None) -
     for row in rows:
         table.check_width(header, row)
 
+    if table.cut and rows:
+        warn(f"{path}: skipped the last line ({rows.pop().line}), which looks cut off")
     gaps = [row.line for row in rows if row.cell(speed_at).lower() in _MISSING]
     rows = [row for row in rows if row.cell(speed_at).lower() not in _MISSING]
     if len(rows) < 2:
@@ -78,13 +89,7 @@ def _find_header(table: Table, unit: str | None) -> tuple[Row, list[Row], list[R
     for index, row in enumerate(rows[:TITLE_ROWS]):
         if len(row.cells) < 2 or any(map(is_number, row.cells)):
             continue
-        below = rows[index + 1 :]
-        if below and not _is_data(below[0]) and any(map(quantity_of, below[0].cells)):
-            if any(map(is_number, below[0].cells)):
-                continue
-            units, *below = below
-            joined = [f"{name} {units.cell(i)}".strip() for i, name in enumerate(row.cells)]
-            row = Row(row.line, joined)
+        row, below = join_units(row, rows[index + 1 :])
         if any(_named(_TIME, name) for name in row.cells) and (
             not below or any(map(is_number, below[0].cells)) or _clock(below[0].cell(0)) is not None
         ):
