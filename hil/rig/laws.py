@@ -1,0 +1,98 @@
+"""Finding the law that a rig names: built in, installed as an entry point, or in a user's file."""
+
+import dataclasses
+import hashlib
+import sys
+import traceback
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.errors import HilError, suggest
+from hil.files.text import read_text
+from hil.rig.tables import HOST_KEYS
+from hil_controllers import Law, ParameterError, build, laws
+
+ENTRY_POINT_GROUP = "hil.laws"
+
+
+def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
+    try:
+        cls = find_law(name)
+    except HilError as error:
+        raise HilError(f"{prefix}law: {error}") from None
+    fields = [field.name for field in dataclasses.fields(cls)]
+    spelling = {field.lower(): field for field in fields}
+    values = {k if k in fields else spelling.get(k.lower(), k): v for k, v in values.items()}
+    try:
+        return build(cls, values)
+    except ParameterError as error:
+        hint = ""
+        if error.key not in fields:
+            nearest = suggest(error.key, HOST_KEYS)
+            hint = f" Or, of the table's own keys, {nearest}" if "mean" in nearest else ""
+        raise HilError(f"{(prefix + error.key).rstrip('.')}: {error}{hint}") from None
+    except Exception as error:
+        raise HilError(f"{prefix}law: {blame(error, cls)}") from None
+
+
+def find_law(name: str) -> type[Law]:
+    if name.lower() in laws():
+        return laws()[name.lower()]
+    file, _, class_name = name.rpartition(":")
+    if file.endswith(".py"):
+        found = _from_file(Path(file), class_name)
+    elif name.endswith(".py"):
+        raise HilError(f"name the class too, as in '{Path(name).name}:MyLaw'")
+    else:
+        installed = installed_laws()
+        if name not in installed:
+            raise HilError(f"'{name}' is no law; {suggest(name, [*laws(), *installed])}")
+        try:
+            found = installed[name].load()
+        except Exception as error:
+            raise HilError(f"'{name}' would not load: {blame(error)}") from None
+    if not (isinstance(found, type) and issubclass(found, Law)):
+        raise HilError(f"'{name}' is not a subclass of hil.Law; derive it from that")
+    return found
+
+
+def installed_laws() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def blame(error: BaseException, law: type | None = None, file: str | None = None) -> str:
+    """The error, with the last line that it passed through in the law's own file."""
+    if law is not None:
+        file = getattr(sys.modules.get(law.__module__), "__file__", None)
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}:{error.lineno}: {error.msg}, in `{(error.text or '').strip()}`"
+    stack = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in stack if frame.filename == file] or stack
+    text = f"{type(error).__name__}: {error}"
+    return f"{own[-1].filename}:{own[-1].lineno}: {text}, in `{own[-1].line}`" if own else text
+
+
+def _from_file(path: Path, class_name: str) -> Any:
+    text = read_text(path)
+    # Named by content, so that the file runs once however many cars use it, and again if edited.
+    name = "hil_user_law_" + hashlib.sha256(f"{path}{text}".encode()).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        sys.path.insert(0, str(path.parent))  # it may import its neighbours, as a script would
+        try:
+            exec(compile(text, str(path), "exec"), module.__dict__)
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            raise HilError(blame(error, file=str(path))) from None
+        finally:
+            sys.path.remove(str(path.parent))
+    members = vars(sys.modules[name])
+    if class_name not in members:
+        classes = [key for key, value in members.items() if isinstance(value, type)]
+        raise HilError(f"{path} has no class '{class_name}'; {suggest(class_name, classes)}")
+    return members[class_name]

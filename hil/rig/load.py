@@ -1,0 +1,158 @@
+"""From a file or a shipped name to a validated rig, and back to TOML."""
+
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hil.errors import HilError, suggest
+from hil.files.text import read_toml
+from hil.rig.platoon import make_platoon
+from hil.rig.rules import check_rules
+from hil.rig.schema import FORMAT, Rig
+from hil.rig.shipped import DBCS, shipped_rigs
+from hil.rig.tables import Tables, fold_case, map_files, merge, nest
+from hil.rig.validate import validate
+
+
+def load_rig(
+    rig: str | os.PathLike[str] = "default",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    files: Sequence[str | os.PathLike[str]] = (),
+) -> Rig:
+    """Read and validate a rig file, or a shipped rig by name.
+
+    `overrides` maps dotted keys to values, as in {"controller.gap": 8}. `files` are folders to
+    search for files that the rig names and that do not lie beside it.
+    """
+    source = os.fspath(rig)
+    tables = _read(_locate(source, Path()), ())
+    with naming(source):
+        return build_rig(_overridden(tables, overrides or {}), source, [Path(f) for f in files])
+
+
+def override(rig: Rig, overrides: Mapping[str, Any]) -> Rig:
+    """The rig with some dotted keys changed."""
+    with naming(rig.source):
+        return build_rig(_overridden(rig.tables, overrides), rig.source)
+
+
+def build_rig(tables: Tables, source: str, folders: Sequence[Path] = ()) -> Rig:
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise HilError(f"format: {version} is newer than this release reads; upgrade platoon-hil")
+    rig = validate(Rig, tables)
+    before = merge(tables, {})
+    map_files(tables, lambda key, name: _find(key, name, folders, rig.files_from))
+    if tables != before:
+        rig = validate(Rig, tables)
+    rig._source, rig._tables = source, tables
+    rig._platoon = make_platoon(rig)
+    check_rules(rig)
+    return rig
+
+
+def rig_text(rig: Rig) -> str:
+    """The rig as TOML, defaults spelt out, so that it repeats the run in later releases too."""
+    import tomli_w
+
+    tables = rig.model_dump(exclude_none=True)
+    tables["inputs"] = {name: tables["inputs"].get(name, False) for name in rig.inputs}
+    # Bindings keep only what was given, since they may refine the shipped ones.
+    for name, binding in rig.inputs.items():
+        if binding:
+            tables["inputs"][name] = binding.model_dump(exclude_unset=True)
+    tables["outputs"] = rig.tables.get("outputs", {})
+    tables["messages"] = rig.tables.get("messages", {})
+    defaults = dataclasses.asdict(make_platoon(rig, plain=True)[0].law)
+    tables["controller"] = {k: v for k, v in defaults.items() if v is not None} | tables[
+        "controller"
+    ]
+    return tomli_w.dumps({key: value for key, value in tables.items() if value not in ({}, [], "")})
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the rig's name before any error raised inside."""
+    try:
+        yield
+    except HilError as error:
+        if str(error).startswith(f"{source}:"):
+            raise
+        raise HilError(f"{source}: {error}") from None
+
+
+def _overridden(tables: Tables, overrides: Mapping[str, Any]) -> Tables:
+    plain = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in overrides.items()}
+    over = nest(plain, tables)
+    _anchor(over, Path())
+    return merge(tables, over)
+
+
+def _locate(name: str, folder: Path) -> Path:
+    path = folder / name
+    if path.is_file():
+        return path
+    shipped = shipped_rigs()
+    if name in shipped:
+        return shipped[name]
+    if (path / "rig.toml").is_file():
+        return path / "rig.toml"
+    nearby = [file.name for file in path.parent.glob("*.toml")]
+    raise HilError(
+        f"{path}: no such rig file or shipped rig; {suggest(name, [*nearby, *shipped])} "
+        "(`hil list` shows the shipped ones)"
+    )
+
+
+def _read(path: Path, children: tuple[Path, ...]) -> Tables:
+    if path.resolve() in children:
+        raise HilError(f"{path}: extends: the rig extends itself; break the circle")
+    with naming(str(path)):
+        tables: Tables = fold_case(read_toml(path))
+    _anchor(tables, path.parent)
+    parent = tables.pop("extends", None)
+    if parent is None:
+        return tables
+    if not isinstance(parent, str):
+        raise HilError(f"{path}: extends: should be the name of one rig, not {parent!r}")
+    try:
+        parent_path = _locate(parent, path.parent)
+    except HilError as error:
+        raise HilError(f"{path}: extends: {error}") from None
+    base = _read(parent_path, (*children, path.resolve()))
+    base.pop("title", None)
+    return merge(base, tables)
+
+
+def _anchor(tables: Tables, folder: Path) -> None:
+    """Make absolute the files that exist. `_find` looks for the rest, once overrides are in."""
+
+    def anchored(_key: str, name: str) -> str:
+        path = folder / os.path.expanduser(name)
+        return os.path.abspath(path) if os.path.isfile(path) else name
+
+    map_files(tables, anchored)
+
+
+def _find(key: str, name: str, folders: Sequence[Path], origin: str) -> str:
+    path = Path(name)
+    if path.is_absolute() and os.path.isfile(path):
+        return name
+    if key.endswith(".dbc") and path.name == name and os.path.isfile(DBCS / name):
+        return name  # a shipped DBC stays a bare name, which holds on any machine
+    for folder in folders if not path.is_absolute() else ():
+        if not folder.is_dir():
+            raise HilError(f"--files {folder}: no such folder")
+        found = [folder / path] if (folder / path).is_file() else sorted(folder.rglob(name))
+        if len(found) > 1:
+            raise HilError(f"{key}: '{name}' is both {found[0]} and {found[1]}; --set the one")
+        if found:
+            return os.path.abspath(found[0])
+    raise HilError(
+        f"{key}: no file '{name}'. Paths are relative to the rig; correct it, or give the folder "
+        f"that holds it with --files DIR. {origin}".rstrip()
+    )

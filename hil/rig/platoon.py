@@ -1,0 +1,52 @@
+"""Each follower's own settings: the rig's tables with its `[[cars]]` entries on top."""
+
+from hil.errors import HilError
+from hil.rig.laws import make_law
+from hil.rig.schema import Car, Controller, Rig, Safety
+from hil.rig.tables import Tables, merge
+from hil.rig.validate import validate
+from hil.rig.vehicle import Vehicle
+from hil_controllers import Law
+
+_SECTIONS = ("controller", "vehicle", "plant", "safety")
+_Parts = tuple[Controller, Law, Vehicle, Vehicle, Safety]
+
+
+def make_platoon(rig: Rig, plain: bool = False) -> tuple[Car, ...]:
+    """With `plain`, as if the rig had no `[[cars]]`."""
+    # `hil run` needs only `index`, so the platoon reaches at least that far.
+    count = max(rig.scenario.followers, rig.controller.index)
+    entries = [] if plain else rig.cars
+    for n, entry in enumerate(entries):
+        if not entry.index <= (entry.last or entry.index) <= count:
+            raise HilError(
+                f"cars.{n}: followers {entry.index} to {entry.last or entry.index} are not among "
+                f"the {count}; correct index and last, or raise scenario.followers"
+            )
+    parts: dict[tuple[int, ...], _Parts] = {}
+    cars = []
+    for index in range(1, count + 1):
+        mine = tuple(n for n, e in enumerate(entries) if e.index <= index <= (e.last or e.index))
+        if mine not in parts:
+            parts[mine] = _parts(rig, mine)
+        gap, speed = rig.scenario.start_gap if index == 1 else None, None
+        for n in mine:
+            gap = entries[n].start_gap or gap
+            speed = speed if entries[n].start_speed is None else entries[n].start_speed
+        cars.append(Car(index, index == count, *parts[mine], gap, speed))
+    return tuple(cars)
+
+
+def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:
+    tables: Tables = {name: rig.tables.get(name, {}) for name in _SECTIONS}
+    for n in entries:
+        tables = merge(tables, {name: getattr(rig.cars[n], name) for name in _SECTIONS})
+    prefix = f"cars.{entries[-1]}." if entries else ""
+    controller = validate(Controller, tables["controller"], f"{prefix}controller.")
+    return (
+        controller,
+        make_law(controller.law, controller.model_extra or {}, f"{prefix}controller."),
+        validate(Vehicle, tables["vehicle"], f"{prefix}vehicle."),
+        validate(Vehicle, tables["vehicle"] | tables["plant"], f"{prefix}plant."),
+        validate(Safety, tables["safety"], f"{prefix}safety."),
+    )

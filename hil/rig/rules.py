@@ -1,0 +1,100 @@
+"""What must hold between a rig's keys, beyond what each may be alone."""
+
+from itertools import pairwise
+
+from hil.errors import HilError, warn
+from hil.rig.scenario import Lead
+from hil.rig.schema import Car, Rig
+from hil.rig.vehicle import Vehicle
+
+_BODY = ("mass", "drag", "rolling_force")
+_VEHICLE_KEYS = {
+    "powertrain": (
+        *_BODY,
+        *("wheel_radius", "wheel_inertia", "engine_inertia", "gear_ratios", "shift_speed"),
+        *("shift_time", "idle_speed", "torque_map", "engine_lag", "max_throttle", "throttle_rate"),
+        *("brake_lag", "lambda_b", "max_brake_torque", "slip", "grip", "hysteresis"),
+    ),
+    "lag": (*_BODY, "tau", "max_accel", "max_decel", "max_speed"),
+    "force": (*_BODY, "tau", "disturbance"),
+    "pedal_map": (*_BODY, "tau", "accel_map", "brake_map", "hysteresis"),
+    "electric": (*_BODY, "tau", "force_per_amp", "max_current", "max_brake_current", "hysteresis"),
+}
+_LEAD_KEYS = {
+    "sine": ("speed", "start", "amplitude", "period", "cycles"),
+    "brake": ("speed", "start", "decel", "to_speed"),
+    "piecewise": ("points",),
+    "trace": ("file", "column", "unit"),
+    "constant": ("speed",),
+    "none": (),
+}
+
+
+def check_rules(rig: Rig) -> None:
+    checked = set()
+    for car in rig.platoon:
+        if id(car.vehicle) not in checked:
+            checked.add(id(car.vehicle))
+            _check_car(rig, car)
+    _check_lead(rig.scenario.lead)
+    count = len(rig.platoon)
+    named = [(f"faults.{n}.vehicle", fault.vehicle) for n, fault in enumerate(rig.faults)]
+    named += [("expect.vehicles", index) for index in rig.expect.vehicles or ()]
+    named += [("expect.figures.vehicle", figure.vehicle) for figure in rig.expect.figures]
+    if rig.scenario.cut_in:
+        named.append(("scenario.cut_in.vehicle", rig.scenario.cut_in.vehicle))
+    for key, index in named:
+        if index is not None and not 1 <= index <= count:
+            raise HilError(f"{key}: there is no follower {index}; choose from 1 to {count}")
+
+
+def _check_car(rig: Rig, car: Car) -> None:
+    _check_vehicle("vehicle", car.vehicle)
+    _check_vehicle("plant", car.plant)
+    used = {*_VEHICLE_KEYS[car.vehicle.kind], *_VEHICLE_KEYS[car.plant.kind]}
+    for key in sorted({key for keys in _VEHICLE_KEYS.values() for key in keys} - used):
+        for name, vehicle in (("vehicle", car.vehicle), ("plant", car.plant)):
+            if getattr(vehicle, key) != Vehicle.model_fields[key].default:
+                warn(f"{rig.source}: {name}.{key} has no effect on kind '{vehicle.kind}'")
+                break
+    if car.vehicle.kind == "powertrain" and car.vehicle.lambda_b * rig.dt > 0.5 + 1e-9:
+        raise HilError(
+            f"vehicle.lambda_b: {car.vehicle.lambda_b:g}/s is too high for {rig.loop.rate_hz:g} Hz;"
+            f" lower it to {rig.loop.rate_hz / 2:g}, or raise loop.rate_hz"
+        )
+    safety = car.safety
+    for low, high in (
+        ("stop_decel", "max_decel"),
+        ("max_decel", "emergency_decel"),
+        ("max_jerk", "emergency_jerk"),
+    ):
+        if getattr(safety, low) > getattr(safety, high):
+            raise HilError(
+                f"safety.{low}: {getattr(safety, low):g} exceeds safety.{high}, "
+                f"{getattr(safety, high):g}; lower the one or raise the other"
+            )
+
+
+def _check_vehicle(name: str, vehicle: Vehicle) -> None:
+    if vehicle.kind == "pedal_map" and not (vehicle.accel_map and vehicle.brake_map):
+        raise HilError(f"{name}.kind: 'pedal_map' needs files; set accel_map and brake_map")
+    if any(low <= high for low, high in pairwise(vehicle.gear_ratios)):
+        raise HilError(f"{name}.gear_ratios: must fall; list them from first gear to top")
+    if vehicle.delay_amplitude > vehicle.delay:
+        raise HilError(f"{name}.delay_amplitude: would make the delay negative; raise delay")
+
+
+def _check_lead(lead: Lead) -> None:
+    for key, field in Lead.model_fields.items():
+        if (
+            key != "kind"
+            and key not in _LEAD_KEYS[lead.kind]
+            and getattr(lead, key) != field.default
+        ):
+            raise HilError(f"scenario.lead.{key}: means nothing to kind '{lead.kind}'; remove it")
+    if lead.kind == "trace" and not lead.file:
+        raise HilError("scenario.lead.file: missing; name the CSV file of the trace")
+    if lead.kind == "piecewise" and (
+        not lead.points or any(a[0] >= b[0] for a, b in pairwise(lead.points))
+    ):
+        raise HilError("scenario.lead.points: give [time, speed] pairs, with times rising")

@@ -1,0 +1,147 @@
+"""The rig's tables that set up an experiment: the road, sensors, faults and expectations."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hil.rig.section import Fraction, Mode, NonNegative, Positive, Section, key, table
+
+MAX_CARS = 1000
+MAX_RATE_HZ = 10_000
+MAX_DURATION = 1e6
+
+_Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ)]
+_Point = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+
+
+class Lead(Section):
+    kind: Literal["sine", "brake", "piecewise", "trace", "constant", "none"] = key(
+        "sine", "The leader's motion. `none` is a clear road."
+    )
+    speed: NonNegative | None = key(None, "At the start, m/s, if not `scenario.speed`.")
+    start: NonNegative = key(5.0, "`sine`, `brake`: s.")
+    amplitude: float = key(1.2, "`sine`: m/s². It brakes first.")
+    period: Positive = key(10.0, "`sine`: s.")
+    cycles: Positive = key(2.0, "`sine`: how many.")
+    decel: Positive = key(3.0, "`brake`: m/s², positive.")
+    to_speed: NonNegative = key(0.0, "`brake`: m/s.")
+    points: list[_Point] = key([], "`piecewise`: pairs of time and speed, joined by lines.")
+    file: str | None = key(None, "`trace`: CSV of time and speed.")
+    column: str | None = key(None, "`trace`: the speed column, if there are several.")
+    unit: str | None = key(None, "`trace`: its unit, if the header does not say.")
+
+
+class CutIn(Section):
+    start: NonNegative = key(5.0, "s.")
+    gap: Positive = key(..., "Where the stranger, who has no radio, appears, m.")
+    speed: NonNegative = key(..., "Its steady speed, m/s. With 0 it is a stopped car.")
+    duration: Positive | None = key(None, "It leaves after this long, s.")
+    vehicle: int = key(1, "The follower that it cuts in on.", ge=1)
+
+
+class CutOut(Section):
+    start: NonNegative = key(5.0, "When the leader leaves the lane, s.")
+
+
+class Scenario(Section):
+    followers: int = key(3, "Cars behind the leader.", ge=1, le=MAX_CARS)
+    speed: NonNegative = key(24.5, "All start here, in steady state, m/s.")
+    duration: Positive | None = key(
+        None, "s. Default: 40, or the lead trace; `hil run` goes on until stopped.", le=MAX_DURATION
+    )
+    seed: int = key(1, "Of all noise and random faults.", ge=0)
+    grade: float = key(0.0, "Rise over run: 0.1 is 10 % uphill.", ge=-0.5, le=0.5)
+    start_gap: Positive | None = key(None, "Of the first follower, m, if not the desired one.")
+    lead: Lead = table(Lead, "The leader.")
+    cut_in: CutIn | None = key(None, "A stranger enters the lane.")
+    cut_out: CutOut | None = key(None, "The leader leaves the lane.")
+
+
+class SpeedSensor(Section):
+    rate_hz: _Rate | None = key(None, "Default: the DBC's cycle time.")
+    latency: NonNegative = key(0.01, "s.", le=10)
+    noise: NonNegative = key(0.01, "Standard deviation, m/s.")
+    accel_noise: NonNegative = key(0.02, "Standard deviation, m/s².")
+
+
+class RadarSensor(Section):
+    rate_hz: _Rate | None = key(None, "Default: the DBC's cycle time.")
+    latency: NonNegative = key(0.04, "s.", le=10)
+    range_noise: NonNegative = key(0.03, "Standard deviation, m.")
+    rate_noise: NonNegative = key(0.03, "Standard deviation, m/s.")
+    max_range: Positive = key(200.0, "Beyond this the road reads clear, m.")
+
+
+class Radio(Section):
+    rate_hz: _Rate | None = key(None, "Default: the DBC's cycle time.")
+    leader_rate_hz: _Rate | None = key(None, "Of the leader's data; holds with `ideal` too.")
+    latency: NonNegative = key(0.02, "s.", le=10)
+
+
+class Sensors(Section):
+    ideal: bool = key(False, "All messages at the loop rate, with no noise and no latency.")
+    speed: SpeedSensor = table(SpeedSensor, "Speed and acceleration.")
+    radar: RadarSensor = table(RadarSensor, "Front and rear radar.")
+    v2v: Radio = table(Radio, "The radio.")
+
+
+class Fault(Section):
+    kind: Literal[
+        "drop",
+        "loss",
+        "burst",
+        "delay",
+        "corrupt",
+        "stuck_counter",
+        "short",
+        "freeze",
+        "bias",
+        "noise",
+        "ghost",
+        "flood",
+        "rival",
+        "stuck_actuator",
+        "weak_actuator",
+        "driver_brake",
+        "driver_throttle",
+    ] = key(..., "What goes wrong.")
+    target: str | None = key(None, "`v2v`, `radar`, `speed`, `command`, or a message's name.")
+    start: NonNegative = key(0.0, "s.")
+    duration: Positive | None = key(None, "s. Default: to the end.")
+    vehicle: int | None = key(None, "Default: every follower.", ge=1)
+    probability: Fraction = key(0.1, "`loss`, `burst`: the share of frames lost.")
+    length: Positive = key(0.3, "`burst`: mean length, s.")
+    delay: NonNegative = key(0.1, "`delay`: s.", le=60)
+    amplitude: NonNegative = key(0.0, "`delay`: swings by this much, s.")
+    period: Positive = key(5.0, "`delay`: of that swing, s.")
+    input: str | None = key(
+        None, "`bias`, `noise`: the input hit. Default: `speed`, `range` or `lead_accel`."
+    )
+    value: float | None = key(
+        None,
+        "`bias`: offset (1). `noise`: standard deviation (1). `ghost`: its range, m (half the "
+        "gap). `weak_actuator`: share left (0.5). Driver's pedals: m/s² (2 brake, 1 throttle).",
+    )
+    rate_hz: Positive = key(4000.0, "`flood`: frames/s.", le=50_000)
+
+
+class Figure(Section):
+    name: str = key(..., "A figure of a vehicle in the summary, such as `mean_spacing_error`.")
+    vehicle: int | None = key(None, "Default: the mean over the followers.", ge=1)
+    min: float | None = key(None, "At least this.")
+    max: float | None = key(None, "At most this.")
+
+
+class Expect(Section):
+    min_gap: float | None = key(None, "m.")
+    max_spacing_error: NonNegative | None = key(None, "Of the peak |δ|, m.")
+    min_accel: float | None = key(None, "m/s², negative for braking.")
+    max_accel: float | None = key(None, "m/s².")
+    max_jerk: Positive | None = key(None, "Of the car's motion, over 0.1 s, m/s³.")
+    string_stable: bool | None = key(None, "No peak error exceeds the one ahead by 2 % + 1 mm.")
+    modes: list[Mode] = key([], "Each must occur. A fault that is listed here fails no run.")
+    never: list[Mode] = key([], "None may occur.")
+    final_mode: Mode | None = key(None, "At the end.")
+    vehicles: list[int] | None = key(None, "The followers checked. Default: all.")
+    after: NonNegative = key(0.0, "Peak spacing errors count from this time, s.")
+    figures: list[Figure] = key([], "Bounds on any other figure.")

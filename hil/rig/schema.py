@@ -1,0 +1,136 @@
+"""The rig as a whole, and one car's view of it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import ConfigDict, PrivateAttr
+
+from hil.rig.scenario import MAX_CARS, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
+from hil.rig.section import NonNegative, Positive, Section, key, table
+from hil.rig.vehicle import Vehicle
+from hil.rig.wiring import Bus, InputBinding, Message, OutputBinding, Radar
+from hil_controllers import Law
+
+FORMAT = 1
+
+
+class Loop(Section):
+    rate_hz: float = key(100.0, "Ticks per second.", ge=1, le=MAX_RATE_HZ)
+    spin: NonNegative = key(0.0003, "Busy-wait this long before each tick, s. 0 saves the CPU.")
+    priority: int = key(50, "Real-time priority to ask for. 0 asks for none.", ge=0, le=99)
+    cpu: int | None = key(None, "Pin the loop to this core.", ge=0)
+    trigger: str | None = key(None, "Tick when this message arrives; the deadline is a backstop.")
+
+
+class Controller(Section):
+    model_config = ConfigDict(extra="allow")  # the law's parameters, which the law checks
+
+    law: str = key("sliding", "A law's name, or `file.py:Class`, which runs that file.")
+    index: int = key(1, "Place in the platoon of the car on the bus.", ge=1, le=MAX_CARS)
+    gap: Positive = key(6.0, "Desired gap at standstill, bumper to bumper, m.")
+    set_speed: Positive = key(33.0, "The cap, and the speed on a clear road, m/s.")
+    stop_speed: NonNegative = key(0.4, "Below this, behind a stopped car, stop and hold, m/s.")
+
+
+class Safety(Section):
+    enabled: bool = key(True, "`false`, for `hil sim` only, removes supervisor and gate.")
+    max_accel: Positive = key(2.0, "m/s².")
+    max_decel: Positive = key(3.5, "m/s², positive.")
+    max_jerk: Positive = key(10.0, "m/s³.")
+    max_speed: Positive = key(40.0, "No speeding up beyond this, m/s.")
+    emergency_decel: Positive = key(8.0, "The guard's limit, m/s².")
+    emergency_jerk: Positive = key(40.0, "The guard's limit, m/s³.")
+    safe_state: Literal["stop", "release"] = key("stop", "After a fault, and on exit.")
+    stop_decel: Positive = key(2.0, "Of a controlled stop, and to hold the car, m/s².")
+    guard: bool = key(True, "The collision guard.")
+    guard_gap: Positive | None = key(None, "What it defends, m. Default: 3, or 60 % of `gap`.")
+    fallback_headway: Positive = key(1.0, "On radar alone, s.")
+    gap_rate: Positive = key(1.5, "The gap opens at this speed, and closes at half of it, m/s.")
+    recover_time: NonNegative = key(2.0, "The radio must be healthy this long, s.")
+    speed_tolerance: Positive = key(1.0, "Speeds that differ by more disagree, m/s.")
+    range_tolerance: Positive = key(2.0, "A range that jumps by more is another target, m.")
+
+
+class CarOverrides(Section):
+    index: int = key(..., "The follower.", ge=1)
+    last: int | None = key(None, "With this, every follower from `index` to `last`.", ge=1)
+    controller: dict[str, Any] = table(dict, "Keys of `[controller]`.")
+    vehicle: dict[str, Any] = table(dict, "Keys of `[vehicle]`.")
+    plant: dict[str, Any] = table(dict, "Keys of `[plant]`.")
+    safety: dict[str, Any] = table(dict, "Keys of `[safety]`.")
+    start_gap: Positive | None = key(None, "m, if not the desired one.")
+    start_speed: NonNegative | None = key(None, "m/s, if not the scenario's.")
+
+
+@dataclass(frozen=True)
+class Car:
+    """One follower, with every override applied."""
+
+    index: int
+    last: bool
+    controller: Controller
+    law: Law
+    vehicle: Vehicle  # what the bridge believes
+    plant: Vehicle  # what the emulator does
+    safety: Safety
+    start_gap: float | None
+    start_speed: float | None
+
+    def desired_gap(self, speed: float) -> float:
+        return float(self.controller.gap + self.law.extra_gap_of(self.index, speed))
+
+
+class Rig(Section):
+    """A validated rig. Make one with `load_rig`."""
+
+    format: Literal[1] = key(FORMAT, "Version of the rig format.")
+    title: str = key("", "A sentence on what the rig does.")
+    files_from: str = key("", "Where to get the files that do not come with the rig.")
+    loop: Loop = table(Loop, "The real-time loop.")
+    bus: dict[str, Bus] = table(dict, "Buses, by any name. Default: one embedded bus.")
+    inputs: dict[str, InputBinding] = table(dict, "Signals that the bridge reads.")
+    outputs: dict[str, OutputBinding] = table(dict, "Signals that it writes.")
+    messages: dict[str, Message] = table(dict, "By name or pattern, received and sent alike.")
+    radar: Radar | None = key(None, "A radar that sends a list of tracks.")
+    controller: Controller = table(Controller, "The law, and its parameters.")
+    vehicle: Vehicle = table(Vehicle, "What the bridge believes.")
+    plant: dict[str, Any] = table(dict, "Keys of `[vehicle]` that differ in the emulator.")
+    cars: list[CarOverrides] = key([], "Followers that differ from the rest.")
+    scenario: Scenario = table(Scenario, "What the emulator plays.")
+    sensors: Sensors = table(Sensors, "The emulator's sensors.")
+    safety: Safety = table(Safety, "Supervisor, guard and gate.")
+    faults: list[Fault] = key([], "What the emulator injects.")
+    expect: Expect = table(Expect, "What a run must show to pass.")
+
+    # Set by `build_rig`.
+    _source: str = PrivateAttr("rig")
+    _tables: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _platoon: tuple[Car, ...] = PrivateAttr(())
+
+    @property
+    def source(self) -> str:
+        """The file or shipped name, for messages."""
+        return self._source
+
+    @property
+    def tables(self) -> dict[str, Any]:
+        """The keys that were given, with `extends` and overrides applied and paths absolute."""
+        return self._tables
+
+    @property
+    def platoon(self) -> tuple[Car, ...]:
+        """The followers, from the front."""
+        return self._platoon
+
+    @property
+    def ego(self) -> Car:
+        """The car on the bus."""
+        return self._platoon[self.controller.index - 1]
+
+    @property
+    def buses(self) -> dict[str, Bus]:
+        return self.bus or {"can0": Bus()}
+
+    @property
+    def dt(self) -> float:
+        return 1 / self.loop.rate_hz

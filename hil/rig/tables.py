@@ -1,0 +1,128 @@
+"""Rig files as plain tables: merging them, overriding keys and finding the files they name."""
+
+import copy
+import tomllib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from hil.errors import HilError
+
+Tables = dict[str, Any]
+
+HOST_KEYS = ("law", "index", "gap", "set_speed", "stop_speed")
+MAP_KEYS = ("torque_map", "accel_map", "brake_map")
+_WORDS = ("kind", "interface", "scheme", "send", "safe_state", "modes", "never", "final_mode")
+
+
+def merge(base: Tables, over: Tables, name: str = "") -> Tables:
+    """`over` on top of `base`, which stays as it is. Tables merge; lists are replaced."""
+    # One law's gains mean nothing to another, nor one lead profile's keys to another.
+    if name == "controller" and over.get("law", base.get("law")) != base.get("law"):
+        if "law" in base or over["law"] != "sliding":
+            base = {key: base[key] for key in HOST_KEYS if key in base}
+    elif name == "lead" and over.get("kind", base.get("kind")) != base.get("kind"):
+        base = {}
+    merged = copy.deepcopy(base)
+    for key, value in over.items():
+        below = merged.get(key)
+        if isinstance(value, dict) and isinstance(below, str) and name in ("inputs", "outputs"):
+            below = {"signal": below}
+        if isinstance(value, dict) and isinstance(below, dict):
+            merged[key] = merge(below, value, key)
+        else:
+            merged[key] = copy.deepcopy(value)
+    return merged
+
+
+def fold_case(value: Any, name: str = "") -> Any:
+    """Our own keys and words in lower case. Users' names, and a law's parameters, keep theirs."""
+    if isinstance(value, list):
+        return [fold_case(item, name) for item in value]
+    if isinstance(value, str):
+        return value.lower() if name in _WORDS else value
+    if not isinstance(value, dict) or name in ("options", "plant_options", "constants"):
+        return value
+    folded: Tables = {}
+    for key, item in value.items():
+        theirs = name in ("bus", "messages")
+        keep = theirs or (name == "controller" and key.lower() not in HOST_KEYS)
+        new = key if keep else key.lower()
+        if new in folded:
+            raise HilError(f"{name}.{key}: is given twice, in different letter case; keep one")
+        folded[new] = fold_case(item, "entry" if theirs else new)
+    return folded
+
+
+def parse_settings(settings: Iterable[str]) -> Tables:
+    """`a.b=VALUE` texts as {"a.b": value}. A value is TOML, or else a bare string."""
+    values = {}
+    for setting in settings:
+        path, equals, text = setting.partition("=")
+        if not equals or not path.strip():
+            raise HilError(f"--set {setting}: write it as KEY=VALUE, like controller.gap=8")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            if text.lstrip().startswith(("{", "[", '"')):
+                raise HilError(
+                    f"--set {setting}: not a TOML value ({error}); put strings in double quotes"
+                ) from None
+            value = text.strip()
+        values[path.strip()] = value
+    return values
+
+
+def nest(values: Tables, base: Tables) -> Tables:
+    """{"a.b": 1} as {"a": {"b": 1}}. A number in a key picks from one of the lists in `base`."""
+    nested: Tables = {}
+    for path, value in values.items():
+        *parents, leaf = path.split(".")
+        here: Any = nested
+        below: Any = base
+        try:
+            for part in parents:
+                if isinstance(here, list):
+                    here = below = here[int(part)]
+                    continue
+                below = below.get(part) if isinstance(below, dict) else None
+                here = here.setdefault(
+                    part, copy.deepcopy(below) if isinstance(below, list) else {}
+                )
+            here[int(leaf) if isinstance(here, list) else leaf] = copy.deepcopy(value)
+        except (AttributeError, IndexError, TypeError, ValueError):
+            raise HilError(f"{path}: no such table or list entry; lists count from 0") from None
+    return nested
+
+
+def map_files(tables: Tables, change: Callable[[str, str], str]) -> None:
+    """Replace, in place, each file name in the tables with `change(key, name)`."""
+    for key, holder, slot in _file_slots(tables):
+        value = holder.get(slot)
+        if slot == "law":
+            file, colon, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
+            if file.endswith(".py"):
+                holder[slot] = change(key, file) + colon + name
+        elif isinstance(value, str) and value:
+            holder[slot] = change(key, value)
+        elif isinstance(value, list) and slot == "dbc":
+            holder[slot] = [change(key, item) if isinstance(item, str) else item for item in value]
+
+
+def _file_slots(tables: Tables) -> Iterator[tuple[str, Tables, str]]:
+    def child(parent: Tables, name: str) -> Tables:
+        value = parent.get(name)
+        return value if isinstance(value, dict) else {}
+
+    buses = child(tables, "bus")
+    for name in buses:
+        yield f"bus.{name}.dbc", child(buses, name), "dbc"
+    yield "scenario.lead.file", child(child(tables, "scenario"), "lead"), "file"
+    cars = tables.get("cars")
+    scopes = [("", tables)]
+    if isinstance(cars, list):
+        scopes += [(f"cars.{n}.", car) for n, car in enumerate(cars) if isinstance(car, dict)]
+    for prefix, scope in scopes:
+        yield f"{prefix}controller.law", child(scope, "controller"), "law"
+        for name in ("vehicle", "plant"):
+            for slot in MAP_KEYS:
+                yield f"{prefix}{name}.{slot}", child(scope, name), slot

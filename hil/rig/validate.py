@@ -1,0 +1,56 @@
+"""Tables into sections, with pydantic's complaints put as one message with a remedy."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from hil.errors import HilError, suggest
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def validate(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        # A misspelt key also makes the right one missing; the misspelling is the news.
+        error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    place = [part for part in error["loc"] if part not in ("str", "int", "list[int]")]
+    given = error["input"]
+    if error["type"] == "extra_forbidden":
+        problem = f"unknown key; {suggest(str(place[-1]), _keys(model, place[:-1]))}"
+    elif error["type"] == "missing":
+        problem = "missing; add this key"
+    elif error["type"] == "literal_error" and isinstance(given, str):
+        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        problem = f"'{given}' is unknown; {suggest(given, choices)}"
+    elif error["type"] in ("model_type", "dict_type"):
+        problem = f"should be a table, not {_short(given)}"
+    else:
+        problem = f"{error['msg'].removeprefix('Input ')}, not {_short(given)}"
+    raise HilError(f"{prefix}{'.'.join(map(str, place))}: {problem}")
+
+
+def _short(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "…"
+
+
+def _keys(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
+    """The keys of the table at `place`. List positions and the user's own names are passed over."""
+    named = False
+    for part in place:
+        if named:
+            named = False
+        elif part in model.model_fields:
+            annotation = model.model_fields[str(part)].annotation
+            named = getattr(annotation, "__origin__", None) is dict
+            model = section_in(annotation) or model
+    return list(model.model_fields)
+
+
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_in, get_args(annotation))), None)

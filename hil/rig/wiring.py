@@ -1,0 +1,112 @@
+"""The rig's tables that say where signals are: buses, bindings, messages and radar tracks."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BeforeValidator
+
+from hil.rig.section import Names, NonNegative, Positive, Section, as_list, key, table
+
+
+class Bus(Section):
+    interface: str = key("embedded", "Any python-can interface, or `embedded` or `vesc`.")
+    channel: str | int = key("hil0", "The adapter. Also selects this bus's frames in a log.")
+    plant_channel: str | int | None = key(
+        None, "The emulator's own adapter, where it cannot share `channel`."
+    )
+    bitrate: int | None = key(None, "bit/s.", gt=0)
+    fd: bool = key(False, "CAN FD.")
+    dbc: Names = key(["platoon.dbc"], "DBC files. The default is the shipped one.")
+    options: dict[str, Any] = table(dict, "Passed to python-can.")
+    plant_options: dict[str, Any] = table(dict, "Added to `options` at the emulator's end.")
+
+
+class Output(Section):
+    signal: str | None = key(None, "`MESSAGE.Signal`.")
+    bus: str | None = key(None, "Needed where several buses have a message of this name.")
+    unit: str | None = key(None, "Replaces the DBC's unit.")
+    scale: float = key(1.0, "The SI value is the converted signal × scale + offset.")
+    offset: float = key(0.0, "In SI units.")
+
+
+class Input(Output):
+    valid: str | None = key(
+        None, "A signal of the same message. Zero voids the reading; for `range`, a clear road."
+    )
+    valid_values: list[int] | None = key(
+        None, "The values of `valid` that count, if not all but 0."
+    )
+    timeout: Positive | None = key(
+        None, "s. Default: 4.5 cycles and at least 0.1; 0.2 where the DBC gives no cycle time."
+    )
+    latency: NonNegative = key(0.0, "How old a reading is on arrival, s. Extrapolated away.")
+    limits: list[float] | None = key(
+        None,
+        "Least and greatest believable value, in place of the DBC's.",
+        min_length=2,
+        max_length=2,
+    )
+    threshold: float = key(0.0, "A switch, such as `driver_brake`, is on above this.")
+
+
+def _as_table(value: Any) -> Any:
+    return {"signal": value} if isinstance(value, str) else value
+
+
+def _as_tables(value: Any) -> Any:
+    return [] if value is False else [_as_table(item) for item in as_list(value)]
+
+
+def _as_input(value: Any) -> Any:
+    return None if value is False else _as_table(value)
+
+
+# `false` removes a binding that the shipped DBC or an extended rig would give.
+InputBinding: TypeAlias = Annotated[
+    Input | None, BeforeValidator(_as_input, json_schema_input_type=str | Literal[False] | Input)
+]
+OutputBinding: TypeAlias = Annotated[
+    list[Output],
+    BeforeValidator(
+        _as_tables, json_schema_input_type=str | Literal[False] | Output | list[str | Output]
+    ),
+]
+
+
+class Checksum(Section):
+    signal: str = key(..., "The signal that carries it.")
+    scheme: str = key(
+        ...,
+        "`e2e_p01`, `e2e_p02`, `e2e_p05`, `e2e_p11`, `crc8_j1850`, `toyota`, `honda`, "
+        "`comma_pedal`, `sum` or `xor`.",
+    )
+    data_id: int | list[int] | None = key(None, "E2E data identifier; sixteen for profile 2.")
+    nibble: bool = key(False, "Nibble mode of E2E profiles 1 and 11.")
+
+
+class Message(Section):
+    counter: str | None = key(None, "A signal that counts up. A repeat voids the frame.")
+    checksum: Checksum | None = key(None, "A wrong one voids the frame.")
+    constants: dict[str, float] = table(dict, "Values of unbound signals, in the DBC's units.")
+    period: Positive | None = key(None, "s between frames. Commands go on every tick by default.")
+    send: Literal["always", "braking", "not_braking"] = key(
+        "always", "For actuators, such as a VESC, that obey whichever command came last."
+    )
+
+
+class Radar(Section):
+    bus: str | None = key(None, "Needed where several buses have such messages.")
+    messages: str = key(..., "The track messages; `*` and `?` match as in file names.")
+    range: str = key(..., "Signal: distance to the track.")
+    range_rate: str = key(..., "Signal: relative speed.")
+    range_rate_scale: float = key(1.0, "−1 for a radar that reports closing as positive.")
+    lateral: str | None = key(None, "Signal: sideways offset.")
+    angle: str | None = key(None, "Signal: bearing, in place of `lateral`. Degrees if no unit.")
+    valid: str | None = key(None, "Signal: zero marks an empty slot.")
+    valid_values: list[int] | None = key(
+        None, "The values of `valid` that count, if not all but 0."
+    )
+    corridor: Positive = key(1.5, "Half the width of our lane, m.")
+    id: str | None = key(None, "Signal: object number, where all objects share one message.")
+    cycle: str | None = key(None, "With `id`: the message that opens each scan.")
+    timeout: Positive | None = key(None, "s, with the same default as an input's.")
+    latency: NonNegative = key(0.0, "How old a track is on arrival, s.")
