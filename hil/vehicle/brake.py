@@ -1,0 +1,59 @@
+"""The brake command T_bc, which makes T_br − T_bd decay as exp(−λ_b·t) (Swaroop 2.19)."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from hil.rig.vehicle import Vehicle
+from hil.vehicle.base import Feedback
+from hil_controllers.ops import Number, clip, exp, where
+
+_DERIVATIVE_FILTER = 0.02  # s
+_OLDEST_READING = 0.5  # s
+
+
+class BrakeTracker:
+    def __init__(self, vehicle: Vehicle, dt: float) -> None:
+        self._dt = dt
+        self._most = vehicle.max_brake_torque
+        self._lag = vehicle.brake_lag
+        self._delay = float(np.max(vehicle.delay))
+        self._response = 1 - exp(-dt / vehicle.brake_lag)
+        # τ_b·λ_b in sampled form, exact for a held command. The two agree as dt → 0.
+        self._gain = (1 - exp(-vehicle.lambda_b * dt)) / self._response
+        self._smoothing = 1 - math.exp(-dt / _DERIVATIVE_FILTER)
+        ticks = round((_OLDEST_READING + self._delay) / dt) + 1
+        self._modelled: deque[Number] = deque([0.0], maxlen=ticks)  # T_br from our commands alone
+        self._last_demand: Number | None = None
+        self._demand_rate: Number = 0.0
+        self.torque: Number = 0.0  # the best knowledge of T_br
+
+    def command(self, demand: Number, braking: Number, car: Feedback) -> Number:
+        """T_bc. `demand` is T_bd, negative where the engine is wanted, so its rate has no kink."""
+        self._observe(car)
+        if self._last_demand is not None:
+            rate = (demand - self._last_demand) / self._dt
+            self._demand_rate = self._demand_rate + self._smoothing * (rate - self._demand_rate)
+        self._last_demand = demand
+        wanted = self.torque + self._lag * self._demand_rate - self._gain * (self.torque - demand)
+        command = where(braking & (demand > 0), clip(wanted, 0.0, self._most), 0.0)
+        self._predict(command)
+        return command
+
+    def idle(self, car: Feedback) -> None:
+        self._observe(car)
+        self._last_demand, self._demand_rate = None, 0.0
+        self._predict(0.0)
+
+    def _observe(self, car: Feedback) -> None:
+        modelled = self._modelled
+        self.torque = modelled[-1]
+        if car.brake_torque is not None:
+            # A reading is old. Add what our commands have done since, or the loop would ring.
+            ticks = min(int((car.brake_age + self._delay) / self._dt + 0.25), len(modelled) - 1)
+            self.torque = car.brake_torque + modelled[-1] - modelled[-1 - ticks]
+
+    def _predict(self, command: Number) -> None:
+        now = self._modelled[-1]
+        self._modelled.append(now + self._response * (command - now))

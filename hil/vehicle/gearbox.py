@@ -1,0 +1,45 @@
+"""An automatic gearbox that shifts by road speed, and blends from one ratio to the next."""
+
+from itertools import pairwise
+
+from hil.rig.vehicle import Vehicle
+from hil_controllers.ops import Number, clip, where
+
+_DOWNSHIFT = 0.8  # of the upshift's speed, so that it does not hunt
+
+
+class Gearbox:
+    def __init__(self, vehicle: Vehicle, speed: Number) -> None:
+        self._ratios = vehicle.gear_ratios
+        shift = vehicle.shift_speed * vehicle.wheel_radius
+        self._upshifts = [shift / ratio for ratio in self._ratios[1:]]  # m/s
+        steps = [1 - high / low for low, high in pairwise(self._ratios)]
+        self._blend = max(steps, default=0.0) / vehicle.shift_time  # of the ratio, per second
+        self.gear: Number = 1 + sum(speed > upshift for upshift in self._upshifts)
+        self.ratio: Number = self._ratio_of(self.gear)
+
+    def step(self, speed: Number, dt: float, gear: Number | None = None) -> None:
+        """Follow `gear` if it is known, and otherwise the schedule."""
+        if not self._upshifts:
+            return
+        if gear is None:
+            lowest = highest = 1
+            for upshift in self._upshifts:
+                lowest = lowest + (speed > upshift)
+                highest = highest + (speed > _DOWNSHIFT * upshift)
+            gear = clip(self.gear, lowest, highest)
+        self.gear = gear
+        most = self._blend * dt * self.ratio
+        self.ratio = self.ratio + clip(self._ratio_of(gear) - self.ratio, -most, most)
+
+    def engage(self, gear: Number) -> None:
+        """Take up a gear at once."""
+        self.gear, self.ratio = gear, self._ratio_of(gear)
+
+    def _ratio_of(self, gear: Number) -> Number:
+        if isinstance(gear, int | float):
+            return self._ratios[clip(int(gear), 1, len(self._ratios)) - 1]
+        ratio = self._ratios[0]
+        for number, higher in enumerate(self._ratios[1:], 2):
+            ratio = where(gear >= number, higher, ratio)
+        return ratio

@@ -1,0 +1,70 @@
+"""From acceleration to throttle and brake torque for a powertrain (Swaroop 2.14–2.19)."""
+
+from hil.rig.vehicle import Vehicle
+from hil.vehicle.base import Actuation, Command, Feedback, PedalChoice
+from hil.vehicle.brake import BrakeTracker
+from hil.vehicle.engine import make_engine
+from hil.vehicle.gearbox import Gearbox
+from hil_controllers.ops import Number, clip, maximum, where
+
+
+class PowertrainActuation(Actuation):
+    outputs = (("throttle", "brake_torque"), ("throttle", "brake"))
+
+    def __init__(self, vehicle: Vehicle, dt: float) -> None:
+        super().__init__(vehicle, dt)
+        self._engine = make_engine(vehicle)
+        self._gearbox: Gearbox | None = None  # made on the first tick, which tells the speed
+        self._choice = PedalChoice(vehicle.hysteresis, dt)
+        self._brake = BrakeTracker(vehicle, dt)
+        self.throttle_travel = self._engine.travel
+        self.limits = {"throttle": 1.0, "brake": 1.0, "brake_torque": vehicle.max_brake_torque}
+        self.mass = self._mass(vehicle.gear_ratios[-1])
+
+    def command(self, accel: Number, car: Feedback) -> Command:
+        vehicle = self.vehicle
+        radius = vehicle.wheel_radius
+        ratio = self._ratio(car)
+        geared = car.speed * ratio / radius
+        locked = geared > vehicle.idle_speed
+        engine_speed = geared if car.engine_speed is None else car.engine_speed
+        engine_speed = maximum(engine_speed, vehicle.idle_speed)
+
+        self.mass = self._mass(ratio * locked)
+        desired = (self.mass * accel + self.load(car)) * radius / ratio  # T_d
+        closed = self._engine.closed_torque(engine_speed)  # T_0
+        closed = where(locked, closed, maximum(closed, 0.0))
+        demand = (closed - desired) * ratio  # T_bd
+        braking = self._choice.braking(demand / (radius * self.mass))
+
+        angle = self._engine.angle_for(desired, engine_speed)
+        throttle = where(braking | (demand >= 0), 0.0, angle / self.throttle_travel)
+        torque = self._brake.command(demand, braking, car)
+        self.brake_demand = where(braking, maximum(demand, 0.0), 0.0)
+        self.brake_torque = self._brake.torque
+        self.saturated = (throttle >= 0.999) | (demand > vehicle.max_brake_torque)
+        return Command(True, accel, 0.0, throttle, torque / vehicle.max_brake_torque, torque)
+
+    def idle(self, car: Feedback) -> None:
+        self._gearbox = None
+        self._brake.idle(car)
+        self.brake_demand, self.brake_torque = 0.0, self._brake.torque
+
+    def _mass(self, ratio: Number) -> Number:
+        """J_e/(R·h)²."""
+        vehicle = self.vehicle
+        inertia = vehicle.wheel_inertia + vehicle.engine_inertia * ratio * ratio
+        return vehicle.mass + inertia / (vehicle.wheel_radius * vehicle.wheel_radius)
+
+    def _ratio(self, car: Feedback) -> Number:
+        """From the gear if the car reports it; else from engine speed; else by the schedule."""
+        vehicle = self.vehicle
+        if self._gearbox is None:
+            self._gearbox = Gearbox(vehicle, car.speed)
+            if car.gear is not None:
+                self._gearbox.engage(car.gear)
+        self._gearbox.step(car.speed, self.dt, car.gear)
+        if car.gear is not None or car.engine_speed is None:
+            return self._gearbox.ratio
+        measured = car.engine_speed * vehicle.wheel_radius / maximum(car.speed, 0.1)
+        return clip(measured, vehicle.gear_ratios[-1], vehicle.gear_ratios[0])
