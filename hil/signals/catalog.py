@@ -1,0 +1,155 @@
+"""The messages on a rig's buses, and the binding of a name to one of their signals."""
+
+import re
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from hil.errors import HilError, suggest
+from hil.files.dbc import Dbc, load_dbc
+from hil.rig import wiring
+from hil.rig.shipped import DBCS
+from hil.signals.layout import Layout, Port, raw_limits
+from hil.signals.names import SHIPPED_DBC
+from hil.signals.units import factor, quantity_of
+
+_UNAVAILABLE = re.compile(
+    r"\bsna\b|invalid|not.?valid|error|fault|fehler|unavail|not.?avail|\bn/a\b|\binit\b|unknown",
+    re.IGNORECASE,
+)
+
+
+class Catalog:
+    def __init__(
+        self, buses: Mapping[str, wiring.Bus], rules: Mapping[str, wiring.Message]
+    ) -> None:
+        self._buses = buses
+        self._rules = rules
+        self._layouts: dict[tuple[str, str], Layout] = {}
+        self._dbcs: dict[str, list[Dbc]] = {}
+        for name, bus in buses.items():
+            try:
+                self._dbcs[name] = [load_dbc(DBCS / Path(file)) for file in bus.dbc]
+            except HilError as error:
+                raise HilError(f"bus.{name}.dbc: {error}") from None
+        known = self.names()
+        for pattern in rules:
+            if not any(fnmatchcase(name, pattern) for name in known):
+                raise HilError(f"messages.{pattern}: in no DBC; {suggest(pattern, known)}")
+
+    def names(self, bus: str | None = None) -> list[str]:
+        dbcs = [dbc for name, dbcs in self._dbcs.items() if bus in (None, name) for dbc in dbcs]
+        return list(dict.fromkeys(name for d in dbcs for name in (*d.messages, *d.defects)))
+
+    def ids(self, bus: str) -> set[int]:
+        return {m.frame_id for dbc in self._dbcs[bus] for m in dbc.messages.values()}
+
+    def check_bus(self, bus: str | None, key: str) -> None:
+        if bus is not None and bus not in self._dbcs:
+            raise HilError(f"{key}.bus: no bus '{bus}'; {suggest(bus, self._dbcs)}")
+
+    def layout(self, name: str, bus: str | None, key: str) -> Layout:
+        self.check_bus(bus, key)
+        found = [
+            (on, dbc)
+            for on, dbcs in self._dbcs.items()
+            for dbc in dbcs
+            if bus in (None, on) and (name in dbc.messages or name in dbc.defects)
+        ]
+        if not found:
+            raise HilError(
+                f"{key}: no message '{name}' in the DBC; {suggest(name, self.names(bus))}"
+            )
+        (on, dbc), *others = found
+        if others and others[0][0] != on:
+            raise HilError(
+                f"{key}: '{name}' is on buses {on} and {others[0][0]}; add bus = \"{on}\""
+            )
+        if others:
+            raise HilError(
+                f"{key}: '{name}' is in both {dbc.path} and {others[0][1].path}; drop one"
+            )
+        if name in dbc.defects:
+            raise HilError(f"{key}: {dbc.path}: {name}: {dbc.defects[name]}; mend that line")
+        if (on, name) not in self._layouts:
+            self._layouts[on, name] = self._new_layout(on, dbc, name, key)
+        return self._layouts[on, name]
+
+    def port(
+        self, name: str, binding: wiring.Output, quantity: str | None, key: str, travel: float = 1.0
+    ) -> Port:
+        """`travel` is the angle of a full throttle, for a signal that carries an angle."""
+        message, dot, signal_name = (binding.signal or "").partition(".")
+        if not dot:
+            raise HilError(f'{key}: name a signal as "MESSAGE.Signal", not {binding.signal!r}')
+        layout = self.layout(message, binding.bus, key)
+        signal = layout.signal(signal_name, key)
+        unit = (signal.unit or "") if binding.unit is None else binding.unit
+        is_angle = name == "throttle" and quantity_of(unit) == "angle"
+        try:
+            if is_angle:
+                to_si = factor(unit, "angle") / travel
+            elif name == "grade" and quantity_of(unit) == "ratio":
+                to_si = factor(unit, "ratio")  # within 0.3 % of the angle, up to 10 %
+            else:
+                to_si = factor(unit, quantity) if quantity else 1.0
+        except ValueError as error:
+            raise HilError(
+                f'{key}: {binding.signal}: {error}. If the DBC\'s unit is wrong, add unit = "…" '
+                "to the binding, and a scale if need be"
+            ) from None
+        to_si *= binding.scale
+        if to_si * signal.scale == 0:
+            raise HilError(f"{key}: a scale of 0 leaves nothing of {binding.signal}; correct it")
+        given = binding.limits if isinstance(binding, wiring.Input) else None
+        port = Port(
+            name,
+            layout,
+            signal,
+            signal.scale * to_si,
+            signal.offset * to_si + binding.offset,
+            *raw_limits(signal, given),
+            layout.page(signal),
+            is_angle,
+        )
+        if isinstance(binding, wiring.Input):
+            self._describe_input(port, binding, key)
+        return port
+
+    def _describe_input(self, port: Port, binding: wiring.Input, key: str) -> None:
+        choices: Mapping[int, object] = port.signal.choices or {}
+        port.unavailable = frozenset(k for k, v in choices.items() if _UNAVAILABLE.search(str(v)))
+        port.latency, port.threshold = binding.latency, binding.threshold
+        if binding.valid:
+            message, _, flag = binding.valid.rpartition(".")
+            if message not in ("", port.layout.name):
+                raise HilError(
+                    f"{key}.valid: must come in the same frame; name a signal of {port.layout.name}"
+                )
+            port.valid = port.layout.signal(flag, f"{key}.valid").name
+            port.valid_values = frozenset(binding.valid_values) if binding.valid_values else None
+        elif binding.valid_values:
+            raise HilError(f"{key}.valid_values: needs `valid`; name the signal")
+
+    def _new_layout(self, bus: str, dbc: Dbc, name: str, key: str) -> Layout:
+        message = dbc.messages[name]
+        shipped = dbc.path == DBCS / SHIPPED_DBC
+        rules = wiring.Message()
+        if shipped:
+            crc = wiring.Checksum(signal="Crc", scheme="e2e_p11", data_id=message.frame_id)
+            rules = wiring.Message(counter="Counter", checksum=crc)
+        # Patterns first, so that an entry with the exact name has the last word.
+        for pattern, given in sorted(self._rules.items(), key=lambda entry: entry[0] == name):
+            if fnmatchcase(name, pattern):
+                changes = {field: getattr(given, field) for field in given.model_fields_set}
+                rules = rules.model_copy(update=changes)
+        layout = Layout(bus, message, rules, shipped)
+        if layout.fd and not self._buses[bus].fd:
+            raise HilError(f"{key}: {name} is a CAN FD message; set bus.{bus}.fd = true")
+        for other in self._layouts.values():
+            if (other.bus, other.id) == (bus, layout.id):
+                raise HilError(
+                    f"{key}: {name} and {other.name} share an identifier on bus {bus}; "
+                    "put their DBCs on separate buses"
+                )
+        return layout

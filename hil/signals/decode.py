@@ -1,0 +1,142 @@
+"""Frames into readings. One that is malformed or fails its protection is counted and skipped."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from cantools.database.errors import DecodeError
+
+from hil.frame import Frame
+from hil.signals.layout import Layout, Port
+
+Raw = dict[str, Any]
+
+
+@dataclass(slots=True)
+class Reading:
+    """The newest good value of an input."""
+
+    label: str
+    timeout: float
+    latency: float = 0.0
+    resolution: float = 0.0
+    value: float = 0.0
+    time: float = -math.inf  # of arrival, on our clock
+    present: bool = True  # for a range: there is a target
+    updates: int = 0
+    refusal: str = ""  # why the newest frame was of no use, if it was not
+
+    def fresh(self, now: float) -> bool:
+        return now - self.time <= self.timeout
+
+    def complaint(self, now: float) -> str:
+        """Why it is not fresh."""
+        if self.refusal:
+            return f"{self.label} {self.refusal}"
+        if self.updates:
+            return f"no {self.label} for {now - self.time:.2f} s"
+        return f"no {self.label} yet"
+
+
+class Receiver:
+    """One message's checks and counts."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.ports: list[tuple[Port, Reading]] = []
+        self.watchers: list[Reading] = []  # told when a frame is refused
+        self.handler: Callable[[Raw, float], None] | None = None
+        self.frames = self.malformed = self.bad_checksum = self.repeated = self.implausible = 0
+        self._decode = layout.message.decode_simple
+        self._selectors = [s.name for s in layout.message.signals if s.is_multiplexer]
+        self._counters: dict[Any, int] = {}
+
+    def take(self, data: bytes, time: float) -> None:
+        layout = self.layout
+        self.frames += 1
+        try:
+            raw: Raw = self._decode(data, False, False, True)
+            if layout.checksum and (
+                raw[layout.checksum_signal] & layout.checksum_mask != layout.checksum(data)
+            ):
+                self.bad_checksum += 1
+                return self._refuse("fails its checksum")
+            if layout.counter:
+                page = tuple(map(raw.get, self._selectors)) if self._selectors else None
+                if self._counters.get(page) == raw[layout.counter]:
+                    self.repeated += 1
+                    return self._refuse("has a stuck counter")
+                self._counters[page] = raw[layout.counter]
+            for port, reading in self.ports:
+                if not port.page or all(raw[name] == value for name, value in port.page):
+                    self._read(port, reading, raw, time)
+            if self.handler:
+                self.handler(raw, time)
+        except (KeyError, IndexError, DecodeError):
+            # A signal that we need lies beyond the frame's end, or on a page that the DBC lacks.
+            self.malformed += 1
+            self._refuse("comes in a malformed frame")
+        return None
+
+    def _read(self, port: Port, reading: Reading, raw: Raw, time: float) -> None:
+        value = raw[port.signal.name]
+        if port.valid and not is_valid(port, raw):
+            if port.name != "range":
+                reading.refusal = "is flagged invalid"
+                return
+            reading.present = False
+        elif not port.low <= value <= port.high or value in port.unavailable:
+            self.implausible += 1
+            reading.refusal = "is out of range or unavailable"
+            return
+        else:
+            reading.present = True
+            reading.value = value * port.gain + port.bias
+        reading.time = time
+        reading.updates += 1
+        reading.refusal = ""
+
+    def _refuse(self, why: str) -> None:
+        for reading in self.watchers:
+            reading.refusal = why
+
+
+def is_valid(port: Port, raw: Raw) -> bool:
+    flag = raw[str(port.valid)]
+    return bool(flag) if port.valid_values is None else flag in port.valid_values
+
+
+class Decoder:
+    def __init__(self, ports: Iterable[Port]) -> None:
+        self.readings: dict[str, Reading] = {}
+        self.receivers: dict[tuple[str, int], Receiver] = {}
+        for port in ports:
+            resolution = 0.0 if port.signal.is_float else abs(port.gain)
+            reading = self.readings.setdefault(
+                port.name, Reading(port.label, port.timeout, port.latency, resolution)
+            )
+            receiver = self.receiver(port.layout)
+            receiver.ports.append((port, reading))
+            receiver.watchers.append(reading)
+
+    def receiver(self, layout: Layout) -> Receiver:
+        if (layout.bus, layout.id) not in self.receivers:
+            self.receivers[layout.bus, layout.id] = Receiver(layout)
+        return self.receivers[layout.bus, layout.id]
+
+    def take(self, frame: Frame) -> bool:
+        """False if the frame is none of ours."""
+        receiver = self.receivers.get((frame.bus, frame.id))
+        if receiver is None:
+            return False
+        receiver.take(frame.data, frame.time)
+        return True
+
+    def counts(self) -> dict[str, dict[str, int]]:
+        """By message name."""
+        kinds = ("frames", "malformed", "bad_checksum", "repeated", "implausible")
+        return {
+            receiver.layout.name: {kind: getattr(receiver, kind) for kind in kinds}
+            for receiver in self.receivers.values()
+        }

@@ -1,0 +1,74 @@
+"""Which inputs a car's law needs, and which the shipped DBC therefore binds."""
+
+from hil.errors import HilError
+from hil.rig.schema import Car, Rig
+from hil.signals.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
+
+_LEAD_SOURCES = {"measured": "lead_accel", "command": "lead_command", "feedback": "lead_feedback"}
+
+
+def lead_input(car: Car) -> str:
+    """The input behind `Signals.lead_accel`. A leader has no controller, so no command."""
+    return "lead_accel" if car.index == 1 else _LEAD_SOURCES[car.law.lead_source()]
+
+
+def peer_prefix(car: Car, peer: int) -> str:
+    """How the names of the inputs from car `peer` begin."""
+    places = car.index - peer
+    if not 0 <= peer < car.index or (peer and places > FURTHEST_PEER):
+        raise HilError(
+            f"controller.law: follower {car.index} listens to car {peer}, but the radio reaches "
+            f"only the leader and {FURTHEST_PEER} cars ahead; look less far, or use --level model"
+        )
+    return "lead" if places == 1 else "leader" if peer == 0 else f"ahead{places}"
+
+
+def law_inputs(car: Car) -> list[str]:
+    """The inputs that the law needs, beyond speed and the front radar."""
+    law, names = car.law, []
+    needs = law.needs(car.index)
+    shared = range(1, len(law.shared) + 1)
+    if "accel" in needs:
+        names.append("accel")
+    if "lead_accel" in needs:
+        names.append(lead_input(car))
+    if "lead_shared" in needs and car.index > 1:
+        names += [f"lead_shared_{n}" for n in shared]
+    if not car.last:
+        names += [name for name in ("rear_range", "rear_range_rate") if name in needs]
+        if "rear_shared" in needs:
+            names += [f"rear_shared_{n}" for n in shared]
+    for peer in law.listens_to(car.index):
+        prefix = peer_prefix(car, peer)
+        if prefix == "lead":
+            names.append(lead_input(car))
+        else:
+            names += [f"{prefix}_speed", f"{prefix}_accel", "lead_error"]
+            names += [f"{prefix}_error"] if peer else []
+    return list(dict.fromkeys(names))
+
+
+def shipped_inputs(rig: Rig, car: Car) -> list[str]:
+    names = ["speed", "accel", "grade", "engage", "driver_brake", "driver_throttle"]
+    names += ["range", "range_rate", *law_inputs(car)]
+    if car.vehicle.kind == car.plant.kind == "powertrain":
+        names += ["engine_speed", "gear", "brake_torque"]
+    if _passes_error(rig) or any(name.startswith("lead_") for name in names):
+        names += ["lead_speed", "lead_accel", "lead_error"]
+    return [name for name in INPUTS if name in names]
+
+
+def shipped_outputs(rig: Rig, car: Car, actuators: tuple[str, ...]) -> dict[str, str]:
+    message = SHIPPED_COMMANDS[actuators]
+    outputs = {name: f"{message}.{OUTPUTS[name].shipped}" for name in (*actuators, "enable")}
+    names = ["mode", "guard", *(f"v2v_shared_{n + 1}" for n in range(len(car.law.shared)))]
+    if _passes_error(rig):
+        names += ["v2v_error", "v2v_in_formation"]
+    if any(other.law.lead_source() != "measured" for other in rig.platoon):
+        names += ["v2v_command", "v2v_feedback"]
+    return outputs | {name: OUTPUTS[name].shipped for name in names}
+
+
+def _passes_error(rig: Rig) -> bool:
+    """Some law looks past its predecessor, so every car hands the error to the leader on."""
+    return any(car.law.listens_to(car.index) for car in rig.platoon)

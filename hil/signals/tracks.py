@@ -1,0 +1,170 @@
+"""Radars that send a list of tracks: binding them, and choosing the lead from each scan."""
+
+import math
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import NamedTuple
+
+from hil.errors import HilError, suggest
+from hil.rig.wiring import Input, Radar
+from hil.signals.catalog import Catalog
+from hil.signals.decode import Decoder, Raw, Reading, is_valid
+from hil.signals.layout import Layout, Port
+
+_KEEP = 1.15  # the lead keeps its place in a corridor this much wider, so an edge cannot flicker
+_SAME = 2.0  # m; a track this near the lead's range is the lead, whichever slot it is in
+_ONCOMING = 3.0  # m/s towards us over the ground
+_QUIET = 0.02  # s without an object, after which a scan under one identifier is complete
+
+
+class Slot(NamedTuple):
+    range: Port
+    range_rate: Port
+    side: Port | None  # "lateral" or "angle"
+
+
+@dataclass
+class TrackPorts:
+    radar: Radar
+    slots: list[Slot]
+    cycle: Layout | None
+    timeout: float = math.inf
+
+    @property
+    def layouts(self) -> list[Layout]:
+        return ([self.cycle] if self.cycle else []) + [slot.range.layout for slot in self.slots]
+
+
+def bind_tracks(catalog: Catalog, radar: Radar) -> TrackPorts:
+    catalog.check_bus(radar.bus, "radar")
+    known = catalog.names(radar.bus)
+    names = [name for name in known if fnmatchcase(name, radar.messages)]
+    if not names:
+        raise HilError(
+            f"radar.messages: '{radar.messages}' matches none; {suggest(radar.messages, known)}"
+        )
+    if radar.lateral and radar.angle:
+        raise HilError("radar.angle: replaces radar.lateral; keep one")
+    if bool(radar.id) != bool(radar.cycle):
+        raise HilError("radar.id: goes with radar.cycle; give both or neither")
+    layouts = sorted(
+        (catalog.layout(name, radar.bus, "radar.messages") for name in names), key=lambda m: m.id
+    )
+
+    def port(layout: Layout, key: str, quantity: str, **more: object) -> Port:
+        binding = Input.model_validate(
+            {"signal": f"{layout.name}.{getattr(radar, key)}", "bus": layout.bus, **more}
+        )
+        return catalog.port(key, binding, quantity, f"radar.{key}")
+
+    slots = []
+    for layout in layouts:
+        side = port(layout, "lateral", "length") if radar.lateral else None
+        if radar.angle:
+            unit = layout.signal(radar.angle, "radar.angle").unit or "deg"
+            side = port(layout, "angle", "angle", unit=unit)
+        if radar.id:
+            layout.signal(radar.id, "radar.id")
+        if radar.valid:
+            layout.signal(radar.valid, "radar.valid")
+        distance = port(
+            layout, "range", "length", valid=radar.valid, valid_values=radar.valid_values
+        )
+        slots.append(
+            Slot(distance, port(layout, "range_rate", "speed", scale=radar.range_rate_scale), side)
+        )
+    cycle = catalog.layout(radar.cycle, radar.bus, "radar.cycle") if radar.cycle else None
+    return TrackPorts(radar, slots, cycle)
+
+
+class _Track(NamedTuple):
+    range: float
+    rate: float
+    offset: float  # from our centre line, either side
+    time: float
+
+
+class LeadSelector:
+    """Fills the `range` and `range_rate` readings with the nearest track in our lane.
+
+    It never looks at slot numbers or at which side is positive, so a target may hop between
+    slots. An empty scan is a clear road; a missing one leaves the readings to go stale.
+    """
+
+    def __init__(self, ports: TrackPorts, decoder: Decoder) -> None:
+        radar, first = ports.radar, ports.slots[0]
+        self._radar = radar
+        self._speed = decoder.readings["speed"]
+        self._range, self._rate = (
+            Reading(radar.messages, ports.timeout, radar.latency, abs(port.gain))
+            for port in (first.range, first.range_rate)
+        )
+        decoder.readings |= {"range": self._range, "range_rate": self._rate}
+        self._tracks: dict[int, _Track] = {}
+        self._seen: set[int] = set()  # in this scan
+        self._heard: float | None = None  # the newest frame of a scan that is not yet published
+        self._last_slot = len(ports.slots) - 1
+        for number, slot in enumerate(ports.slots):
+            receiver = decoder.receiver(slot.range.layout)
+            receiver.handler = partial(self._take, number, slot)
+            receiver.watchers.append(self._range)
+        if ports.cycle:
+            decoder.receiver(ports.cycle).handler = self._open_scan
+
+    def update(self, now: float) -> None:
+        if self._radar.cycle and self._heard is not None and now - self._heard >= _QUIET - 1e-6:
+            self._publish()
+
+    def _open_scan(self, raw: Raw, time: float) -> None:
+        if self._heard is not None:
+            self._publish()
+        self._tracks.clear()
+        self._heard = time
+
+    def _take(self, number: int, slot: Slot, raw: Raw, time: float) -> None:
+        track = self._track(slot, raw, time)
+        if self._radar.id:
+            number = raw[self._radar.id]
+        elif number in self._seen:
+            self._publish()  # the last slot's frame was lost
+        self._seen.add(number)
+        self._heard = time
+        if track:
+            self._tracks[number] = track
+        else:
+            self._tracks.pop(number, None)
+        if number == self._last_slot and not self._radar.id:
+            self._publish()
+
+    def _track(self, slot: Slot, raw: Raw, time: float) -> _Track | None:
+        if slot.range.valid and not is_valid(slot.range, raw):
+            return None
+        distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
+        if not slot.range.low <= raw[slot.range.signal.name] <= slot.range.high or distance <= 0:
+            return None  # how a radar with no valid flag marks an empty slot
+        if slot.side and slot.side.name == "angle":
+            side = distance * math.sin(side)
+        return _Track(distance, rate, abs(side), time)
+
+    def _publish(self) -> None:
+        out, corridor = self._range, self._radar.corridor
+        ground = self._speed.value if self._speed.updates else math.inf
+        in_lane = [
+            track
+            for track in self._tracks.values()
+            if ground + track.rate > -_ONCOMING
+            and track.offset
+            < corridor * (_KEEP if out.present and abs(track.range - out.value) < _SAME else 1.0)
+        ]
+        lead = min(in_lane, default=None)
+        time = lead.time if lead else self._heard
+        self._seen.clear()
+        self._heard = None
+        # If the lead's own slot has fallen silent there is no news, and the reading goes stale.
+        if time is None or (lead and time <= out.time):
+            return
+        out.present = lead is not None
+        for reading, value in zip((out, self._rate), lead or (0.0, 0.0), strict=False):
+            reading.value, reading.time, reading.refusal = value, time, ""
+            reading.updates += 1
