@@ -1,0 +1,183 @@
+"""One tick: frames → view → supervisor → law → actuation → gate → frames."""
+
+from collections.abc import Iterable
+
+from hil.bridge.bare import Bare
+from hil.bridge.outbox import Outbox
+from hil.bridge.pilot import Pilot
+from hil.bridge.view import View
+from hil.frame import Frame
+from hil.record.rows import MODE_NUMBERS, Event, Row
+from hil.rig.schema import Car, Rig
+from hil.safety.gate import Gate
+from hil.safety.monitors import ResponseMonitor
+from hil.safety.supervisor import DRIVING, Supervisor
+from hil.signals.layout import Layout
+from hil.signals.wiring import Wiring
+from hil.vehicle.base import Command
+from hil.vehicle.kinds import make_actuation
+from hil.vehicle.lag import LagActuation
+
+_OVERRUNS = 5.0  # this many more than one in ten ticks make a fault
+_LARGEST_ERROR = 1000.0  # m; the most that the radio can carry
+
+
+class Bridge:
+    """`in_control` says that the frames reach a car. Replay and unarmed runs only watch."""
+
+    def __init__(self, rig: Rig, car: Car, wiring: Wiring, in_control: bool = True) -> None:
+        dt = rig.dt
+        self.car, self.wiring = car, wiring
+        self._in_control = in_control
+        self._checked = car.safety.enabled
+        own_controller = wiring.actuators == ("accel",)
+        self._actuation = (LagActuation if own_controller else make_actuation)(car.vehicle, dt)
+        self.view = View(car, wiring, dt)
+        self._pilot = Pilot(car, self.view, self._actuation, dt)
+        self.supervisor = (Supervisor if self._checked else Bare)(car, self.view, self._pilot, dt)
+        self._outbox = Outbox(rig, wiring)
+        self._gate = Gate(car.safety, self._actuation.limits, self._outbox.ids, dt)
+        self._response = ResponseMonitor(car, dt)
+        self._bound = frozenset(wiring.actuators)
+        self._accel = 0.0
+        self._overruns = 0.0
+        self._silenced = False
+        self._reported = "standby"
+        self._guard_reported = -1e9
+
+        self.state_names = tuple(self._pilot.state)
+        self.events: list[Event] = []  # the driver takes them away
+        self._now = 0.0
+        self._command = Command()
+
+    def tick(self, now: float, frames: Iterable[Frame]) -> list[Frame]:
+        supervisor, gate, view = self.supervisor, self._gate, self.view
+        take = view.decoder.take
+        for frame in frames:
+            if not take(frame) and self._in_control and self._checked:
+                self._watch_for_rival(frame)
+        view.update(now, self._accel)
+        self._now = now
+
+        request = supervisor.step(now, self._accel)
+        if request is None or self._silenced:
+            self._actuation.idle(view.feedback)
+            self._response.reset()
+            self._accel, command = 0.0, gate.release()
+        else:
+            command = self._actuate(request)
+        self._command = command
+
+        changed = supervisor.mode != self._reported
+        if changed:
+            self._reported = supervisor.mode
+            self.events.append((now, self.car.index, supervisor.mode, supervisor.reason))
+        if supervisor.guarding:
+            if now - self._guard_reported > 1.0:
+                self.events.append((now, self.car.index, supervisor.mode, "the guard is braking"))
+            self._guard_reported = now
+        if self._silenced:
+            return []
+        braking = command.brake_current > 0 or command.brake > 0
+        out = gate.admit(self._outbox.frames(self._values(command), braking, now, changed))
+        if gate.violation:
+            supervisor.trip(f"the gate intervened: {gate.violation}")
+            gate.violation = None
+        return out
+
+    def engage(self) -> None:
+        self._silenced = False
+        self.supervisor.engage()
+
+    def report_overrun(self, overran: bool) -> None:
+        """Told by a real-time driver, after each tick, whether it took longer than its period."""
+        self._overruns = max(self._overruns + (0.9 if overran else -0.1), 0.0)
+        if self._overruns > _OVERRUNS:
+            self._overruns = _OVERRUNS
+            if self.supervisor.mode in DRIVING:
+                self.supervisor.trip("the tick overruns its period again and again")
+
+    def row(self) -> Row:
+        """The last tick, in the order of `hil.record.rows.BRIDGE_COLUMNS`."""
+        view, command, actuation, pilot = self.view, self._command, self._actuation, self._pilot
+        bound, mode = self._bound, self.supervisor.mode
+        seen = view.target and not view.radar_problem
+        following = mode == "active"
+        return (
+            self._now,
+            self.car.index,
+            mode,
+            view.speed if view.speed_known else None,
+            view.range if seen else None,
+            view.range_rate if seen else None,
+            self.car.desired_gap(view.speed) - view.range if seen and view.speed_known else None,
+            self._accel,
+            view.accel if view.speed_known else None,
+            pilot.request if following else None,
+            pilot.signals.lead_accel if following and view.uses_radio else None,
+            command.throttle if "throttle" in bound else None,
+            command.brake if "throttle" in bound else None,
+            actuation.brake_demand,
+            None if actuation.brake_demand is None else command.brake_torque,
+            actuation.brake_torque,
+            command.force if "force" in bound else None,
+            command.motor_current - command.brake_current if "motor_current" in bound else None,
+            int(self.supervisor.guarding or self._beyond_normal_braking()),
+            tuple([float(pilot.state.get(name, 0.0)) for name in self.state_names]),
+        )
+
+    def periods(self) -> list[tuple[Layout, float]]:
+        """Each message that it sends, with its period; 0 is every tick."""
+        return list(zip(self.wiring.sent, self._outbox.periods, strict=True))
+
+    def cautions(self) -> list[str]:
+        return self._pilot.cautions
+
+    def _beyond_normal_braking(self) -> bool:
+        return self._checked and self._accel < -self.car.safety.max_decel
+
+    def _actuate(self, request: float) -> Command:
+        supervisor, gate, view, actuation = self.supervisor, self._gate, self.view, self._actuation
+        accel = request
+        if self._checked:
+            accel = gate.limit(request, view.speed, supervisor.emergency, supervisor.stopping)
+        command = actuation.command(accel, view.feedback)
+        self._accel = accel
+        self._pilot.signals.saturated = actuation.saturated or accel != self._pilot.request
+        if not self._checked:
+            return command
+        if self._in_control and supervisor.mode in DRIVING:
+            problem = self._response.check(accel, actuation.saturated, view.speed, view.accel)
+            if problem:
+                supervisor.trip(problem)
+        return gate.check(command, supervisor.stopping)
+
+    def _watch_for_rival(self, frame: Frame) -> None:
+        name = self._outbox.rival(frame)
+        if name and not self._silenced:
+            # Two nodes fighting over the actuators is worse than either alone, so we fall silent.
+            self._silenced = True
+            self.supervisor.trip(f"another node sends {name}", at_once=True)
+
+    def _values(self, command: Command) -> dict[str, float]:
+        pilot, mode = self._pilot, self.supervisor.mode
+        error = pilot.error_to_leader if mode == "active" else None
+        shared = [pilot.state.get(name, 0.0) for name in self.car.law.shared] + [0.0, 0.0]
+        return {
+            "enable": command.enable,
+            "accel": command.accel,
+            "force": command.force,
+            "throttle": command.throttle,
+            "brake": command.brake,
+            "brake_torque": command.brake_torque,
+            "motor_current": command.motor_current,
+            "brake_current": command.brake_current,
+            "mode": MODE_NUMBERS[mode],
+            "guard": self.supervisor.guarding,
+            "v2v_error": error or 0.0,
+            "v2v_in_formation": error is not None and abs(error) < _LARGEST_ERROR,
+            "v2v_command": self._accel,
+            "v2v_feedback": self._accel - (pilot.signals.lead_accel if mode == "active" else 0.0),
+            "v2v_shared_1": shared[0],
+            "v2v_shared_2": shared[1],
+        }

@@ -1,0 +1,89 @@
+"""What the bridge knows at a tick: the readings, aged, extrapolated and checked."""
+
+import math
+
+from hil.bridge.motion import Motion
+from hil.bridge.radio import Radio
+from hil.bridge.target import Target
+from hil.rig.schema import Car
+from hil.signals.decode import Decoder
+from hil.signals.tracks import LeadSelector
+from hil.signals.wiring import Wiring
+from hil.vehicle.base import Feedback
+
+_ESTIMATE_NOISE = 0.6  # m/s², of the lead's acceleration as the radar gives it
+_SWITCHES = {
+    "engage": "switch",
+    "driver_brake": "driver_brake",
+    "driver_throttle": "driver_throttle",
+}
+
+
+class View:
+    def __init__(self, car: Car, wiring: Wiring, dt: float) -> None:
+        self.decoder = Decoder(wiring.inputs.values())
+        self._selector = LeadSelector(wiring.tracks, self.decoder) if wiring.tracks else None
+        readings = self.readings = self.decoder.readings
+        self._motion = Motion(readings["speed"], readings.get("accel"), car.safety, dt)
+        self._target = Target(readings["range"], readings["range_rate"], self._motion, car.safety)
+        self._radio = Radio(car, readings, self._motion, self._target)
+        self._switches = [
+            (attribute, readings[name], wiring.inputs[name].threshold)
+            for name, attribute in _SWITCHES.items()
+            if name in readings
+        ]
+        self._optional = [(n, readings[n]) for n in ("engine_speed", "gear") if n in readings]
+        self._grade, self._brake = readings.get("grade"), readings.get("brake_torque")
+
+        self.uses_radio = self._radio.used
+        self.speed_known = False
+        self.speed = self.accel = 0.0
+        self.target = self.new_target = False
+        self.range = self.range_rate = 0.0
+        self.radar_accel = 0.0  # of the car ahead, from the radar alone
+        self.lead_accel = 0.0  # the hardest braking that radar or radio can vouch for
+        self.switch = True
+        self.driver_brake = self.driver_throttle = False
+        self.feedback = Feedback()
+        self.problem: str | None = None  # with an input that we cannot drive without
+        self.radar_problem: str | None = None
+        self.radio_problem: str | None = None
+
+    def update(self, now: float, command: float) -> None:
+        motion, target, radio = self._motion, self._target, self._radio
+        if self._selector:
+            self._selector.update(now)
+        motion.update(now, command)
+        target.update(now, radio.lead_accel is not None)
+        radio.update(now)
+        self.speed_known = motion.problem is None
+        self.speed, self.accel = motion.speed, motion.accel
+        self.target, self.new_target = target.present, target.changed
+        self.range, self.range_rate, self.radar_accel = target.range, target.rate, target.accel
+        self.lead_accel = target.accel
+        if radio.lead_accel is not None:
+            radar = math.inf if target.problem else target.accel + _ESTIMATE_NOISE
+            self.lead_accel = min(radio.lead_accel, radar)
+        self.radar_problem, self.radio_problem = target.problem, radio.problem
+        self.problem = motion.problem or target.problem
+
+        for attribute, reading, threshold in self._switches:
+            if now - reading.time <= reading.timeout:
+                setattr(self, attribute, reading.value > threshold)
+            else:
+                self.problem = self.problem or f"driver's inputs lost: {reading.complaint(now)}"
+                self.driver_throttle = False  # an old press must not hold off the stop
+        self._update_feedback(now)
+
+    def _update_feedback(self, now: float) -> None:
+        feedback, grade, brake = self.feedback, self._grade, self._brake
+        feedback.speed = self.speed
+        for name, reading in self._optional:
+            setattr(
+                feedback, name, reading.value if now - reading.time <= reading.timeout else None
+            )
+        if grade and now - grade.time <= grade.timeout:
+            feedback.slope = math.sin(grade.value)
+        if brake:
+            feedback.brake_torque = brake.value if now - brake.time <= brake.timeout else None
+            feedback.brake_age = now - brake.time + brake.latency
