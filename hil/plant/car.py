@@ -1,0 +1,147 @@
+"""An emulated car: it obeys the command frames on its bus, or its watchdog, or its driver."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+from hil.errors import HilError
+from hil.frame import Frame
+from hil.plant.faults import Faults
+from hil.record.rows import Event
+from hil.rig.schema import Car
+from hil.signals.decode import Decoder
+from hil.signals.names import ACTUATORS
+from hil.signals.wiring import Wiring
+from hil.vehicle.base import Command
+from hil.vehicle.kinds import make_actuation, make_dynamics
+
+_DRIVER_GAIN = 0.5  # 1/s, with which the driver holds the speed until the bridge takes over
+
+
+@dataclass(slots=True)
+class Broadcast:
+    """What a car's radio says of its controller."""
+
+    error: float | None = 0.0  # w; None when out of formation
+    command: float = 0.0
+    feedback: float = 0.0
+    shared_1: float = 0.0
+    shared_2: float = 0.0
+
+
+class EmulatedCar:
+    def __init__(
+        self, car: Car, wiring: Wiring, faults: Faults, speed: float, slope: float, dt: float
+    ) -> None:
+        plant = car.plant
+        self.car, self._faults, self._dt = car, faults, dt
+        self.dynamics = make_dynamics(plant, speed, slope)
+        self.slope = slope
+        self._own = make_actuation(plant, dt)  # the driver's foot, and a car's own controller
+        self._actuators = wiring.actuators
+        if self._actuators not in (*self._own.outputs, ("accel",)):
+            raise HilError(
+                f"plant.kind: a '{plant.kind}' plant cannot obey {' and '.join(self._actuators)}; "
+                "match it to vehicle.kind, or bind outputs.accel"
+            )
+        self.decoder = Decoder(wiring.outputs)
+        self._readings = self.decoder.readings
+        actuators = [port for port in wiring.outputs if port.name in self._actuators]
+        self._alternate = any(port.layout.rules.send != "always" for port in actuators)
+        self._throttle_scale = 1.0
+        if any(port.is_angle for port in actuators):
+            believed = make_actuation(car.vehicle, dt).throttle_travel
+            self._throttle_scale = believed / self._own.throttle_travel
+        self._start_speed = speed
+        self._history: deque[Command] = deque(
+            maxlen=round((plant.delay + plant.delay_amplitude) / dt) + 1
+        )
+        self._applied: Command | None = None
+
+        self.command = Command()  # the newest on the bus
+        self.taken_over = False  # an enabled command has come
+        self.timed_out = False
+        self.broadcast = Broadcast()
+        self.events: list[Event] = []
+
+    def receive(self, frames: list[Frame], now: float) -> None:
+        for frame in self._faults.incoming(frames, now):
+            self.decoder.take(frame)
+        times = [self._readings[name].time for name in self._actuators]
+        heard = max(times) if self._alternate else min(times)
+        if heard > -math.inf:
+            self.command = self._read_command(heard)
+        self.taken_over = self.taken_over or self.command.enable
+        timed_out = self.command.enable and now - heard > self.car.plant.watchdog
+        if timed_out and not self.timed_out:
+            reason = f"the plant's watchdog acts: no command for {now - heard:.2f} s"
+            self.events.append((now, self.car.index, "fault", reason))
+        self.timed_out = timed_out
+
+    def update_broadcast(self, true_error: float | None) -> None:
+        """What the bridge does not say, the radio unit works out for itself."""
+        out, readings = self.broadcast, self._readings
+        said = {name: r.value for name, r in readings.items() if r.updates and self.taken_over}
+        out.command = said.get("v2v_command", self.dynamics.accel)
+        out.feedback = said.get("v2v_feedback", self.dynamics.accel)
+        out.shared_1, out.shared_2 = said.get("v2v_shared_1", 0.0), said.get("v2v_shared_2", 0.0)
+        in_control = self.command.enable and not self.timed_out
+        in_formation = (in_control or not self.taken_over) and said.get("v2v_in_formation", 1.0)
+        out.error = said.get("v2v_error", true_error) if in_formation else None
+
+    def advance(self, now: float) -> None:
+        """From `now` to the next tick."""
+        plant, history = self.car.plant, self._history
+        if plant.delay:
+            if not history:
+                history.extend([self._drive(0.0)] * (history.maxlen or 1))
+            history.append(self._choose(now))
+            swing = math.sin(2 * math.pi * now / plant.delay_period + plant.delay_phase)
+            command = history[-1 - round((plant.delay + plant.delay_amplitude * swing) / self._dt)]
+        else:
+            command = self._choose(now)
+        if self._faults.on_actuators:
+            command = self._impair(command, now)
+        self.dynamics.step(command, self._dt, self.slope)
+
+    def _read_command(self, heard: float) -> Command:
+        command = Command()
+        for name in self._actuators:
+            reading = self._readings[name]
+            if reading.time == heard or not self._alternate:
+                setattr(command, name, reading.value)
+        if enable := self._readings.get("enable"):
+            command.enable = enable.value > 0.5
+        else:
+            command.enable = self.taken_over or any(getattr(command, n) for n in self._actuators)
+        command.throttle *= self._throttle_scale
+        if "brake" in self._actuators:
+            command.brake_torque = command.brake * self.car.plant.max_brake_torque
+        return command
+
+    def _choose(self, now: float) -> Command:
+        pedal = self._faults.driver_accel(now) if self._faults.on_actuators else None
+        if pedal is not None:
+            return self._drive(pedal)
+        if not self.taken_over:
+            return self._drive(_DRIVER_GAIN * (self._start_speed - self.dynamics.speed))
+        if self.timed_out:
+            decel = self.car.plant.watchdog_decel
+            return replace(self._drive(-decel), throttle=0.0) if decel else Command()
+        if not self.command.enable:
+            return Command()
+        if self._actuators not in self._own.outputs:
+            return self._drive(self.command.accel)
+        return self.command
+
+    def _drive(self, accel: float) -> Command:
+        return self._own.command(accel, self.dynamics.feedback(self.slope))
+
+    def _impair(self, command: Command, now: float) -> Command:
+        if self._applied and self._faults.active("stuck_actuator", now):
+            return self._applied
+        if weak := self._faults.active("weak_actuator", now):
+            share = 0.5 if weak.value is None else weak.value
+            command = replace(command, **{n: getattr(command, n) * share for n in ACTUATORS})
+        self._applied = command
+        return command

@@ -1,0 +1,118 @@
+"""The plant as a node: a whole platoon, of which one car may be driven from outside."""
+
+from hil.bridge.core import Bridge
+from hil.errors import HilError
+from hil.frame import Frame
+from hil.plant.faults import Faults
+from hil.plant.sensors import Sensors
+from hil.plant.world import World
+from hil.record.rows import BRIDGE_COLUMNS, MODE_NUMBERS, Event, Row, Truth
+from hil.rig.schema import Rig
+from hil.signals.layout import Layout
+from hil.signals.wiring import wire
+
+_MODES = list(MODE_NUMBERS)
+
+
+class Emulator:
+    """Each car has its own bus. Only that of follower `controller.index` is seen from outside.
+
+    With `external`, that car's bridge is elsewhere. Every other car has one in here.
+    """
+
+    def __init__(self, rig: Rig, external: bool) -> None:
+        wirings = [wire(rig, car) for car in rig.platoon]
+        faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, wirings, strict=True)]
+        for n, fault in enumerate(rig.faults):
+            meant = [faults[fault.vehicle - 1]] if fault.vehicle else faults
+            if all(n in injected.misses for injected in meant):
+                raise HilError(meant[0].misses[n])
+        self.world = World(rig, wirings, faults)
+        self._sensors = [
+            Sensors(rig, car, wiring, self.world, injected)
+            for car, wiring, injected in zip(rig.platoon, wirings, faults, strict=True)
+        ]
+        self.bridges = {
+            car.index: Bridge(rig, car, wiring)
+            for car, wiring in zip(rig.platoon, wirings, strict=True)
+            if not (external and car is rig.ego)
+        }
+        self._index = rig.ego.index
+        self.ego = self.world.cars[self._index - 1]
+        self.wiring = wirings[self._index - 1]
+        self.duration = self.world.profile.duration
+        self._talking = any(bridge.view.uses_radio for bridge in self.bridges.values()) or external
+        self._ego_mode = "standby"
+
+        self.ego_faulted = False  # the outside car's status has said so
+        self.rows: list[tuple[Row, Truth]] = []  # of the last tick
+        self.events: list[Event] = []  # the driver takes them away
+        self.outside_events: list[Event] = []  # the outside car's modes, as its frames show them
+
+    def tick(self, now: float, frames: list[Frame]) -> list[Frame]:
+        """Move on to `now`, under the commands that have come. Returns the bus's new frames."""
+        world = self.world
+        if self._index not in self.bridges:
+            self.ego.receive(frames, now)
+        world.move_to(now)
+        self.rows = []
+        on_bus: list[Frame] = []
+        error: float | None = 0.0
+        # From the front, so that an ideal radio passes news down the platoon within the tick.
+        for index, (car, sensors) in enumerate(zip(world.cars, self._sensors, strict=True), 1):
+            traffic = sensors.frames(now)
+            if bridge := self.bridges.get(index):
+                commands = bridge.tick(now, traffic)
+                car.receive(commands, now)
+                traffic = traffic + commands
+                row = bridge.row()
+                self.events += bridge.events
+                bridge.events.clear()
+            else:
+                row = self._outside_row(now)
+            truth = world.truth(index)
+            if self._talking:
+                error = None if error is None or truth[3] is None else error + truth[3]
+                car.update_broadcast(error)
+                error = car.broadcast.error
+            self.rows.append((row, truth))
+            self.events += car.events
+            car.events.clear()
+            if index == self._index:
+                on_bus = traffic
+        return on_bus
+
+    def periods(self) -> list[tuple[Layout, float]]:
+        """Each message that the sensors send on the outside bus, with its period."""
+        return self._sensors[self._index - 1].periods
+
+    def idle(self, now: float) -> list[Frame]:
+        """The outside car's sensor frames at `now`, with the world held at its start."""
+        return self._sensors[self._index - 1].frames(now)
+
+    def _outside_row(self, now: float) -> Row:
+        ego, command = self.ego, self.ego.command
+        mode = "active" if command.enable else "standby"
+        status = ego.decoder.readings.get("mode")
+        if ego.timed_out:
+            mode = "fault"
+        elif status and status.updates and 0 <= status.value < len(_MODES):
+            mode = _MODES[int(status.value)]
+            self.ego_faulted |= mode == "fault"
+        if mode != self._ego_mode and not ego.timed_out:
+            self.outside_events.append((now, self._index, mode, "as the bus shows"))
+        self._ego_mode = mode
+        bound = self.wiring.actuators
+        known = {
+            "t": now,
+            "vehicle": self._index,
+            "mode": mode,
+            "accel_cmd": command.accel if "accel" in bound else None,
+            "throttle": command.throttle if "throttle" in bound else None,
+            "brake": command.brake if "brake" in bound else None,
+            "brake_cmd": command.brake_torque if "brake_torque" in bound else None,
+            "force_cmd": command.force if "force" in bound else None,
+        }
+        if "motor_current" in bound:
+            known["current_cmd"] = command.motor_current - command.brake_current
+        return *map(known.get, BRIDGE_COLUMNS), ()

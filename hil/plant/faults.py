@@ -1,0 +1,229 @@
+"""Injected faults, for one car: on values before encoding, on frames, and on the bus as a whole."""
+
+import heapq
+import math
+import random
+from itertools import count
+
+from hil.errors import HilError, suggest
+from hil.frame import Frame
+from hil.rig.scenario import Fault
+from hil.rig.schema import Car, Rig
+from hil.signals.encode import Sender
+from hil.signals.layout import Layout
+from hil.signals.names import INPUTS, OUTPUTS
+from hil.signals.wiring import Wiring
+
+Values = dict[str, float | None]
+
+_ON_FRAMES = ("drop", "loss", "burst", "delay", "corrupt", "stuck_counter", "short")
+_ON_VALUES = ("freeze", "bias", "noise", "ghost")
+_ON_ACTUATORS = ("stuck_actuator", "weak_actuator", "driver_brake", "driver_throttle")
+_USUAL_INPUTS = ("speed", "range", "lead_accel")
+_GROUPS = ("v2v", "radar", "speed", "command")
+
+
+class _Injection:
+    def __init__(self, fault: Fault, layouts: list[Layout], seed: str) -> None:
+        self.fault = fault
+        self.layouts = {(layout.bus, layout.id): layout for layout in layouts}
+        self.random = random.Random(seed)
+        self.start = fault.start - 1e-9
+        self.end = self.start + (fault.duration or math.inf)
+        self.input = ""
+        self.held: dict[tuple[str, int], Values] = {}
+        self.counters: dict[tuple[str, int], int] = {}
+        self.owed = 0.0  # frames of a flood
+        self._lost, self._until = True, fault.start
+
+    def in_burst(self, now: float) -> bool:
+        """Gilbert's model: good and bad spells, each of exponential length."""
+        share, length = self.fault.probability, self.fault.length
+        if share in (0, 1):
+            return bool(share)
+        while now >= self._until:
+            self._lost = not self._lost
+            mean = length if self._lost else length * (1 - share) / share
+            self._until += self.random.expovariate(1 / mean)
+        return self._lost
+
+
+class Faults:
+    def __init__(self, rig: Rig, car: Car, wiring: Wiring) -> None:
+        self._wiring, self._dt = wiring, rig.dt
+        self._all: list[_Injection] = []
+        self.misses: dict[int, str] = {}  # faults whose target this car lacks, and why
+        for n, fault in enumerate(rig.faults):
+            if fault.vehicle in (None, car.index):
+                try:
+                    injection = _Injection(
+                        fault, self._targets(fault), f"{rig.scenario.seed}/{car.index}/fault {n}"
+                    )
+                    self._fit(injection)
+                    self._all.append(injection)
+                except HilError as error:
+                    self.misses[n] = f"faults.{n}.{error}"
+        self._on_values = self._of(_ON_VALUES)
+        self._on_frames = self._of(_ON_FRAMES)
+        self._on_bus = self._of(("flood", "rival"))
+        self.on_actuators = bool(self._of(_ON_ACTUATORS))
+        self._late_out: list[tuple[float, int, Frame]] = []
+        self._late_in: list[tuple[float, int, Frame]] = []
+        self._order = count()
+        self._rivals = {layout: Sender(layout, wiring.outputs) for layout in wiring.commands()}
+
+    def active(self, kind: str, now: float) -> Fault | None:
+        return next(
+            (i.fault for i in self._all if i.fault.kind == kind and i.start <= now < i.end), None
+        )
+
+    def driver_accel(self, now: float) -> float | None:
+        if brake := self.active("driver_brake", now):
+            return -abs(2.0 if brake.value is None else brake.value)
+        if throttle := self.active("driver_throttle", now):
+            return 1.0 if throttle.value is None else throttle.value
+        return None
+
+    def distort(self, layout: Layout, values: Values, now: float) -> Values:
+        key = layout.bus, layout.id
+        for injection in self._on_values:
+            if key not in injection.layouts:
+                continue
+            fault, true = injection.fault, values.get(injection.input)
+            size = 1.0 if fault.value is None else fault.value
+            if not injection.start <= now < injection.end:
+                injection.held[key] = values
+            elif fault.kind == "freeze":
+                values = injection.held.setdefault(key, values)
+            elif fault.kind == "ghost":
+                # It appears at our own speed, so it keeps its range.
+                ghost: Values = {"range": fault.value or (true or 60.0) / 2, "range_rate": 0.0}
+                values = {name: ghost.get(name, value) for name, value in values.items()}
+            elif true is not None:
+                error = size if fault.kind == "bias" else injection.random.gauss(0.0, size)
+                values = values | {injection.input: true + error}
+        return values
+
+    def outgoing(self, frames: list[Frame], now: float) -> list[Frame]:
+        """From the sensors to the bus."""
+        if self._on_frames:
+            frames = self._damage(frames, now, self._late_out)
+        for injection in self._on_bus:
+            if injection.start <= now < injection.end:
+                frames = frames + self._intrude(injection, now)
+        return frames
+
+    def incoming(self, frames: list[Frame], now: float) -> list[Frame]:
+        """From the bus to the actuators."""
+        return self._damage(frames, now, self._late_in) if self._on_frames else frames
+
+    def _damage(
+        self, frames: list[Frame], now: float, late: list[tuple[float, int, Frame]]
+    ) -> list[Frame]:
+        for frame in frames:
+            data: bytes | None = frame.data
+            delay = 0.0
+            for injection in self._on_frames:
+                if data is None or (frame.bus, frame.id) not in injection.layouts:
+                    continue
+                fault = injection.fault
+                if not injection.start <= now < injection.end:
+                    continue
+                if fault.kind == "delay":
+                    swing = math.sin(2 * math.pi * (now - fault.start) / fault.period)
+                    delay += fault.delay + fault.amplitude * swing
+                else:
+                    data = self._damaged(injection, frame._replace(data=data), now)
+            if data is not None:
+                heapq.heappush(late, (now + delay, next(self._order), frame._replace(data=data)))
+        due = []
+        while late and late[0][0] <= now + 1e-9:
+            due.append(heapq.heappop(late)[2]._replace(time=now))
+        return due
+
+    def _damaged(self, injection: _Injection, frame: Frame, now: float) -> bytes | None:
+        kind, key, data = injection.fault.kind, (frame.bus, frame.id), frame.data
+        layout = injection.layouts[key]
+        if kind == "drop":
+            return None
+        if kind == "loss":
+            return None if injection.random.random() < injection.fault.probability else data
+        if kind == "burst":
+            return None if injection.in_burst(now) else data
+        if kind == "short" or len(data) != layout.message.length:
+            return data[:1]
+        if kind == "corrupt":
+            if layout.checksum:
+                return layout.flip(data, layout.checksum_signal, 1)
+            return bytes(byte ^ 1 << injection.random.randrange(8) for byte in data)
+        if not layout.counter:
+            return data
+        raw = dict(layout.message.decode_simple(data, False, False))
+        raw[layout.counter] = injection.counters.setdefault(key, int(raw[layout.counter]))  # type: ignore[arg-type]
+        return layout.encode(raw | ({layout.checksum_signal: 0} if layout.checksum else {}))
+
+    def _intrude(self, injection: _Injection, now: float) -> list[Frame]:
+        if injection.fault.kind == "rival":
+            # The emulated car ignores these: it is the bridge's reaction that is on trial.
+            values = dict.fromkeys(OUTPUTS, 0.0) | {"enable": 1.0}
+            values |= dict.fromkeys(
+                self._wiring.actuators[:1], 0.1 + injection.random.random() / 10
+            )
+            return [
+                f for m in injection.layouts.values() for f in self._rivals[m].frames(values, now)
+            ]
+        injection.owed += injection.fault.rate_hz * self._dt
+        many, injection.owed = divmod(injection.owed, 1.0)
+        frames = []
+        for bus in dict.fromkeys(bus for bus, _ in injection.layouts):
+            used = self._wiring.catalog.ids(bus)
+            spare = next(id for id in range(0x7F0, 0, -1) if id not in used)
+            frames += [
+                Frame(now, bus, spare, injection.random.randbytes(8)) for _ in range(int(many))
+            ]
+        return frames
+
+    def _of(self, kinds: tuple[str, ...]) -> list[_Injection]:
+        return [injection for injection in self._all if injection.fault.kind in kinds]
+
+    def _targets(self, fault: Fault) -> list[Layout]:
+        wiring, target = self._wiring, fault.target
+        if target is None and fault.kind in (*_ON_FRAMES, "freeze", "bias", "noise"):
+            raise HilError(f"target: missing; choose from {', '.join(_GROUPS)}, or name a message")
+        target = target or {"ghost": "radar", "flood": "speed"}.get(fault.kind, "command")
+        if target == "command":
+            return wiring.commands()
+        if target == "radar" and wiring.tracks:
+            return wiring.tracks.layouts
+        everything = wiring.received + wiring.sent
+        inputs = wiring.inputs
+        found = [port.layout for name, port in inputs.items() if INPUTS[name].group == target]
+        found = found if target in _GROUPS else [m for m in everything if m.name == target]
+        if not found:
+            known = [group for group in _GROUPS if group != target] + [m.name for m in everything]
+            raise HilError(
+                f"target: this rig's law and bindings have no '{target}'; {suggest(target, known)}"
+            )
+        return found
+
+    def _fit(self, injection: _Injection) -> None:
+        """Refuse a fault that could do nothing to its target."""
+        fault, wiring = injection.fault, self._wiring
+        layouts = list(injection.layouts.values())
+        carried = [name for name, port in wiring.inputs.items() if port.layout in layouts]
+        if wiring.tracks and any(layout in layouts for layout in wiring.tracks.layouts):
+            carried += ["range", "range_rate"]
+        if fault.kind == "stuck_counter" and not any(layout.counter for layout in layouts):
+            raise HilError(f"kind: {layouts[0].name} has no counter; name one under [messages]")
+        if fault.kind == "delay" and fault.amplitude > fault.delay:
+            raise HilError("amplitude: would make the delay negative; raise delay")
+        if fault.kind in ("rival", *_ON_ACTUATORS) and not set(layouts) <= set(wiring.commands()):
+            raise HilError(f"target: '{fault.kind}' acts on the command; remove the target")
+        if fault.kind not in _ON_VALUES:
+            return
+        if not carried or (fault.kind == "ghost" and "range" not in carried):
+            raise HilError(f"target: '{fault.kind}' does not fit '{fault.target}'; choose a sensor")
+        usual = next((name for name in _USUAL_INPUTS if name in carried), carried[0])
+        injection.input = "range" if fault.kind == "ghost" else fault.input or usual
+        if injection.input not in carried:
+            raise HilError(f"input: not in '{fault.target}'; {suggest(injection.input, carried)}")

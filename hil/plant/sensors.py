@@ -1,0 +1,180 @@
+"""A car's sensors and radio: the world's truth as frames, at their rates, noisy and late."""
+
+import heapq
+import math
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+from hil.frame import Frame
+from hil.plant.faults import Faults, Values
+from hil.plant.world import World
+from hil.rig.schema import Car, Rig
+from hil.signals.encode import Sender
+from hil.signals.layout import Layout
+from hil.signals.names import INPUTS
+from hil.signals.tracks import TrackPorts
+from hil.signals.wiring import Wiring, sensor_period
+
+Source = Callable[[], float | None]
+
+_USUAL_PERIODS = {"radar": 0.04, "rear": 0.04, "v2v": 0.04}  # s, where the DBC gives none
+_USUAL_PERIOD = 0.02
+
+
+@dataclass(slots=True)
+class _Channel:
+    """Frames that are sampled together."""
+
+    layout: Layout
+    sources: dict[str, Source]
+    encode: Callable[[Values, float], list[Frame]]
+    period: float
+    latency: float
+    due: float
+    silent: bool  # its sender does not exist
+
+
+class Sensors:
+    def __init__(self, rig: Rig, car: Car, wiring: Wiring, world: World, faults: Faults) -> None:
+        self._rig, self._index, self._world, self._faults = rig, car.index, world, faults
+        self._wiring = wiring
+        self._random = random.Random(f"{rig.scenario.seed}/{car.index}/sensors")
+        self._under_way: list[tuple[float, int, list[Frame]]] = []
+        self._order = count()
+        self._channels: list[_Channel] = []
+        for layout in dict.fromkeys(port.layout for port in wiring.inputs.values()):
+            sender = Sender(layout, wiring.inputs.values())
+            self._add(layout, [port.name for port in sender.ports], sender.frames)
+        if wiring.tracks:
+            scan = _Scan(wiring.tracks)
+            self._add(wiring.tracks.slots[0].range.layout, ["range", "range_rate"], scan.frames)
+        self.periods = [(channel.layout, channel.period) for channel in self._channels]
+        if wiring.tracks:
+            _, period = self.periods.pop()
+            self.periods += [(layout, period) for layout in wiring.tracks.layouts]
+
+    def frames(self, now: float) -> list[Frame]:
+        """What reaches the bus on this tick."""
+        frames: list[Frame] = []
+        soon = now + 1e-7
+        for channel in self._channels:
+            while channel.due <= soon and not channel.silent:
+                values = {name: source() for name, source in channel.sources.items()}
+                values = self._faults.distort(channel.layout, values, now)
+                # The start is a steady state, so samples due before it are taken now.
+                arrival = (channel.due if channel.due < 0 else now) + channel.latency
+                sampled = channel.encode(values, now)
+                heapq.heappush(self._under_way, (arrival, next(self._order), sampled))
+                channel.due += channel.period
+        while self._under_way and self._under_way[0][0] <= soon:
+            frames += [Frame(now, *frame[1:]) for frame in heapq.heappop(self._under_way)[2]]
+        return self._faults.outgoing(frames, now)
+
+    def _add(
+        self, layout: Layout, names: list[str], encode: Callable[[Values, float], list[Frame]]
+    ) -> None:
+        rig, sensors = self._rig, self._rig.sensors
+        groups = [INPUTS[name].group for name in names]
+        given = [period for name in names if (period := sensor_period(rig, name))]
+        usual = min(_USUAL_PERIODS.get(group, _USUAL_PERIOD) for group in groups)
+        period = max(min(given, default=layout.cycle or usual), rig.dt)
+        latencies = {
+            "speed": sensors.speed.latency,
+            "radar": sensors.radar.latency,
+            "rear": sensors.radar.latency,
+            "v2v": sensors.v2v.latency,
+        }
+        latency = 0.0 if sensors.ideal else min(latencies.get(group, 0.0) for group in groups)
+        silent = all(
+            group == "v2v" and not self._world.exists(self._sender(name))
+            for name, group in zip(names, groups, strict=True)
+        )
+        sources = {name: self._source(name) for name in names}
+        self._channels.append(_Channel(layout, sources, encode, period, latency, -latency, silent))
+
+    def _sender(self, name: str) -> int:
+        """The car that a radio input comes from."""
+        prefix = name.partition("_")[0]
+        if prefix == "leader":
+            return 0
+        places = {"lead": 1, "rear": -1}.get(prefix) or int(prefix.removeprefix("ahead"))
+        return self._index - places
+
+    def _source(self, name: str) -> Source:
+        world, index, sensors = self._world, self._index, self._rig.sensors
+        car, group = world.cars[index - 1], INPUTS[name].group
+        if group in ("radar", "rear"):
+            return self._radar(name)
+        if group == "driver":
+            port = self._wiring.inputs[name]
+            on = min(port.threshold + max(1.0, abs(port.gain)), port.span[1])
+            if name == "engage":
+                return lambda: on
+            return lambda: on if self._faults.active(name, world.now) else min(port.threshold, 0.0)
+        if name == "grade":
+            return lambda: math.asin(car.slope)
+        if group == "car":
+            return lambda: getattr(car.dynamics.feedback(car.slope), name)
+        sender, what = (
+            (index, name) if group == "speed" else (self._sender(name), name.partition("_")[2])
+        )
+        if not world.exists(sender):
+            return lambda: None
+        if what == "speed":
+            # A wheel that stands sends no pulses, and so no noise.
+            noise = self._noise(sensors.speed.noise)
+            return lambda: (speed := world.motion(sender)[1]) and max(speed + noise(), 0.0)
+        if what == "accel":
+            noise = self._noise(sensors.speed.accel_noise)
+            return lambda: world.motion(sender)[2] + noise()
+        broadcast = world.broadcast(sender)
+        return lambda: getattr(broadcast, what)
+
+    def _radar(self, name: str) -> Source:
+        world, radar = self._world, self._rig.sensors.radar
+        looking = self._index + name.startswith("rear")  # the car behind sees the same gap
+        is_rate = name.endswith("rate")
+        noise = self._noise(radar.rate_noise if is_rate else radar.range_noise)
+        port = self._wiring.inputs.get(name)
+        # With no flag for a clear road, a radar reports its greatest range.
+        nothing = radar.max_range if port and not port.valid and not is_rate else None
+
+        def read() -> float | None:
+            seen = world.ahead(looking) if world.exists(looking) else None
+            return seen[is_rate] + noise() if seen and seen[0] <= radar.max_range else nothing
+
+        return read
+
+    def _noise(self, sigma: float) -> Callable[[], float]:
+        if self._rig.sensors.ideal or not sigma:
+            return lambda: 0.0
+        gauss = self._random.gauss
+        return lambda: gauss(0.0, sigma)
+
+
+class _Scan:
+    """A track-list radar with one target dead ahead, which moves to the next slot now and then."""
+
+    _SCANS_PER_SLOT = 25
+
+    def __init__(self, tracks: TrackPorts) -> None:
+        self._slots = [Sender(slot.range.layout, filter(None, slot)) for slot in tracks.slots]
+        self._cycle = Sender(tracks.cycle, []) if tracks.cycle else None
+        self._scans = 0
+
+    def frames(self, values: Values, now: float) -> list[Frame]:
+        empty: Values = {"range": None, "range_rate": None, "lateral": 0.0, "angle": 0.0}
+        if self._cycle:
+            objects = self._slots[:1] if values["range"] is not None else []
+            return self._cycle.frames({}, now) + [
+                frame for slot in objects for frame in slot.frames(empty | values, now)
+            ]
+        chosen = self._slots[self._scans // self._SCANS_PER_SLOT % len(self._slots)]
+        self._scans += 1
+        return [
+            frame
+            for slot in self._slots
+            for frame in slot.frames(empty | values if slot is chosen else empty, now)
+        ]
