@@ -1,1 +1,48 @@
-"""A hardware-in-the-loop CAN bridge for longitudinal vehicle controllers."""
+"""A hardware-in-the-loop CAN bridge for longitudinal vehicle controllers.
+
+What is named here is the public API, and keeps working from release to release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hil.api import simulate
+    from hil.errors import HilError, HilWarning
+    from hil.record.run import Run, load_run
+    from hil.rig.load import load_rig
+    from hil_controllers import Law, Signals, State, ops, param
+
+# Imported on first use, so that each command pays only for what it needs.
+_HOMES = {
+    "HilError": "hil.errors",
+    "HilWarning": "hil.errors",
+    "Law": "hil_controllers",
+    "Run": "hil.record.run",
+    "Signals": "hil_controllers",
+    "State": "hil_controllers",
+    "load_rig": "hil.rig.load",
+    "load_run": "hil.record.run",
+    "ops": "hil_controllers",
+    "param": "hil_controllers",
+    "simulate": "hil.api",
+}
+__all__ = [
+    "HilError",
+    "HilWarning",
+    "Law",
+    "Run",
+    "Signals",
+    "State",
+    "load_rig",
+    "load_run",
+    "ops",
+    "param",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hil' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)

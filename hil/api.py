@@ -1,0 +1,45 @@
+"""Running a rig from Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.drivers.session import Output
+from hil.errors import HilError
+from hil.record.run import Run
+from hil.rig.load import load_rig, override
+from hil.rig.schema import Rig
+
+
+def simulate(
+    rig: Rig | str | os.PathLike[str] = "default",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    level: str = "frames",
+    out: str | os.PathLike[str] | None = None,
+) -> Run:
+    """Run a rig on the simulated clock, as `hil sim` does.
+
+    `overrides` maps dotted keys to values. `level` is "frames" or "model". With `out`, the run
+    is written to that folder and has a `trace`; without, it has only its `summary`.
+    """
+    if not isinstance(rig, Rig):
+        rig = load_rig(rig, overrides)
+    elif overrides:
+        rig = override(rig, overrides)
+    return run_at_level(
+        rig, level, Output(None if out is None else Path(out), keep=out is not None)
+    )
+
+
+def run_at_level(rig: Rig, level: str, output: Output) -> Run:
+    if level == "frames":
+        from hil.drivers.sim import run_sim
+
+        return run_sim(rig, output)
+    if level == "model":
+        from hil.model.driver import run_model
+
+        return run_model(rig, output)
+    raise HilError(f"level: '{level}' is unknown; choose from frames, model")

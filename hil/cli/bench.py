@@ -1,0 +1,28 @@
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options as o
+from hil.cli.result import conclude
+
+
+def command(
+    rig: o.RigName = "default",
+    arm: o.Arm = False,
+    embedded: Annotated[
+        bool, Option("--embedded", help="Use virtual buses in place of the rig's own.")
+    ] = False,
+    settings: o.Settings = None,
+    files: o.Files = None,
+    duration: o.Duration = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    no_trace: o.NoTrace = False,
+    stream: o.Streaming = False,
+    stream_to: o.StreamTo = None,
+) -> None:
+    """Run the plant emulator and the bridge together, in real time."""
+    from hil.drivers.bench import run_bench
+
+    loaded = o.open_rig(rig, settings, files, duration)
+    conclude(run_bench(loaded, o.output(out, no_trace, stream, stream_to), arm, embedded), as_json)

@@ -1,0 +1,55 @@
+"""The arguments that commands share, and what is made of them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from hil.drivers.session import Output
+    from hil.rig.schema import Rig
+
+RigName = Annotated[str, Argument(metavar="RIG", help="A TOML file, or a name from `hil list`.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a rig key, as in controller.gap=8."),
+]
+Files = Annotated[
+    list[Path] | None,
+    Option(
+        "--files", metavar="DIR", help="Search this folder for DBCs and maps that the rig names."
+    ),
+]
+Duration = Annotated[float | None, Option(metavar="SECONDS", help="How long to run.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder under runs/.")]
+Json = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
+NoTrace = Annotated[bool, Option("--no-trace", help="Keep only the rig and the summary.")]
+Arm = Annotated[bool, Option("--arm", help="Transmit on the rig's buses. Things may move.")]
+Streaming = Annotated[bool, Option("--stream", help="Send JSON to PlotJuggler, on UDP port 9870.")]
+StreamTo = Annotated[str | None, Option(metavar="HOST:PORT", help="Send it there instead.")]
+
+
+def open_rig(
+    name: str, settings: list[str] | None, files: list[Path] | None, duration: float | None = None
+) -> "Rig":
+    """Load the rig, and give the warnings that it earns."""
+    from hil.rig.advice import advise
+    from hil.rig.load import load_rig
+    from hil.rig.tables import parse_settings
+
+    overrides = parse_settings(settings or [])
+    if duration is not None:
+        overrides["scenario.duration"] = duration
+    rig = load_rig(name, overrides, files=files or [])
+    advise(rig)
+    return rig
+
+
+def output(
+    out: Path | None, no_trace: bool, stream: bool = False, stream_to: str | None = None
+) -> "Output":
+    from hil.drivers.session import Output
+    from hil.record.stream import PLOTJUGGLER, parse_address
+
+    address = parse_address(stream_to or PLOTJUGGLER) if stream or stream_to else None
+    return Output(out, trace=not no_trace, live=True, stream=address)

@@ -1,0 +1,61 @@
+"""Helper processes, and the signals that end a run."""
+
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import FrameType
+
+_ENDING = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+def spawn(module: str, fds: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
+    """Run the module's `main` in a new process, without the slow import that MF4 logs need."""
+    program = f"import sys; sys.modules['asammdf'] = None; from {module} import main; main()"
+    # -P: a `hil` or `can` folder in the user's directory must not shadow ours.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", program],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        pass_fds=fds,
+    )
+
+
+def ignore_signals() -> None:
+    """For a helper: a terminal signals the whole group, but the parent decides when we end."""
+    for number in _ENDING:
+        signal.signal(number, signal.SIG_IGN)
+
+
+class Ending:
+    """Why the run should end early, once there is a reason."""
+
+    reason: str | None = None
+
+
+@contextmanager
+def catching_signals() -> Iterator[Ending]:
+    """The first signal asks for an orderly end. A third breaks into a law that has hung."""
+    ending = Ending()
+    caught = 0
+
+    def handle(number: int, _frame: FrameType | None) -> None:
+        nonlocal caught
+        caught += 1  # a shell or `timeout` may well deliver one signal twice
+        ending.reason = ending.reason or signal.Signals(number).name
+        if caught == 3:
+            raise KeyboardInterrupt
+
+    ours = _ENDING if threading.current_thread() is threading.main_thread() else []
+    # Under nohup a hang-up is meant to be ignored.
+    ours = [n for n in ours if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
+    before = {number: signal.signal(number, handle) for number in ours}
+    try:
+        yield ending
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

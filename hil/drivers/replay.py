@@ -1,0 +1,109 @@
+"""A recorded log through the bridge, on the log's clock. No bus is opened."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from time import perf_counter
+
+from hil.bridge.core import Bridge
+from hil.drivers.children import catching_signals
+from hil.drivers.session import (
+    Output,
+    bus_health,
+    log_channels,
+    make_plan,
+    note_early_end,
+    outcome_of,
+    tick_time,
+)
+from hil.errors import HilError, warn
+from hil.files.logs import read_log
+from hil.frame import Frame
+from hil.record.recorder import Recorder
+from hil.record.run import Run
+from hil.rig.load import naming
+from hil.rig.schema import Rig
+from hil.signals.wiring import Wiring, wire
+
+_LONGEST_GAP = 60.0  # s; a longer silence is a clock that was set, and is cut to this
+_LARGEST_STEP_BACK = 1.0  # s; a smaller one is only two channels out of order
+
+
+def run_replay(rig: Rig, log: Path, output: Output, duration: float | None = None) -> Run:
+    with naming(rig.source):
+        wiring = wire(rig, rig.ego)
+        bridge = Bridge(rig, rig.ego, wiring, in_control=False)
+    _check_relevant(rig, wiring, log)
+    with naming(rig.source):
+        plan = make_plan(rig, "replay", output, duration, {rig.ego.index: bridge.state_names})
+    recorder = Recorder(plan)
+    # The log's own commands make way for ours.
+    ours = {(layout.bus, layout.id) for layout in wiring.sent}
+    with catching_signals() as ending:
+        for now, frames in _ticks(rig, log):
+            if ending.reason or (duration and now >= duration):
+                break
+            frames = [frame for frame in frames if (frame.bus, frame.id) not in ours]
+            began = perf_counter()
+            sent = bridge.tick(now, frames)
+            recorder.timing.add((None, perf_counter() - began, 0))
+            recorder.frames(frames + sent)
+            recorder.row(bridge.row())
+            if bridge.events:
+                recorder.events(bridge.events)
+                bridge.events.clear()
+    outcome = outcome_of([bridge])
+    outcome.details = bus_health(bridge)
+    note_early_end(outcome, ending, rig, duration or 1.0)
+    return Run(recorder.finish(outcome), plan.folder)
+
+
+def bus_by_channel(rig: Rig) -> tuple[dict[str, str], str | None]:
+    """The bus for each channel of a log, and the one that takes all others, if there is one."""
+    buses = {name: name for name in rig.buses}
+    buses |= {channel: name for name, channel in log_channels(rig).items()}
+    buses |= {str(bus.channel): name for name, bus in rig.buses.items()}
+    return buses, next(iter(rig.buses)) if len(rig.buses) == 1 else None
+
+
+def _ticks(rig: Rig, log: Path) -> Iterator[tuple[float, list[Frame]]]:
+    """Each tick's time, from the log's first frame, with the frames that came before it."""
+    buses, lone = bus_by_channel(rig)
+    origin: float | None = None
+    tick, now, last = 0, 0.0, 0.0
+    waiting: list[Frame] = []
+    for stamp, channel, id, data, fd in read_log(log):
+        origin = stamp if origin is None else origin
+        time = round(stamp - origin, 6)
+        if not -_LARGEST_STEP_BACK < time - last < _LONGEST_GAP:
+            warn(f"{log}: its clock steps by {time - last:+.1f} s at {last:.1f} s; closed up")
+            time = last if time < last else last + _LONGEST_GAP
+            origin = stamp - time
+        last = time = max(time, last)
+        while time > now:
+            yield now, waiting
+            tick += 1
+            now, waiting = tick_time(rig, tick), []
+        if bus := buses.get(channel, lone):
+            waiting.append(Frame(time, bus, id, data, fd))
+    yield now, waiting
+
+
+def _check_relevant(rig: Rig, wiring: Wiring, log: Path) -> None:
+    buses, lone = bus_by_channel(rig)
+    wanted = {(layout.bus, layout.id) for layout in wiring.received}
+    channels: Counter[str] = Counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the replay itself gives them
+        for frame in read_log(log):
+            if (buses.get(frame.bus, lone), frame.id) in wanted:
+                return
+            channels[frame.bus] += 1
+    found = ", ".join(f"{count} frames on '{name}'" for name, count in channels.most_common(8))
+    names = ", ".join(layout.name for layout in wiring.received[:4])
+    raise HilError(
+        f"{log}: holds none of the messages of {rig.source} ({names}, …), "
+        f"in {found or 'no frames'}; "
+        "check the DBC, and that each bus.NAME.channel names its channel in the log"
+    )

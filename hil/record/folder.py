@@ -1,0 +1,97 @@
+"""The run directory, and files in it that a full disk cannot turn into a crash."""
+
+import json
+import os
+import re
+import time
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from hil.errors import HilError
+
+RUN_FILES = ("rig.toml", "can.log", "trace.csv", "summary.json")
+
+
+def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
+    """Claim `out`, or a new folder under `runs/`, by writing the rig into it."""
+    try:
+        if out is None:
+            out = _unused(Path("runs"), re.sub(r"[^\w-]+", "-", Path(source).stem))
+        if any((out / name).is_file() for name in RUN_FILES):
+            raise HilError(f"--out {out}: holds an earlier run; choose a new folder")
+        out.mkdir(parents=True, exist_ok=True)
+        with (out / "rig.toml").open("x", encoding="utf-8") as file:
+            file.write(rig_text)
+    except OSError as error:
+        raise HilError(
+            f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
+        ) from None
+    return out
+
+
+def _unused(parent: Path, name: str) -> Path:
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{name}"
+    parent.mkdir(exist_ok=True)
+    for n in count(1):
+        folder = parent / (stem if n == 1 else f"{stem}-{n}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
+
+
+class LineFile:
+    """Holds whole lines only, so it can be read after a kill or a full disk."""
+
+    def __init__(self, path: Path) -> None:
+        self.lines: list[str] = []
+        self.error: str | None = None
+        self._path = path
+        self._size = 0
+        self._file: int | None = None
+        try:
+            flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
+            self._file = os.open(path, flags, 0o666)
+        except OSError as error:
+            self._fail(error)
+
+    def flush(self) -> None:
+        data = "".join(self.lines).encode()
+        self.lines.clear()
+        if self._file is None:
+            return
+        try:
+            rest = memoryview(data)
+            while rest:
+                rest = rest[os.write(self._file, rest) :]
+            self._size += len(data)
+        except OSError as error:
+            self._fail(error)
+            with suppress(OSError):
+                os.ftruncate(self._file, self._size)
+            os.close(self._file)
+            self._file = None
+
+    def close(self) -> None:
+        self.flush()
+        if self._file is not None:
+            os.close(self._file)
+            self._file = None
+
+    def _fail(self, error: OSError) -> None:
+        self.error = f"{self._path} is cut short: {error.strerror}"
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """A summary that cannot be written says so in itself, for whoever prints it."""
+    partial = folder / "summary.json.part"
+    try:
+        partial.write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
+        partial.replace(folder / "summary.json")
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        summary["failures"].append(f"{folder / 'summary.json'} is not written: {error.strerror}")
+        summary["passed"] = False

@@ -1,0 +1,190 @@
+"""Takes a run's rows, frames and events; writes its files and its summary."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.files.logs import candump_line
+from hil.frame import Frame
+from hil.record.figures import Figures, plain
+from hil.record.folder import LineFile, write_summary
+from hil.record.live import LiveView
+from hil.record.rows import COLUMNS, STATE_PREFIX, Event, Row, Timing, Truth
+from hil.record.stream import Stream
+from hil.record.timing import TimingStats
+from hil.record.verdict import judge
+from hil.rig.scenario import Expect
+
+_BLOCK = 500  # rows
+_MOST_EVENTS = 10_000
+_THROTTLE, _BRAKE, _BRAKE_CMD, _CURRENT, _GUARD = map(
+    COLUMNS.index, ("throttle", "brake", "brake_cmd", "current_cmd", "guard")
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a recorder needs, in a form that can go to another process."""
+
+    command: str
+    title: str
+    folder: Path | None
+    keep_trace: bool
+    expect: Expect
+    dt: float
+    duration: float | None
+    channels: dict[str, str]  # each bus's name in the log
+    states: dict[int, tuple[str, ...]]  # of each follower's law
+    live: bool = False
+    keys: bool = False
+    stream: tuple[str, int] | None = None
+
+
+@dataclass
+class Outcome:
+    """What the driver knows at the end."""
+
+    faults: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the summary
+
+
+class _Tally:
+    """One follower's figures."""
+
+    def __init__(self, index: int, plan: Plan) -> None:
+        self._index, self._dt = index, plan.dt
+        self._figures = Figures(plan.dt, plan.expect.after)
+        self._block: list[tuple[Any, ...]] = []
+        self._modes: dict[str, None] = {}
+        self._mode = "standby"
+        self._pedal = self._switches = self._guard_ticks = 0
+
+    def add(self, cells: list[Any]) -> None:
+        self._block.append((cells[0], cells[3], cells[4], cells[5], cells[6], cells[8]))
+        if len(self._block) >= _BLOCK:
+            self._digest()
+        self._mode = cells[2]
+        self._modes[self._mode] = None
+        self._guard_ticks += cells[_GUARD] or 0
+        pedal = cells[_CURRENT] or cells[_THROTTLE] or -(cells[_BRAKE] or cells[_BRAKE_CMD] or 0)
+        if pedal:
+            self._switches += pedal * self._pedal < 0
+            self._pedal = pedal
+
+    def result(self) -> dict[str, Any]:
+        self._digest()
+        return {
+            "index": self._index,
+            **{name: plain(value) for name, value in self._figures.result().items()},
+            "guard_time": plain(self._guard_ticks * self._dt),
+            "pedal_switches": self._switches,
+            "modes": list(self._modes),
+            "final_mode": self._mode,
+        }
+
+    def _digest(self) -> None:
+        if self._block:
+            with np.errstate(all="ignore"):  # a bare law may diverge
+                self._figures.add(*np.array(self._block, dtype=float).T)
+            self._block.clear()
+
+
+class Recorder:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        names = list(dict.fromkeys(name for states in plan.states.values() for name in states))
+        self._columns = [*COLUMNS, *(STATE_PREFIX + name for name in names)]
+        # Where each column's state is among a car's own, for cars that do not have them all.
+        self._state_slots = {
+            index: [states.index(name) if name in states else None for name in names]
+            for index, states in plan.states.items()
+        }
+        self._tallies = {index: _Tally(index, plan) for index in plan.states}
+        self._events: list[Event] = []
+        self._time = 0.0
+        self.timing = TimingStats()
+        self._trace = self._log = None
+        if plan.folder and plan.keep_trace:
+            self._trace = LineFile(plan.folder / "trace.csv")
+            self._log = LineFile(plan.folder / "can.log")
+            self._trace.lines.append(",".join(self._columns) + "\n")
+        self._files = [file for file in (self._trace, self._log) if file]
+        self._reported: set[str] = set()
+        self._stream = Stream(plan.stream, self._columns) if plan.stream else None
+        self._view = (
+            LiveView(plan.title, plan.duration, self.timing, plan.keys) if plan.live else None
+        )
+
+    def row(self, row: Row, truth: Truth | None = None, timing: Timing | None = None) -> None:
+        *cells, states = row
+        cells += (*cells[3:6], *(timing[:2] if timing else (None, None)))
+        if truth:
+            cells[3:7], cells[8], cells[15] = truth[:4], truth[4], truth[5]
+        index = cells[1]
+        self._time = cells[0]
+        self._tallies[index].add(cells)
+        if slots := self._state_slots[index]:
+            cells += [None if slot is None or not states else states[slot] for slot in slots]
+        if self._trace:
+            numbers = ",".join(["" if cell is None else f"{cell:.6g}" for cell in cells[3:]])
+            self._trace.lines.append(f"{round(cells[0], 6)},{index},{cells[2]},{numbers}\n")
+            if len(self._trace.lines) >= _BLOCK:
+                self.flush()
+        if self._view:
+            self._view.rows[index] = cells
+        if self._stream:
+            self._stream.send(cells)
+
+    def frames(self, frames: Iterable[Frame]) -> None:
+        if self._log:
+            channels = self._plan.channels
+            self._log.lines += [candump_line(frame, channels[frame.bus]) for frame in frames]
+
+    def events(self, events: Sequence[Event]) -> None:
+        self._events += events[: max(_MOST_EVENTS - len(self._events), 0)]
+        if self._view:
+            self._view.events += events
+
+    def flush(self) -> None:
+        for file in self._files:
+            file.flush()
+            if file.error and self._view and file.error not in self._reported:
+                self._reported.add(file.error)
+                self._view.notices.append(f"{file.error}; the run goes on")
+
+    def finish(self, outcome: Outcome) -> dict[str, Any]:
+        plan = self._plan
+        for file in self._files:
+            file.close()
+        failures = outcome.failures + [file.error for file in self._files if file.error]
+        warnings = list(outcome.warnings)
+        if len(self._events) == _MOST_EVENTS:
+            warnings.append(
+                f"only the first {_MOST_EVENTS} events are kept; the trace has every mode"
+            )
+        if self._stream and (problem := self._stream.close()):
+            warnings.append(problem)
+        vehicles = [tally.result() for tally in self._tallies.values()]
+        summary = judge(plan.expect, vehicles, outcome.faults, failures)
+        summary |= {
+            "events": [
+                {"t": round(t, 6), "vehicle": vehicle, "mode": mode, "reason": reason}
+                for t, vehicle, mode, reason in sorted(self._events, key=lambda event: event[:2])
+            ],
+            "timing": self.timing.result(),
+            "command": plan.command,
+            "duration": round(self._time + plan.dt, 6),
+            "warnings": warnings,
+            **outcome.details,
+            "folder": str(plan.folder) if plan.folder else None,
+        }
+        if plan.folder:
+            write_summary(plan.folder, summary)
+        if self._view:
+            self._view.close()
+        return summary
