@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -26,3 +28,37 @@ def data(need):
     """The folder of third-party recordings, DBCs and maps, which the repository does not hold."""
     need((SHARED / "data").is_dir(), "the third-party data in ../shared/data")
     return SHARED / "data"
+
+
+class Command:
+    """Runs `hil` as a user would, in a folder of the test's own."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.started = []
+
+    def __call__(self, *args, timeout=120):
+        process = self.start(*args)
+        out, err = process.communicate(timeout=timeout)
+        return subprocess.CompletedProcess(args, process.returncode, out, err)
+
+    def start(self, *args, **options):
+        streams = {
+            "stdin": subprocess.DEVNULL,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+        }
+        command = [sys.executable, "-m", "hil", *map(str, args)]
+        process = subprocess.Popen(command, cwd=self.folder, text=True, **streams | options)
+        self.started.append(process)
+        return process
+
+
+@pytest.fixture
+def hil(tmp_path):
+    command = Command(tmp_path)
+    yield command
+    for process in command.started:
+        if process.poll() is None:
+            process.kill()
+            process.communicate()
