@@ -56,8 +56,8 @@ def iqc_gains(
     radar, own = np.exp(-c.radar_delay * s), np.exp(-c.own_delay * s)
     plant, late = c.mass_ratio / (s * s * (c.lag * s + 1)), np.exp(-bound * s)
     ranked = []
-    for kd in np.geomspace(0.01, 2, 30).round(4):
-        for kv in np.geomspace(0.05, 4, 40).round(4):
+    for kd in np.geomspace(0.01, 1, 30).round(4):  # stiffer gains pass radar noise to the pedals
+        for kv in np.geomspace(0.05, 2, 40).round(4):
             ahead = plant * (kd + kv * s) * radar
             loop = ahead + plant * kd * headway * s * own
             if (weights * abs(loop / (1 + loop)) ** 2).max(axis=1).min() <= margin**2:

@@ -1,0 +1,166 @@
+"""All that can be said of a rig's stability, and gains designed for it, as plain data."""
+
+import dataclasses
+import math
+from typing import Any
+
+from hil.analysis import design, margins
+from hil.analysis.capacity import lane_capacity
+from hil.analysis.iqc import iqc_figure, largest_varying_delay
+from hil.analysis.linearize import NoLinearModel
+from hil.analysis.model import Conditions
+from hil.analysis.rigs import conditions_of, kinds_of_car
+from hil.analysis.stability import car_is_stable, string_stability
+from hil.errors import HilError, suggest
+from hil.rig.schema import Car, Rig
+from hil_controllers.saturation_aware import SaturationAware
+
+DESIGNS = ("lqr", "pade", "iqc", "rates")
+
+_USUAL_DELAY_RATE = 0.15  # s/s, as in Varada's experiment
+_PLACES = 12  # every built-in law's pattern of cars repeats within this many
+
+
+def analyze(
+    rig: Rig, bound: float | None = None, rate: float | None = None, length: float = 5.0
+) -> dict[str, Any]:
+    """Analyse a long platoon of cars like the one on the bus. None means: does not apply."""
+    car = rig.ego
+    c = conditions_of(rig, car)
+    groups = kinds_of_car(rig)
+    report: dict[str, Any] = {
+        "format": 1,
+        "law": car.controller.law,
+        "index": car.index,
+        "conditions": dataclasses.asdict(c),
+        **_stability(car, c),
+        "headway": getattr(car.law, "headway", None),
+        "measured": None,
+        "margins": None,
+        "iqc": None,
+        "unstable_cars": [
+            other.index
+            for group in groups
+            for other in group[:_PLACES]
+            if _holds_still(other, conditions_of(rig, other)) is False
+        ],
+        "others": [
+            {
+                "law": first.controller.law,
+                "cars": [first.index, *(other.index for other in rest)],
+                **_stability(first, conditions_of(rig, first)),
+            }
+            for first, *rest in groups
+            if first.law is not car.law or first.plant is not car.plant
+        ],
+    }
+    if report["no_linear_model"] is None:
+        report["margins"] = {"l1": _margins(car, c, "l1"), "hinf": _margins(car, c, "hinf")}
+    if report["car_stable"] is not None:
+        report["iqc"] = _iqc(car, c, bound, rate)
+    if report["verdict"] is None:
+        from hil.analysis.measure import measure  # which imports the whole simulator
+
+        report |= measure(rig, c.speed)
+    gaps = [other.desired_gap(c.speed) for other in rig.platoon]
+    report["lane_capacity"] = lane_capacity(c.speed, len(gaps) + 1, length, sum(gaps) / len(gaps))
+    return dict(_finite(report))
+
+
+def design_gains(
+    rig: Rig,
+    method: str,
+    effort: float = 5.0,
+    bound: float | None = None,
+    rate: float | None = None,
+) -> dict[str, Any]:
+    """A `controller` table for the car on the bus; for "rates", also each follower's rate p."""
+    if method not in DESIGNS:
+        raise HilError(f"--design: '{method}' is unknown; {suggest(method, DESIGNS)}")
+    car = rig.ego
+    c = conditions_of(rig, car)
+    if method == "rates":
+        return _rates(rig)
+    headway = float(getattr(car.law, "headway", 1.0))
+    if method == "lqr":
+        gains = design.lqr_gains(effort)
+    elif method == "pade":
+        gains = design.pade_gains(c.delay + c.radar_delay + c.lag, effort)
+    else:
+        gains = design.iqc_gains(c, headway, *_varying_delay(car, c, bound, rate))
+    rounded = {key: float(f"{value:.6g}") for key, value in gains.items()}
+    name = "cacc" if car.controller.law == "cacc" else "acc"
+    return {"controller": {"law": name, **rounded, "headway": headway}}
+
+
+def _rates(rig: Rig) -> dict[str, Any]:
+    car, speed = rig.ego, rig.scenario.speed
+    law, table = car.law, car.controller.model_extra or {}
+    if not isinstance(law, SaturationAware):
+        limit = min(car.safety.max_accel, car.plant.max_accel or math.inf)
+        law, table = SaturationAware(u_max=limit), {}
+    lead = speed if rig.scenario.lead.speed is None else rig.scenario.lead.speed
+    errors = [x.controller.gap - (x.start_gap or x.controller.gap) for x in rig.platoon]
+    drifts = [(speed if x.start_speed is None else x.start_speed) - lead for x in rig.platoon]
+    limits = {key: getattr(law, key) for key in ("v_max", "u_max", "rho", "sigma")}
+    return {
+        "controller": {"law": law.name, **table, **limits, "shaping": True},
+        "rates": design.saturation_free_rates(law, errors, drifts).round(4).tolist(),
+    }
+
+
+def _stability(car: Car, c: Conditions) -> dict[str, Any]:
+    try:
+        result = string_stability(car.law, c)
+    except NoLinearModel as reason:
+        stable = _holds_still(car, c)
+        unknown = dict.fromkeys(("l1_norm", "hinf_norm", "rho"))
+        verdict = "unstable" if stable is False else None
+        return {"car_stable": stable, **unknown, "verdict": verdict, "no_linear_model": str(reason)}
+    return {**dataclasses.asdict(result), "verdict": result.verdict, "no_linear_model": None}
+
+
+def _holds_still(car: Car, c: Conditions) -> bool | None:
+    try:
+        return car_is_stable(car.law, c, car.index)
+    except NoLinearModel:
+        return None
+
+
+def _margins(car: Car, c: Conditions, criterion: margins.Criterion) -> dict[str, Any]:
+    law = car.law
+    found = {
+        "largest_lag": margins.largest_lag(law, c, criterion),
+        "largest_delay": margins.largest_delay(law, c, criterion),
+        "mass_ratio": margins.mass_ratio_range(law, c, criterion),
+    }
+    if "headway" in {field.name for field in dataclasses.fields(law)}:
+        found["smallest_headway"] = margins.smallest_headway(law, c, criterion)
+    # A search that meets no limit reports how far it looked, since JSON has no infinity.
+    return dict(_finite(found, margins.LONGEST))
+
+
+def _varying_delay(
+    car: Car, c: Conditions, bound: float | None, rate: float | None
+) -> tuple[float, float]:
+    swing = car.plant.delay_amplitude
+    own_rate = 2 * math.pi * swing / car.plant.delay_period if swing else _USUAL_DELAY_RATE
+    return c.delay + swing if bound is None else bound, own_rate if rate is None else rate
+
+
+def _iqc(car: Car, c: Conditions, bound: float | None, rate: float | None) -> dict[str, Any]:
+    longest, fastest = _varying_delay(car, c, bound, rate)
+    figure, largest = math.inf, None
+    if fastest < 1 or rate is not None:  # the test covers no delay that grows as fast as time
+        figure = iqc_figure(car.law, c, longest, fastest, car.index)
+        largest = _finite(largest_varying_delay(car.law, c, fastest, car.index), margins.LONGEST)
+    test = {"bound": longest, "rate": fastest, "figure": figure, "passed": figure < 1}
+    return test | {"largest_bound": largest}
+
+
+def _finite(value: Any, instead: float | None = None) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item, instead) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item, instead) for item in value]
+    return instead if isinstance(value, float) and not math.isfinite(value) else value
