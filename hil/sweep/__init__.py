@@ -1,0 +1,1 @@
+"""Campaigns: one rig run over a grid, random draws or vehicle orders."""
