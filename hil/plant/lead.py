@@ -9,6 +9,7 @@ from pathlib import Path
 from hil.errors import HilError
 from hil.files.traces import read_trace
 from hil.rig.scenario import Lead, Scenario
+from hil.rig.vehicle import Vehicle
 
 _USUAL_DURATION = 40.0
 
@@ -37,6 +38,11 @@ class Profile:
             speed + accel * since,
             accel,
         )
+
+    def extremes(self) -> dict[str, float]:
+        """What the motion asks of a vehicle, by the key of each limit."""
+        accels, top = self._accels, max(self._speeds)
+        return {"max_accel": max(accels), "max_decel": -min(accels), "max_speed": top}
 
     def slope(self, position: float) -> float:
         """The sine of the road's angle, at a distance from the leader's start."""
@@ -67,8 +73,14 @@ class _Sine(Profile):
         accel = -lead.amplitude * sine if since == within else 0.0
         return start_speed * time - behind, start_speed - lost, accel
 
+    def extremes(self) -> dict[str, float]:
+        amplitude = self._lead.amplitude
+        top = self._speeds[0] + max(-2 * amplitude / self._omega, 0.0)
+        return {"max_accel": abs(amplitude), "max_decel": abs(amplitude), "max_speed": top}
 
-def make_profile(scenario: Scenario) -> Profile:
+
+def make_profile(scenario: Scenario, leader: Vehicle | None = None) -> Profile:
+    """A `leader` brakes no harder than it can. Any other motion beyond its limits is refused."""
     lead = scenario.lead
     speed = scenario.speed if lead.speed is None else lead.speed
     grades = None
@@ -88,11 +100,19 @@ def make_profile(scenario: Scenario) -> Profile:
                 "or use kind 'piecewise' to speed up"
             )
         if lead.kind == "brake" and lead.to_speed < speed:
-            end = lead.start + (speed - lead.to_speed) / lead.decel
+            decel = min(lead.decel, (leader and leader.max_decel) or math.inf)
+            end = lead.start + (speed - lead.to_speed) / decel
             profile = Profile([lead.start, end], [speed, lead.to_speed])
         else:
             profile = _Sine(lead, speed) if lead.kind == "sine" else Profile([0.0], [speed])
         profile.start_speed = scenario.speed
+    if leader:
+        for key, needed in profile.extremes().items():
+            if needed > (getattr(leader, key) or math.inf) + 1e-9:
+                raise HilError(
+                    f"scenario.lead: needs a {key} of {needed:.3g}, beyond the leader's in "
+                    "[[cars]]; soften the motion, or raise that limit"
+                )
     road = math.atan(scenario.grade)
     varied = grades is not None and grades.any()
     profile.slopes = [math.sin(road + g) for g in grades] if varied else [math.sin(road)]  # type: ignore[union-attr]

@@ -13,7 +13,7 @@ class World:
 
     def __init__(self, rig: Rig, wirings: list[Wiring], faults: list[Faults]) -> None:
         self._scenario = rig.scenario
-        self.profile = make_profile(rig.scenario)
+        self.profile = make_profile(rig.scenario, rig.leader)
         self.cars: list[EmulatedCar] = []
         position = 0.0
         for car, wiring, injected in zip(rig.platoon, wirings, faults, strict=True):

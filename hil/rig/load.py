@@ -9,7 +9,7 @@ from typing import Any
 
 from hil.errors import HilError, suggest
 from hil.files.text import read_toml
-from hil.rig.platoon import make_platoon
+from hil.rig.platoon import make_leader, make_platoon
 from hil.rig.rules import check_rules
 from hil.rig.schema import FORMAT, Rig
 from hil.rig.shipped import DBCS, shipped_rigs
@@ -50,7 +50,7 @@ def build_rig(tables: Tables, source: str, folders: Sequence[Path] = ()) -> Rig:
     if tables != before:
         rig = validate(Rig, tables)
     rig._source, rig._tables = source, tables
-    rig._platoon = make_platoon(rig)
+    rig._platoon, rig._leader = make_platoon(rig), make_leader(rig)
     check_rules(rig)
     return rig
 

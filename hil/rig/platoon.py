@@ -37,6 +37,12 @@ def make_platoon(rig: Rig, plain: bool = False) -> tuple[Car, ...]:
     return tuple(cars)
 
 
+def make_leader(rig: Rig) -> Vehicle | None:
+    """An entry for the leader may hold any keys, so that cars can swap places."""
+    mine = tuple(n for n, entry in enumerate(rig.cars) if entry.index == 0)
+    return _parts(rig, mine)[3] if mine else None
+
+
 def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:
     tables: Tables = {name: rig.tables.get(name, {}) for name in _SECTIONS}
     for n in entries:

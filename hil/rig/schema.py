@@ -52,7 +52,9 @@ class Safety(Section):
 
 
 class CarOverrides(Section):
-    index: int = key(..., "The follower.", ge=1)
+    index: int = key(
+        ..., "The follower. With 0, `max_accel`, `max_decel` and `max_speed` bind the leader.", ge=0
+    )
     last: int | None = key(None, "With this, every follower from `index` to `last`.", ge=1)
     controller: dict[str, Any] = table(dict, "Keys of `[controller]`.")
     vehicle: dict[str, Any] = table(dict, "Keys of `[vehicle]`.")
@@ -106,6 +108,7 @@ class Rig(Section):
     _source: str = PrivateAttr("rig")
     _tables: dict[str, Any] = PrivateAttr(default_factory=dict)
     _platoon: tuple[Car, ...] = PrivateAttr(())
+    _leader: Vehicle | None = PrivateAttr(None)
 
     @property
     def source(self) -> str:
@@ -121,6 +124,11 @@ class Rig(Section):
     def platoon(self) -> tuple[Car, ...]:
         """The followers, from the front."""
         return self._platoon
+
+    @property
+    def leader(self) -> Vehicle | None:
+        """The leader's vehicle, if `[[cars]]` gives one. Only its limits count."""
+        return self._leader
 
     @property
     def ego(self) -> Car:

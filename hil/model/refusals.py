@@ -1,0 +1,37 @@
+"""What only the frame level can run."""
+
+from collections.abc import Iterator
+
+from hil.errors import HilError
+from hil.record.verdict import COUNTS, check_expect
+from hil.rig.schema import Rig
+
+
+def check_modelled(rig: Rig) -> None:
+    found = list(_beyond(rig))
+    if found:
+        keys = ", ".join(key for key, _ in found)
+        lacks = " and no ".join(dict.fromkeys(lack for _, lack in found))
+        raise HilError(
+            f"{keys}: the model level has no {lacks}; remove "
+            f"{'them' if len(found) > 1 else 'it'}, or use --level frames"
+        )
+    check_expect(rig.expect, len(rig.platoon))
+
+
+def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
+    """Each key, with what it would need."""
+    for key in ("faults", "inputs", "outputs", "messages", "radar"):
+        if getattr(rig, key):
+            yield key, "frames"
+    for key in ("cut_in", "cut_out"):
+        if getattr(rig.scenario, key):
+            yield f"scenario.{key}", "change of target"
+    if rig.scenario.lead.kind == "none":
+        yield "scenario.lead.kind", "cruise on a clear road"
+    for key in ("modes", "never", "final_mode"):
+        if getattr(rig.expect, key):
+            yield f"expect.{key}", "supervisor"
+    for n, figure in enumerate(rig.expect.figures):
+        if figure.name in COUNTS:
+            yield f"expect.figures.{n}", f"figure '{figure.name}'"
