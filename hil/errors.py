@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class HilError(Exception):
@@ -27,3 +28,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not names:
         return "there is none to choose from"
     return "choose from " + ", ".join(names[:24]) + (", …" if len(names) > 24 else "")
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the name of a file or a key before any error raised inside."""
+    try:
+        yield
+    except HilError as error:
+        if str(error).startswith(f"{source}:"):
+            raise
+        raise HilError(f"{source}: {error}") from None

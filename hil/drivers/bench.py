@@ -19,11 +19,11 @@ from hil.drivers.plant import plant_loop, states_of
 from hil.drivers.realtime import BridgeLoop
 from hil.drivers.recording import recording
 from hil.drivers.session import Output, make_plan, require_safety
-from hil.errors import HilError
+from hil.errors import HilError, naming
 from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher, RecordPipe
 from hil.record.run import Run
-from hil.rig.load import build_rig, naming
+from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 
 _HEAD_START = 0.05  # s for the plant to hear when the run begins

@@ -3,10 +3,13 @@
 from typing import Any
 
 from hil.bridge.core import Bridge
+from hil.errors import naming
+from hil.buses.capacity import Traffic, uart_load
+from hil.errors import warn
 from hil.plant.emulator import Emulator
 from hil.record.verdict import check_expect
-from hil.rig.load import naming
 from hil.rig.schema import Rig
+from hil.signals.layout import Layout
 from hil.signals.wiring import trigger_of
 
 
@@ -20,8 +23,16 @@ def check_rig(rig: Rig) -> dict[str, Any]:
     buses = {name: port.layout.bus for name, port in wiring.inputs.items()}
     radar_bus = wiring.tracks.layouts[0].bus if wiring.tracks else None
     rates = dict.fromkeys(rig.buses, 0.0)
-    for layout, period in (*emulator.periods(), *bridge.periods()):
-        rates[layout.bus] += 1 / max(period, rig.dt)
+    for name, bus in rig.buses.items():
+        for way, periods in (("receives", emulator.periods()), ("sends", bridge.periods())):
+            traffic = _traffic(name, periods, rig.dt)
+            rates[name] += sum(traffic.values())
+            load = uart_load(bus, traffic)
+            if load and load.share > 1:
+                warn(
+                    f"{rig.source}: bus.{name}: what the bridge {way} needs {load.share:.0%} of "
+                    f"{load.limit}; unless the port is native USB, raise that, or lower the rates"
+                )
     return {
         "passed": True,
         "rig": rig.source,
@@ -35,4 +46,14 @@ def check_rig(rig: Rig) -> dict[str, Any]:
             {"name": p.name, "bus": p.layout.bus, "signal": p.label} for p in wiring.outputs
         ],
         "frames_per_second": rates,
+    }
+
+
+def _traffic(bus: str, periods: list[tuple[Layout, float]], dt: float) -> Traffic:
+    rules = {layout.rules.send for layout, _ in periods if layout.bus == bus}
+    return {
+        (layout.id, layout.message.length): 1 / max(period, dt)
+        for layout, period in periods
+        # Of two commands that take turns, only one goes out on a tick.
+        if layout.bus == bus and not (layout.rules.send == "braking" and "not_braking" in rules)
     }

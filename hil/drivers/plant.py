@@ -18,11 +18,11 @@ from hil.drivers.session import (
     tick_count,
     tick_time,
 )
+from hil.errors import naming
 from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
-from hil.rig.load import naming
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
 

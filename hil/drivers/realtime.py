@@ -21,11 +21,11 @@ from hil.drivers.session import (
     outcome_of,
     require_safety,
 )
+from hil.errors import naming
 from hil.frame import Frame
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
-from hil.rig.load import naming
 from hil.rig.schema import Rig
 from hil.signals.wiring import trigger_of, wire
 

@@ -17,12 +17,11 @@ from hil.drivers.session import (
     outcome_of,
     tick_time,
 )
-from hil.errors import HilError, warn
+from hil.errors import HilError, naming, warn
 from hil.files.logs import read_log
 from hil.frame import Frame
 from hil.record.recorder import Recorder
 from hil.record.run import Run
-from hil.rig.load import naming
 from hil.rig.schema import Rig
 from hil.signals.wiring import Wiring, wire
 

@@ -12,10 +12,10 @@ from hil.drivers.session import (
     tick_count,
     tick_time,
 )
+from hil.errors import naming
 from hil.plant.emulator import Emulator
 from hil.record.recorder import Recorder
 from hil.record.run import Run
-from hil.rig.load import naming
 from hil.rig.schema import Rig
 
 

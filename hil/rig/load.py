@@ -2,12 +2,11 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError, suggest
+from hil.errors import HilError, naming, suggest
 from hil.files.text import read_toml
 from hil.rig.platoon import make_leader, make_platoon
 from hil.rig.rules import check_rules
@@ -72,17 +71,6 @@ def rig_text(rig: Rig) -> str:
         "controller"
     ]
     return tomli_w.dumps({key: value for key, value in tables.items() if value not in ({}, [], "")})
-
-
-@contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Put the rig's name before any error raised inside."""
-    try:
-        yield
-    except HilError as error:
-        if str(error).startswith(f"{source}:"):
-            raise
-        raise HilError(f"{source}: {error}") from None
 
 
 def _overridden(tables: Tables, overrides: Mapping[str, Any]) -> Tables:

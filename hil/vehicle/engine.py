@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from hil.errors import naming
 from hil.files.maps import read_torque_map
 from hil.rig.vehicle import Vehicle
 from hil.vehicle.lag import Lag
@@ -58,7 +59,8 @@ class TableEngine:
     """A measured steady-state table, behind a first-order lag."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self._map = read_torque_map(Path(str(vehicle.torque_map)))
+        with naming("vehicle.torque_map"):
+            self._map = read_torque_map(Path(str(vehicle.torque_map)))
         self.travel = vehicle.max_throttle or float(self._map.rows[-1])
         self._torque = Lag(vehicle.engine_lag, 0.0)
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hil.errors import naming
 from hil.files.maps import Map, read_pedal_map
 from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
@@ -10,10 +11,10 @@ from hil_controllers.ops import Number, where
 
 
 def _maps(vehicle: Vehicle) -> tuple[Map, Map]:
-    return (
-        read_pedal_map(Path(str(vehicle.accel_map)), brake=False),
-        read_pedal_map(Path(str(vehicle.brake_map)), brake=True),
-    )
+    with naming("vehicle.accel_map"):
+        throttle = read_pedal_map(Path(str(vehicle.accel_map)), brake=False)
+    with naming("vehicle.brake_map"):
+        return throttle, read_pedal_map(Path(str(vehicle.brake_map)), brake=True)
 
 
 class PedalMapDynamics(LaggedDynamics):
