@@ -44,8 +44,8 @@ def column(values: Sequence[Any]) -> Number:
 def shape_of(settings: object, fixed: Collection[str] = ()) -> Hashable:
     """Equal for objects that differ only in floats, other than those named `fixed`."""
     values = vars(settings)
-    rest = [float if type(v) is float else v and repr(v) for v in values.values()]
-    return type(settings), *rest, *[values[name] for name in fixed]
+    rest: list[Any] = [float if type(v) is float else v and repr(v) for v in values.values()]
+    return id(type(settings)), *rest, *[values[name] for name in fixed]
 
 
 def stack(settings: Sequence[_T]) -> _T:

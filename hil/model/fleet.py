@@ -56,9 +56,9 @@ class Fleet:
         # What the controllers themselves put on the radio, as they last did.
         keys = [*sorted(sources - {"accel"}), *(SHARED if self._sharing else ())]
         self._said: Message = {key: np.zeros(cases + size) for key in keys}
-        self._talking = bool(sources or keys or self._listeners)
+        self._said_before = self._said
         self._exact = first.sensors.ideal and not first.sensors.v2v.leader_rate_hz
-        self.senses = Senses(first, cases, self._talking)
+        self.senses = Senses(first, cases, radio=bool(sources or keys or self._listeners))
         self.now = 0.0
 
     def tick(self, now: float) -> None:
@@ -142,10 +142,12 @@ class Fleet:
     def _decide_in_turn(self, message: Message) -> None:
         """Each car hears what the one ahead decides on this very tick.
 
-        All decide at once on the last tick's news, and again while that changes. Every round
-        settles at least one more car, and most laws settle in a few.
+        All decide at once on a guess at that, and again while it proves wrong. Every round
+        settles at least one more car, and a smooth motion settles in a few.
         """
-        message.update(self._said)
+        for key, last in self._said.items():
+            message[key] = frozen(2 * last - self._said_before[key])
+        self._said_before = self._said
         for _ in range(self.size // self.cases + 1):
             self._decide(message, again=True)
             self._said = self._say(message)

@@ -7,6 +7,7 @@ import numpy as np
 from hil.model.arrays import Array, column, stack
 from hil.model.senses import Senses
 from hil.rig.schema import Car
+from hil_controllers.ops import Number
 
 _CAP_GAIN = 1.0  # 1/s
 
@@ -47,7 +48,7 @@ class Limits:
         self._next_accel = accel
         return accel if self._enabled is True else np.where(self._enabled, accel, request)
 
-    def _holds(self, request: Array, senses: Senses) -> np.ndarray:
+    def _holds(self, request: Array, senses: Senses) -> Number:
         """Which cars stop and stay behind a stopped one."""
         slow, tolerance = self._slow, self._safety.range_tolerance
         if self._reach is None:

@@ -82,7 +82,7 @@ class Trace:
     def flush(self) -> None:
         table = np.concatenate(self._pending)
         self._pending.clear()
-        filled = ~np.isnan(table).all(axis=0)
+        filled = np.count_nonzero(~np.isnan(table), axis=0) > 0
         line = ",".join(["%r,%d,active", *["%.6g" if used else "" for used in filled[3:]]]) + "\n"
         text = (line * len(table)) % tuple(table[:, filled].ravel().tolist())
         self.file.lines.append(text.replace("nan", ""))
