@@ -91,6 +91,7 @@ class Message(Section):
     send: Literal["always", "braking", "not_braking"] = key(
         "always", "For actuators, such as a VESC, that obey whichever command came last."
     )
+    id_offset: int = key(0, "Added to the DBC's identifier, for a device with another node number.")
 
 
 class Radar(Section):

@@ -20,7 +20,10 @@ class Layout:
         self.bus = bus
         self.message = message
         self.name = message.name
-        self.id = message.frame_id | (EXTENDED if message.is_extended_frame else 0)
+        number = message.frame_id + rules.id_offset
+        if rules.id_offset and not 0 <= number < 1 << (29 if message.is_extended_frame else 11):
+            raise HilError(f"messages.{self.name}.id_offset: {number:#x} is no identifier; mend it")
+        self.id = number | (EXTENDED if message.is_extended_frame else 0)
         self.fd = message.is_fd or message.length > 8
         self.shipped = shipped
         self.rules = rules
@@ -104,7 +107,7 @@ class Layout:
         try:
             self.checksum = make_checksum(
                 checksum.scheme,
-                self.message.frame_id,
+                self.id & ~EXTENDED,
                 signal.start // 8,
                 checksum.data_id,
                 checksum.nibble,
