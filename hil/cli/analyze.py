@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -37,6 +38,10 @@ def command(
         Option(metavar="RATE", help="IQC: how fast it changes, s/s. Default: the rig's, or 0.15."),
     ] = None,
     car_length: Annotated[float, Option(metavar="METRES", help="For lane capacity.")] = 5.0,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw frequency and impulse responses: .html, .png, .svg."),
+    ] = None,
     settings: o.Settings = None,
     files: o.Files = None,
     as_json: o.Json = False,
@@ -49,6 +54,10 @@ def command(
     if not 1e-6 <= effort <= 1e6:
         raise HilError(f"--effort: {effort:g} is out of range; give a weight from 1e-6 to 1e6")
     loaded = o.open_rig(rig, settings, files)
+    if plot:
+        from hil.report.responses import plot_responses
+
+        plot_responses(loaded, plot)
     if design is None:
         found = analyze(loaded, delay_bound, delay_rate, car_length)
     else:
