@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hil.api import simulate
     from hil.errors import HilError, HilWarning
     from hil.record.run import Run, load_run
+    from hil.rig.laws import check_law
     from hil.rig.load import load_rig
     from hil_controllers import Law, Signals, State, ops, param
 
@@ -21,6 +22,7 @@ _HOMES = {
     "Run": "hil.record.run",
     "Signals": "hil_controllers",
     "State": "hil_controllers",
+    "check_law": "hil.rig.laws",
     "load_rig": "hil.rig.load",
     "load_run": "hil.record.run",
     "ops": "hil_controllers",
@@ -34,6 +36,7 @@ __all__ = [
     "Run",
     "Signals",
     "State",
+    "check_law",
     "load_rig",
     "load_run",
     "ops",

@@ -11,6 +11,7 @@ from typing import Any
 
 from hil.errors import HilError, suggest
 from hil.files.text import read_text
+from hil.rig.law_slips import check_class, place_of, remedy_for
 from hil.rig.tables import HOST_KEYS
 from hil_controllers import Law, ParameterError, build, laws
 
@@ -22,6 +23,10 @@ def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
         cls = find_law(name)
     except HilError as error:
         raise HilError(f"{prefix}law: {error}") from None
+    return _build(cls, values, prefix)
+
+
+def _build(cls: type[Law], values: Mapping[str, Any], prefix: str) -> Law:
     fields = [field.name for field in dataclasses.fields(cls)]
     spelling = {field.lower(): field for field in fields}
     values = {k if k in fields else spelling.get(k.lower(), k): v for k, v in values.items()}
@@ -35,6 +40,33 @@ def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
         raise HilError(f"{(prefix + error.key).rstrip('.')}: {error}{hint}") from None
     except Exception as error:
         raise HilError(f"{prefix}law: {blame(error, cls)}") from None
+
+
+def check_law(law: Law | type[Law] | str, parameters: Mapping[str, Any] | None = None) -> None:
+    """Raise AssertionError, listing each rule of the contract that a law breaks.
+
+    `law` is a class, an instance, or a name as in a rig. `parameters` replace its own.
+    """
+    __tracebackhide__ = True
+    from hil_controllers.contract import CHECKS, ContractError
+
+    cls = find_law(law) if isinstance(law, str) else law if isinstance(law, type) else type(law)
+    if not issubclass(cls, Law):
+        raise HilError(f"{cls.__name__} is not a subclass of hil.Law; derive it from that")
+    check_class(cls)
+    fields = [field.name for field in dataclasses.fields(cls) if field.init]
+    own = {name: getattr(law, name) for name in fields} if isinstance(law, Law) else {}
+    built = _build(cls, own | dict(parameters or {}), "")
+    broken: dict[str, str] = {}
+    for check in CHECKS:
+        try:
+            check(built)
+        except ContractError as error:
+            broken.setdefault(str(error), check.__name__)
+        except Exception as error:
+            broken.setdefault(blame(error, cls), check.__name__)
+    if broken:
+        raise ContractError("\n".join(f"{name}: {problem}" for problem, name in broken.items()))
 
 
 def find_law(name: str) -> type[Law]:
@@ -55,6 +87,7 @@ def find_law(name: str) -> type[Law]:
             raise HilError(f"'{name}' would not load: {blame(error)}") from None
     if not (isinstance(found, type) and issubclass(found, Law)):
         raise HilError(f"'{name}' is not a subclass of hil.Law; derive it from that")
+    check_class(found)
     return found
 
 
@@ -64,16 +97,23 @@ def installed_laws() -> dict[str, Any]:
     return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
-def blame(error: BaseException, law: type | None = None, file: str | None = None) -> str:
+def blame(error: BaseException, law: type[Law] | None = None, file: str | None = None) -> str:
     """The error, with the last line that it passed through in the law's own file."""
     if law is not None:
         file = getattr(sys.modules.get(law.__module__), "__file__", None)
     if isinstance(error, SyntaxError):
         return f"{error.filename}:{error.lineno}: {error.msg}, in `{(error.text or '').strip()}`"
     stack = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in stack if frame.filename == file] or stack
     text = f"{type(error).__name__}: {error}"
-    return f"{own[-1].filename}:{own[-1].lineno}: {text}, in `{own[-1].line}`" if own else text
+    if law is not None and len(stack) == 1:  # the law itself has returned
+        return (
+            f"{place_of(law.step)}: {text}; on every path, `step` must return a number and "
+            "`start` a dict of numbers"
+        )
+    own = [frame for frame in stack if frame.filename == file] or stack
+    if not own:
+        return text
+    return f"{own[-1].filename}:{own[-1].lineno}: {text}, in `{own[-1].line}`{remedy_for(error)}"
 
 
 def _from_file(path: Path, class_name: str) -> Any:
