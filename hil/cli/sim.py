@@ -1,16 +1,32 @@
-from typing import Annotated
+import json
+import re
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 from hil.cli import options as o
-from hil.cli.result import conclude
+from hil.cli.result import conclude, show
+from hil.errors import HilError, naming
+from hil.record.folder import RUN_FILES
+from hil.record.junit import Case, write_junit
+from hil.terminal import note, say
+
+if TYPE_CHECKING:
+    from hil.rig.schema import Rig
 
 
 def command(
-    rig: o.RigName,
+    rigs: Annotated[
+        list[str], Argument(metavar="RIG…", help="TOML files, or names from `hil list`.")
+    ],
     level: Annotated[
         str, Option(metavar="frames|model", help="Through real frames, or the laws alone.")
     ] = "frames",
+    junit: Annotated[
+        Path | None, Option(metavar="FILE", help="Write JUnit XML, with a test for each rig.")
+    ] = None,
     settings: o.Settings = None,
     files: o.Files = None,
     duration: o.Duration = None,
@@ -21,5 +37,76 @@ def command(
     """Run on a simulated clock, as fast as possible and repeatably."""
     from hil.api import run_at_level
 
-    loaded = o.open_rig(rig, settings, files, duration)
-    conclude(run_at_level(loaded, level, o.output(out, no_trace)), as_json)
+    several = len(rigs) > 1
+    cases = [Case(name) for name in rigs]
+    folders = _folders(out, rigs) if several else [out]
+    if junit:
+        write_junit(junit, cases)  # fails now if it will, and leaves no earlier result standing
+    try:
+        loaded = []
+        for case in cases:
+            loaded.append(o.open_rig(case.name, settings, files, duration))
+            if several:
+                _validate(loaded[-1], level)
+        for case, rig, folder in zip(cases, loaded, folders, strict=True):
+            began = perf_counter()
+            run = run_at_level(rig, level, o.output(folder, no_trace))
+            case.summary, case.seconds = run.summary, perf_counter() - began
+            if several and not as_json:
+                say(f"== {case.name}")
+                show(run, as_json=False)
+            if "interrupted" in run.summary:
+                break
+    except HilError as error:
+        case.error = str(error)
+        raise
+    finally:
+        if junit:
+            write_junit(junit, cases)
+    if several:
+        _conclude_all(cases, as_json)
+    conclude(run, as_json)
+
+
+def _folders(out: Path | None, rigs: list[str]) -> list[Path | None]:
+    if out is None:
+        return [None] * len(rigs)
+    names = [re.sub(r"[^\w-]+", "-", Path(rig).stem) for rig in rigs]
+    if len({name.lower() for name in names}) < len(names):
+        names = [f"{n}-{name}" for n, name in enumerate(names, 1)]
+    for name in names:
+        if any((out / name / file).is_file() for file in RUN_FILES):
+            raise HilError(f"--out {out}: {name} holds an earlier run; choose a new folder")
+    return [out / name for name in names]
+
+
+def _validate(rig: "Rig", level: str) -> None:
+    """Build all that the run will, so that the last rig's mistake does not wait for the first."""
+    from hil.record.verdict import check_expect
+
+    with naming(rig.source):
+        check_expect(rig.expect, len(rig.platoon))
+        if level == "model":
+            from hil.model.course import Course
+            from hil.model.refusals import check_modelled
+
+            check_modelled(rig)
+            Course([rig])
+        else:
+            from hil.plant.emulator import Emulator
+
+            Emulator(rig, external=False)
+
+
+def _conclude_all(cases: list[Case], as_json: bool) -> None:
+    runs = [{"rig": case.name} | case.summary for case in cases if case.summary]
+    failed = [case.name for case in cases if not (case.summary and case.summary["passed"])]
+    if as_json:
+        for run in runs:
+            for warning in run.get("warnings", ()):
+                note(f"warning: {run['rig']}: {warning}")
+        print(json.dumps({"format": 1, "passed": not failed, "runs": runs}, indent=1))
+    else:
+        count = f"{len(cases) - len(failed)} of {len(cases)} rigs passed"
+        say(f"FAILED  {count}; not {', '.join(failed)}" if failed else f"PASSED  {count}")
+    raise Exit(1 if failed else 0)
