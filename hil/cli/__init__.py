@@ -19,6 +19,9 @@ COMMANDS = [
     "replay",
     "check",
     "analyze",
+    "calibrate",
+    "report",
+    "init",
     "list",
 ]
 
