@@ -1,6 +1,6 @@
 """One tick: frames → view → supervisor → law → actuation → gate → frames."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hil.bridge.bare import Bare
 from hil.bridge.outbox import Outbox
@@ -14,7 +14,7 @@ from hil.safety.monitors import ResponseMonitor
 from hil.safety.supervisor import DRIVING, Supervisor
 from hil.signals.layout import Layout
 from hil.signals.wiring import Wiring
-from hil.vehicle.base import Command
+from hil.vehicle.base import Actuation, Command
 from hil.vehicle.kinds import make_actuation
 from hil.vehicle.lag import LagActuation
 
@@ -25,15 +25,24 @@ _LARGEST_ERROR = 1000.0  # m; the most that the radio can carry
 class Bridge:
     """`in_control` says that the frames reach a car. Replay and unarmed runs only watch."""
 
-    def __init__(self, rig: Rig, car: Car, wiring: Wiring, in_control: bool = True) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        car: Car,
+        wiring: Wiring,
+        in_control: bool = True,
+        actuation: Actuation | None = None,  # these two are for a calibration sweep
+        pilot: Callable[[Car, View, Actuation, float], Pilot] = Pilot,
+    ) -> None:
         dt = rig.dt
         self.car, self.wiring = car, wiring
         self._in_control = in_control
         self._checked = car.safety.enabled
         own_controller = wiring.actuators == ("accel",)
-        self._actuation = (LagActuation if own_controller else make_actuation)(car.vehicle, dt)
+        usual = LagActuation if own_controller else make_actuation
+        self._actuation = actuation or usual(car.vehicle, dt)
         self.view = View(car, wiring, dt)
-        self._pilot = Pilot(car, self.view, self._actuation, dt)
+        self._pilot = pilot(car, self.view, self._actuation, dt)
         self.supervisor = (Supervisor if self._checked else Bare)(car, self.view, self._pilot, dt)
         self._outbox = Outbox(rig, wiring)
         self._gate = Gate(car.safety, self._actuation.limits, self._outbox.ids, dt)
@@ -131,7 +140,7 @@ class Bridge:
         return list(zip(self.wiring.sent, self._outbox.periods, strict=True))
 
     def cautions(self) -> list[str]:
-        return self._pilot.cautions
+        return [*self._pilot.cautions, *self.view.cautions.values()]
 
     def _beyond_normal_braking(self) -> bool:
         return self._checked and self._accel < -self.car.safety.max_decel
@@ -174,6 +183,7 @@ class Bridge:
             "brake_current": command.brake_current,
             "mode": MODE_NUMBERS[mode],
             "guard": self.supervisor.guarding,
+            "zero": 0.0,
             "v2v_error": error or 0.0,
             "v2v_in_formation": error is not None and abs(error) < _LARGEST_ERROR,
             "v2v_command": self._accel,

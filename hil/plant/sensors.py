@@ -9,12 +9,12 @@ from itertools import count
 
 from hil.frame import Frame
 from hil.plant.faults import Faults, Values
+from hil.plant.scan import Scan
 from hil.plant.world import World
 from hil.rig.schema import Car, Rig
 from hil.signals.encode import Sender
 from hil.signals.layout import Layout
 from hil.signals.names import INPUTS
-from hil.signals.tracks import TrackPorts
 from hil.signals.wiring import Wiring, sensor_period
 
 Source = Callable[[], float | None]
@@ -48,7 +48,8 @@ class Sensors:
             sender = Sender(layout, wiring.inputs.values())
             self._add(layout, [port.name for port in sender.ports], sender.frames)
         if wiring.tracks:
-            scan = _Scan(wiring.tracks)
+            dynamics = world.cars[car.index - 1].dynamics
+            scan = Scan(wiring.tracks, rig.sensors.radar.clutter, dynamics)
             self._add(wiring.tracks.slots[0].range.layout, ["range", "range_rate"], scan.frames)
         self.periods = [(channel.layout, channel.period) for channel in self._channels]
         if wiring.tracks:
@@ -152,29 +153,3 @@ class Sensors:
             return lambda: 0.0
         gauss = self._random.gauss
         return lambda: gauss(0.0, sigma)
-
-
-class _Scan:
-    """A track-list radar with one target dead ahead, which moves to the next slot now and then."""
-
-    _SCANS_PER_SLOT = 25
-
-    def __init__(self, tracks: TrackPorts) -> None:
-        self._slots = [Sender(slot.range.layout, filter(None, slot)) for slot in tracks.slots]
-        self._cycle = Sender(tracks.cycle, []) if tracks.cycle else None
-        self._scans = 0
-
-    def frames(self, values: Values, now: float) -> list[Frame]:
-        empty: Values = {"range": None, "range_rate": None, "lateral": 0.0, "angle": 0.0}
-        if self._cycle:
-            objects = self._slots[:1] if values["range"] is not None else []
-            return self._cycle.frames({}, now) + [
-                frame for slot in objects for frame in slot.frames(empty | values, now)
-            ]
-        chosen = self._slots[self._scans // self._SCANS_PER_SLOT % len(self._slots)]
-        self._scans += 1
-        return [
-            frame
-            for slot in self._slots
-            for frame in slot.frames(empty | values if slot is chosen else empty, now)
-        ]

@@ -70,6 +70,7 @@ class RadarSensor(Section):
     range_noise: NonNegative = key(0.03, "Standard deviation, m.")
     rate_noise: NonNegative = key(0.03, "Standard deviation, m/s.")
     max_range: Positive = key(200.0, "Beyond this the road reads clear, m.")
+    clutter: bool = key(False, "With `[radar]`: also cars beside, beyond the lead and oncoming.")
 
 
 class Radio(Section):

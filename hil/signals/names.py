@@ -59,6 +59,7 @@ OUTPUTS = {
     "enable": Name(None, "Enable", "command"),
     "mode": Name(None, "BRIDGE_STATUS.Mode", "status"),
     "guard": Name(None, "BRIDGE_STATUS.Guard", "status"),
+    "zero": Name(None, "", "status"),  # keeps up a message that a kit wants, though unused
     "v2v_error": Name("length", "V2V_SEND.Error", "v2v"),
     "v2v_in_formation": Name(None, "V2V_SEND.InFormation", "v2v"),
     "v2v_command": Name("accel", "V2V_SEND_INTENT.Command", "v2v"),
