@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from hil.bridge.motion import Motion
 from hil.bridge.target import Target
-from hil.rig.schema import Car
-from hil.safety.monitors import Drift, Liveness
+from hil.rig.schema import Car, Safety
+from hil.safety.monitors import Drift, Jumpiness, Liveness
 from hil.signals.decode import Reading
 from hil.signals.needs import law_inputs
 
@@ -19,10 +19,13 @@ class Radio:
         self._checked = car.safety.enabled
         self._needed = {name: readings[name] for name in law_inputs(car) if name != "accel"}
         self._speed, self._accel = readings.get("lead_speed"), readings.get("lead_accel")
-        watched = [readings[n] for n in self._needed if n.endswith("_speed")]
+        senders = {name.rpartition("_")[0] for name in self._needed if name.endswith("_speed")}
         if any(name.startswith("lead_") for name in self._needed):
-            watched += filter(None, [self._speed or self._accel])
-        self._watched = [_Sender(reading, readings) for reading in watched]
+            senders.add("lead")
+        pairs = [(readings.get(f"{s}_speed"), readings.get(f"{s}_accel")) for s in sorted(senders)]
+        self._watched = [
+            _Sender(first, accel, car.safety) for speed, accel in pairs if (first := speed or accel)
+        ]
         self._drift = Drift(memory=1.5)
         self._agreed = 0.0  # when radio and radar last told the same story
 
@@ -47,7 +50,7 @@ class Radio:
         if not self._checked:
             return None
         for sender in self._watched:
-            if problem := sender.check(now, self._tolerance):
+            if problem := sender.check(now):
                 return problem
         if self._agrees_with_radar(now):
             self._agreed = now
@@ -69,30 +72,42 @@ class Radio:
 
 
 class _Sender:
-    """One car's broadcast must be alive, and its speed must move as its acceleration says."""
+    """One car's broadcast must be alive and smooth, and its speed must follow its acceleration."""
 
-    def __init__(self, reading: Reading, readings: Mapping[str, Reading]) -> None:
-        name = next(name for name, other in readings.items() if other is reading)
-        self._reading = reading
-        self._accel = readings.get(name.replace("_speed", "_accel")) if "_speed" in name else None
+    def __init__(self, reading: Reading, accel: Reading | None, safety: Safety) -> None:
+        self._reading, self._accel = reading, accel  # the first is its speed, if that is bound
+        self._safety = safety
         self._liveness = Liveness(reading)
         self._drift = Drift(memory=1.5)
+        self._jumpiness = Jumpiness()
         self._updates = 0
         self._time = reading.time
+        self._last_accel = 0.0
         self._strikes = 0
+        self._erratic = False
 
-    def check(self, now: float, tolerance: float) -> str | None:
+    def check(self, now: float) -> str | None:
         reading = self._reading
         if reading.updates != self._updates:
-            if reading.time - self._time > reading.timeout:
-                self._drift.reset()
-            self._updates, self._time = reading.updates, reading.time
-            self._liveness.sample()
-            if self._accel:
-                residual = self._drift.sample(reading.value, self._accel.value, reading.time)
-                self._strikes = self._strikes + 1 if abs(residual) > tolerance else 0
+            self._sample()
+        if self._erratic and self._accel:
+            return f"V2V implausible: {self._accel.label} jumps"
         if self._strikes > 1:
             return f"V2V implausible: {reading.label} does not move as its acceleration says"
         if self._liveness.run and self._liveness.frozen(now, 6):
             return f"V2V frozen: {reading.label} no longer changes"
         return None
+
+    def _sample(self) -> None:
+        reading, accel = self._reading, self._accel
+        if reading.time - self._time > reading.timeout:
+            self._drift.reset()
+        self._updates, self._time = reading.updates, reading.time
+        self._liveness.sample()
+        if accel:
+            jumped = abs(accel.value - self._last_accel) > self._safety.max_decel
+            self._erratic, self._last_accel = self._jumpiness.sample(jumped), accel.value
+        if accel and accel is not reading:
+            residual = self._drift.sample(reading.value, accel.value, reading.time)
+            wrong = abs(residual) > 1.5 * self._safety.speed_tolerance
+            self._strikes = self._strikes + 1 if wrong else 0

@@ -33,6 +33,7 @@ class Target:
         self._missed = False
         self._erratic = False
         self._lead_speed = 0.0
+        self._grounded = False  # our own speed was known when that was worked out
         self._speed_when_moving = 0.0  # our own, when the readings last changed
 
         self.present = False
@@ -77,6 +78,8 @@ class Target:
         lead_speed = self._motion.speed - self._motion.accel * age + sample.rate
         follows = self._follows(self._last, sample)
         self._erratic = self._jumpiness.sample(not follows)
+        if not self._grounded:  # or our first speed reading would look like a leap by the lead
+            self._lead_speed, self._grounded = lead_speed, self._motion.known
         if follows and self._last:
             self._estimate_accel(lead_speed, sample.time - self._last.time)
         elif self._heard == -math.inf or self._follows(self._candidate, sample):
@@ -127,7 +130,8 @@ class Target:
         first, second = self._liveness
         if first.run and second.run:
             own_change = abs(self._motion.speed - self._speed_when_moving)
-            if (first.frozen(now, 3) and second.run >= 3) or (
+            # Both, since a real radar's tracker may hold a noisy range for a few scans.
+            if (first.frozen(now, 3) and second.frozen(now, 3)) or (
                 own_change > 2 * self._safety.speed_tolerance
             ):
                 return f"radar frozen: {distance.label} no longer changes"

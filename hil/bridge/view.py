@@ -12,6 +12,7 @@ from hil.signals.wiring import Wiring
 from hil.vehicle.base import Feedback
 
 _ESTIMATE_NOISE = 0.6  # m/s², of the lead's acceleration as the radar gives it
+_REVIEW_EVERY = 0.5  # s
 _SWITCHES = {
     "engage": "switch",
     "driver_brake": "driver_brake",
@@ -34,7 +35,9 @@ class View:
         ]
         self._optional = [(n, readings[n]) for n in ("engine_speed", "gear") if n in readings]
         self._grade, self._brake = readings.get("grade"), readings.get("brake_torque")
+        self._review_due = 2 * _REVIEW_EVERY
 
+        self.cautions: dict[str, str] = {}
         self.uses_radio = self._radio.used
         self.speed_known = False
         self.speed = self.accel = 0.0
@@ -74,6 +77,17 @@ class View:
                 self.problem = self.problem or f"driver's inputs lost: {reading.complaint(now)}"
                 self.driver_throttle = False  # an old press must not hold off the stop
         self._update_feedback(now)
+        if now >= self._review_due:
+            self._review(now)
+
+    def _review(self, now: float) -> None:
+        """We can drive without these, but the user should hear of it."""
+        self._review_due = now + _REVIEW_EVERY
+        for name in ("accel", "grade", "engine_speed", "gear", "brake_torque"):
+            reading = self.readings.get(name)
+            if reading and self.speed_known and not reading.fresh(now):
+                text = f"{name} was estimated at {now:.1f} s: {reading.complaint(now)}"
+                self.cautions.setdefault(name, text)
 
     def _update_feedback(self, now: float) -> None:
         feedback, grade, brake = self.feedback, self._grade, self._brake

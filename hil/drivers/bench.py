@@ -49,6 +49,7 @@ def run_bench(rig: Rig, output: Output, arm: bool = False, embedded: bool = Fals
                 open_links(rig, bridge.wiring, transmit=True, private=private)
             )
             loop = BridgeLoop(rig, bridge, links, armed=True)
+            loop.plant_ends_too = True
             reading, writing = os.pipe()
             with open(reading, "rb"), open(writing, "wb"):
                 plant = stack.enter_context(spawn(__name__, [writing]))

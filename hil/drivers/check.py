@@ -3,9 +3,8 @@
 from typing import Any
 
 from hil.bridge.core import Bridge
-from hil.errors import naming
 from hil.buses.capacity import Traffic, uart_load
-from hil.errors import warn
+from hil.errors import naming, warn
 from hil.plant.emulator import Emulator
 from hil.record.verdict import check_expect
 from hil.rig.schema import Rig

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 
 from hil.buses.base import Link
 from hil.drivers.children import Ending, catching_signals
@@ -96,9 +97,16 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
             plan = make_plan(rig, "plant", output, emulator.duration, states)
         record = stack.enter_context(recording(plan, "plant"))
         ending = stack.enter_context(catching_signals())
-        if wait:
-            _await_command(rig, links, wait, ending)
-        outcome = plant_loop(rig, emulator, links, record.ticks, ending, clock, alone=True)
+
+        def start() -> float:
+            # Last of all, since a pause between the wait and the run could time an ECU out.
+            start = (
+                partial(_await_command, rig, Emulator(rig, True), links, wait, ending)
+                if wait
+                else clock
+            )
+
+        outcome = plant_loop(rig, emulator, links, record.ticks, ending, start, alone=True)
         if not emulator.ego.taken_over:
             never = f"follower {rig.ego.index} was never sent an enabled command"
             judged = wait or rig.expect != Expect()
@@ -113,14 +121,16 @@ def states_of(emulator: Emulator) -> dict[int, tuple[str, ...]]:
     return {index: bridge.state_names for index, bridge in emulator.bridges.items()}
 
 
-def _await_command(rig: Rig, links: Mapping[str, Link], wait: float, ending: Ending) -> None:
+def _await_command(
+    rig: Rig, steady: Emulator, links: Mapping[str, Link], wait: float, ending: Ending
+) -> float:
     """Play the scenario's first instant over and over: a controller may need it to wake."""
-    steady = Emulator(rig, external=True)
     pacer = Pacer(list(links.values()), rig.loop.rate_hz, 0.0, clock())
     commands = {(layout.bus, layout.id) for layout in steady.wiring.commands()}
     now = 0.0
     while now < wait and not ending.reason:
         now, received = pacer.wait()
         if any((frame.bus, frame.id) in commands for frame in received):
-            return
+            break
         send(links, steady.idle(now))
+    return clock()

@@ -44,6 +44,7 @@ class BridgeLoop:
         self._lost: set[str] = set()
         self._stamped = False
         self._epoch = 0.0
+        self.plant_ends_too = False  # so at the end of the duration there is no car to stop
 
     def run(
         self, ticks: Batcher, duration: float | None, keys: bool, start: Callable[[], float]
@@ -63,7 +64,8 @@ class BridgeLoop:
                 with suppress(KeyboardInterrupt):
                     self._loop(pacer, ticks, duration or math.inf, ending, typed)
             finally:
-                self._part(pacer, ticks, ending.reason)
+                if ending.reason or not self.plant_ends_too:
+                    self._part(pacer, ticks, ending.reason)
         outcome = outcome_of([bridge])
         outcome.details = bus_health(bridge, self._links)
         outcome.details |= {"armed": self._armed, "granted": granted}
@@ -158,15 +160,15 @@ class BridgeLoop:
             events, bridge.events = bridge.events if reason else [], []
             ticks.add(([], self._logged(frames, sent), events, None))
             reason = None
-        bridge.supervisor.faults = faults  # on a bench the plant ends now too, which is no fault
+        bridge.supervisor.faults = faults  # the run is over, and its verdict with it
 
 
-def run_bridge(rig: Rig, output: Output, arm: bool) -> Run:
+def run_bridge(rig: Rig, output: Output, arm: bool, kind: type[Bridge] = Bridge) -> Run:
     armed = arm or is_embedded(rig)
     with ExitStack() as stack:
         with naming(rig.source):
             require_safety(rig, "run")
-            bridge = Bridge(rig, rig.ego, wire(rig, rig.ego), in_control=armed)
+            bridge = kind(rig, rig.ego, wire(rig, rig.ego), in_control=armed)
             links = stack.enter_context(open_links(rig, bridge.wiring, transmit=armed))
             loop = BridgeLoop(rig, bridge, links, armed)
             duration, keys = rig.scenario.duration, output.live and has_keyboard()

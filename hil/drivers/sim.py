@@ -2,6 +2,7 @@
 
 from time import perf_counter
 
+from hil.bridge.core import Bridge
 from hil.drivers.children import catching_signals
 from hil.drivers.session import (
     Output,
@@ -19,9 +20,9 @@ from hil.record.run import Run
 from hil.rig.schema import Rig
 
 
-def run_sim(rig: Rig, output: Output) -> Run:
+def run_sim(rig: Rig, output: Output, kind: type[Bridge] = Bridge) -> Run:
     with naming(rig.source):
-        emulator = Emulator(rig, external=False)
+        emulator = Emulator(rig, external=False, bridge=kind)
         states = {index: bridge.state_names for index, bridge in emulator.bridges.items()}
         plan = make_plan(rig, "sim", output, emulator.duration, states)
     recorder = Recorder(plan)

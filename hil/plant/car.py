@@ -82,8 +82,8 @@ class EmulatedCar:
         """What the bridge does not say, the radio unit works out for itself."""
         out, readings = self.broadcast, self._readings
         said = {name: r.value for name, r in readings.items() if r.updates and self.taken_over}
-        out.command = said.get("v2v_command", self.dynamics.accel)
-        out.feedback = said.get("v2v_feedback", self.dynamics.accel)
+        accel: float = self.dynamics.accel
+        out.command, out.feedback = said.get("v2v_command", accel), said.get("v2v_feedback", accel)
         out.shared_1, out.shared_2 = said.get("v2v_shared_1", 0.0), said.get("v2v_shared_2", 0.0)
         in_control = self.command.enable and not self.timed_out
         in_formation = (in_control or not self.taken_over) and said.get("v2v_in_formation", 1.0)

@@ -20,7 +20,7 @@ class Emulator:
     With `external`, that car's bridge is elsewhere. Every other car has one in here.
     """
 
-    def __init__(self, rig: Rig, external: bool) -> None:
+    def __init__(self, rig: Rig, external: bool, bridge: type[Bridge] = Bridge) -> None:
         wirings = [wire(rig, car) for car in rig.platoon]
         faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, wirings, strict=True)]
         for n, fault in enumerate(rig.faults):
@@ -33,7 +33,7 @@ class Emulator:
             for car, wiring, injected in zip(rig.platoon, wirings, faults, strict=True)
         ]
         self.bridges = {
-            car.index: Bridge(rig, car, wiring)
+            car.index: bridge(rig, car, wiring)
             for car, wiring in zip(rig.platoon, wirings, strict=True)
             if not (external and car is rig.ego)
         }

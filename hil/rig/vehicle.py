@@ -43,7 +43,7 @@ class Vehicle(Section):
     )
     engine_lag: NonNegative = key(0.06, "`powertrain` with `torque_map`: s.")
     max_throttle: Positive | None = key(
-        None, "`powertrain`: full travel, rad. Default: 90°, or the map's last row."
+        None, "`powertrain`: full travel, rad. Default: 85°, or the map's last row."
     )
     throttle_rate: Positive = key(17.453292519943297, "`powertrain`: rad/s.")
     brake_lag: Positive = key(0.15, "`powertrain`: τ_b, s.")
@@ -51,7 +51,7 @@ class Vehicle(Section):
     max_brake_torque: Positive = key(8000.0, "`powertrain`: N·m, at full brake pedal.")
     slip: bool = key(True, "`powertrain`: tyres slip.")
     grip: Positive = key(1.0, "`powertrain`: greatest tyre force over weight.")
-    hysteresis: NonNegative = key(0.04, "Against chatter between the pedals, m/s².")
+    hysteresis: NonNegative = key(0.03, "Against chatter between the pedals, m/s².")
 
     accel_map: str | None = key(None, "`pedal_map`: Autoware's accel_map.csv.")
     brake_map: str | None = key(None, "`pedal_map`: Autoware's brake_map.csv.")

@@ -15,6 +15,9 @@ class Fallback:
         self._safe = max(car.safety.fallback_headway, getattr(car.law, "headway", 0.0))
         self._fastest = car.safety.gap_rate
         self._dt = dt
+        # Each car's easing off adds to that of all ahead of it, so those further back take longer.
+        self._ramp = _RAMP * car.index**0.25
+        self._gentle = car.safety.max_accel / 4
         self._headway = 0.0
         self._rate = 0.0  # at which the desired gap is changing, m/s
         self.surplus = 0.0  # of the desired gap over the law's own, after a fallback, m
@@ -36,11 +39,13 @@ class Fallback:
         self.surplus = max(surplus, 0.0)
         self._rate = 0.0
 
-    def close_gap(self) -> None:
+    def close_gap(self, request: float, lead_accel: float) -> float:
+        """Take in some of the surplus, and keep the law from lunging after the car ahead."""
         self._approach(self.surplus, self._fastest / 2)
         self.surplus -= self._rate * self._dt
-        if self.surplus < 1e-3:
+        if self.surplus < 0.01:
             self.surplus = 0.0
+        return min(request, max(lead_accel, 0.0) + self._gentle)
 
     def _approach(self, remaining: float, fastest: float) -> None:
-        self._rate = min(self._rate + fastest * self._dt / _RAMP, fastest, remaining / _RAMP)
+        self._rate = min(self._rate + fastest * self._dt / self._ramp, fastest, remaining / _RAMP)

@@ -18,7 +18,7 @@ class Liveness:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._value = math.nan
-        self._step = 0.0
+        self._step = self._bend = 0.0
         self._reversals = 0.0  # running shares of the recent samples
         self._repeats = 0.0
         self._since = 0.0
@@ -30,7 +30,11 @@ class Liveness:
         if step == 0:
             self.run += 1
             return
-        self._reversals += 0.05 * ((step * self._step < 0) - self._reversals)
+        # Noise bends a signal one way and then the other, by more than rounding does.
+        bend = step - self._step
+        jitter = bend * self._bend < 0 and abs(bend) > 2.5 * reading.resolution + 1e-6
+        self._reversals += 0.05 * (jitter - self._reversals)
+        self._bend = bend
         self._repeats += 0.02 * (min(self.run, 50) - self._repeats)
         self._value, self._step, self._since, self.run = reading.value, step, reading.time, 0
 
@@ -38,7 +42,7 @@ class Liveness:
         return (
             self.run >= repeats
             and now - self._since > min(self._reading.timeout, 0.14)
-            and self._reversals > 0.3
+            and self._reversals > 0.4
             and self._repeats < 0.1
             and abs(self._value) > self._reading.resolution  # a standing car reads exactly zero
         )

@@ -135,9 +135,10 @@ class Supervisor:
             }
             self._enter("active", reasons[self.mode])
             pilot.take_control(now, fallback.surplus)
+        request = pilot.follow(now, fallback.surplus)
         if fallback.surplus:
-            fallback.close_gap()
-        return pilot.finish(pilot.follow(now, fallback.surplus), now)
+            request = fallback.close_gap(request, view.lead_accel)
+        return pilot.finish(request, now)
 
     def _guarded(self, request: float) -> float:
         view = self._view

@@ -60,6 +60,8 @@ class Receiver:
             if layout.checksum and (
                 raw[layout.checksum_signal] & layout.checksum_mask != layout.checksum(data)
             ):
+                if len(data) < layout.message.length:
+                    raise DecodeError
                 self.bad_checksum += 1
                 return self._refuse("fails its checksum")
             if layout.counter:

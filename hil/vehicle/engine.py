@@ -13,6 +13,7 @@ from hil_controllers.ops import Number, acos, clip, cos, exp, minimum
 _AIR = 287.0 * 300.0 / 101_325.0  # R_g·T_m/P_a, m³/kg
 _MANIFOLD = _AIR / 0.004  # rise of P_m/P_a per kg of air
 _MAX_FLOW = 0.25  # kg/s
+_TRAVEL = math.radians(85)
 _PLATE = 0.9975  # TC(α) = 1 − this·cos α
 _PUMPING = 0.85 * 0.0035 / (4 * math.pi * _AIR)  # ṁ_ao = this·ω_e·P_m/P_a
 _TORQUE = 1.25e6 * _PUMPING  # N·m per unit of P_m/P_a
@@ -26,7 +27,7 @@ class ManifoldEngine:
     """Swaroop 2.1–2.4 forwards, and 2.17–2.18 backwards."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self.travel = math.pi / 2 if vehicle.max_throttle is None else vehicle.max_throttle
+        self.travel = _TRAVEL if vehicle.max_throttle is None else vehicle.max_throttle
         self._pressure: Number = 0.0  # P_m/P_a
 
     def closed_torque(self, speed: Number) -> Number:

@@ -8,6 +8,11 @@ from hil_controllers.ops import Number, clip, where
 _DOWNSHIFT = 0.8  # of the upshift's speed, so that it does not hunt
 
 
+def clutch(geared_speed: Number, idle_speed: Number) -> Number:
+    """How far the engine can brake the car: not at all at idle, and fully a little above it."""
+    return clip((geared_speed / idle_speed - 1) / 0.2, 0.0, 1.0)
+
+
 class Gearbox:
     def __init__(self, vehicle: Vehicle, speed: Number) -> None:
         self._ratios = vehicle.gear_ratios

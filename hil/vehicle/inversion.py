@@ -4,7 +4,7 @@ from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.brake import BrakeTracker
 from hil.vehicle.engine import make_engine
-from hil.vehicle.gearbox import Gearbox
+from hil.vehicle.gearbox import Gearbox, clutch
 from hil_controllers.ops import Number, clip, maximum, where
 
 
@@ -19,25 +19,27 @@ class PowertrainActuation(Actuation):
         self._brake = BrakeTracker(vehicle, dt)
         self.throttle_travel = self._engine.travel
         self.limits = {"throttle": 1.0, "brake": 1.0, "brake_torque": vehicle.max_brake_torque}
-        self.mass = self._mass(vehicle.gear_ratios[-1])
+        self.mass = self._mass(vehicle.gear_ratios[-1], 1.0)
 
     def command(self, accel: Number, car: Feedback) -> Command:
         vehicle = self.vehicle
         radius = vehicle.wheel_radius
         ratio = self._ratio(car)
         geared = car.speed * ratio / radius
-        locked = geared > vehicle.idle_speed
+        locked = clutch(geared, vehicle.idle_speed)
         engine_speed = geared if car.engine_speed is None else car.engine_speed
         engine_speed = maximum(engine_speed, vehicle.idle_speed)
 
-        self.mass = self._mass(ratio * locked)
+        self.mass = self._mass(ratio, locked)
         desired = (self.mass * accel + self.load(car)) * radius / ratio  # T_d
         closed = self._engine.closed_torque(engine_speed)  # T_0
-        closed = where(locked, closed, maximum(closed, 0.0))
+        closed = maximum(closed, locked * closed)
         demand = (closed - desired) * ratio  # T_bd
         braking = self._choice.braking(demand / (radius * self.mass))
 
-        angle = self._engine.angle_for(desired, engine_speed)
+        # A slipping clutch passes on only its share of the engine's drag.
+        torque = where(desired < 0, desired / maximum(locked, 0.01), desired)
+        angle = self._engine.angle_for(torque, engine_speed)
         throttle = where(braking | (demand >= 0), 0.0, angle / self.throttle_travel)
         torque = self._brake.command(demand, braking, car)
         self.brake_demand = where(braking, maximum(demand, 0.0), 0.0)
@@ -50,10 +52,10 @@ class PowertrainActuation(Actuation):
         self._brake.idle(car)
         self.brake_demand, self.brake_torque = 0.0, self._brake.torque
 
-    def _mass(self, ratio: Number) -> Number:
+    def _mass(self, ratio: Number, locked: Number) -> Number:
         """J_e/(R·h)²."""
         vehicle = self.vehicle
-        inertia = vehicle.wheel_inertia + vehicle.engine_inertia * ratio * ratio
+        inertia = vehicle.wheel_inertia + locked * vehicle.engine_inertia * ratio * ratio
         return vehicle.mass + inertia / (vehicle.wheel_radius * vehicle.wheel_radius)
 
     def _ratio(self, car: Feedback) -> Number:

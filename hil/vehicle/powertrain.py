@@ -5,7 +5,7 @@ import math
 from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import GRAVITY, Command, Dynamics, Feedback
 from hil.vehicle.engine import make_engine
-from hil.vehicle.gearbox import Gearbox
+from hil.vehicle.gearbox import Gearbox, clutch
 from hil.vehicle.lag import Lag
 from hil_controllers.ops import Number, clip, maximum, where
 
@@ -30,9 +30,7 @@ class PowertrainDynamics(Dynamics):
         torque = drive / self._gearbox.ratio
         self._engine.settle(torque, engine_speed)
         self._angle = self._engine.angle_for(torque, engine_speed)
-        coasting = where(
-            locked, self._engine.closed_torque(engine_speed) * self._gearbox.ratio, 0.0
-        )
+        coasting = locked * self._engine.closed_torque(engine_speed) * self._gearbox.ratio
         self._brake = Lag(vehicle.brake_lag, maximum(coasting - drive, 0.0))
         self.brake_torque = self._brake.value
 
@@ -47,9 +45,9 @@ class PowertrainDynamics(Dynamics):
         return Feedback(self.speed, slope, engine_speed, self._gearbox.gear, self._brake.value)
 
     def _engine_speed(self) -> tuple[Number, Number]:
-        """ω_e, and whether the clutch is locked."""
+        """ω_e, and how far the clutch is locked."""
         geared = self._rim_speed * self._gearbox.ratio / self.vehicle.wheel_radius
-        return maximum(geared, self.vehicle.idle_speed), geared > self.vehicle.idle_speed
+        return maximum(geared, self.vehicle.idle_speed), clutch(geared, self.vehicle.idle_speed)
 
     def _body_load(self, slope: Number) -> Number:
         return self.vehicle.drag * self.speed * self.speed + self.vehicle.mass * GRAVITY * slope
@@ -65,7 +63,7 @@ class PowertrainDynamics(Dynamics):
         wanted = clip(command.throttle, 0.0, 1.0) * self._engine.travel
         self._angle = self._angle + clip(wanted - self._angle, -turn, turn)
         torque = self._engine.step(self._angle, engine_speed, dt)
-        torque = where(locked, torque, maximum(torque, 0.0))  # a slipping clutch only drives
+        torque = maximum(torque, locked * torque)  # a slipping clutch only drives
         brake = self._brake.step(clip(command.brake_torque, 0.0, vehicle.max_brake_torque), dt)
 
         inertia = vehicle.wheel_inertia + locked * vehicle.engine_inertia * ratio * ratio

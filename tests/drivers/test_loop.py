@@ -1,0 +1,72 @@
+"""The real-time loop's reactions to its links, with the clock and the links in the test's hands."""
+
+import os
+import pickle
+
+import pytest
+
+from hil.drivers import realtime
+from hil.drivers.children import Ending
+from hil.record.pipe import HEADER, RecordPipe
+from rigging import Rigging
+
+
+class Fakes:
+    """Plays the pacer, one link and the recorder."""
+
+    name, lost, send_error, lateness, missed, woke = "can0", None, "no buffer space", 0.0, 0, 0.0
+
+    def __init__(self, monkeypatch, refuses=lambda now: False, lose_at=None):
+        monkeypatch.setattr(realtime, "clock", lambda: 0.0)
+        self.rigging, self.refuses, self.lose_at = Rigging(), refuses, lose_at
+        self.now, self.sent, self.events, self.ending = -0.01, [], [], Ending()
+        loop = realtime.BridgeLoop(self.rigging.rig, self.rigging.bridge, {"can0": self}, True)
+        loop._loop(self, self, 2.0, self.ending, lambda: "")
+
+    def wait(self):
+        self.now = round(self.now + 0.01, 6)
+        if self.now == self.lose_at:
+            self.lost = "the bus is off"
+        frames, self.sent = self.rigging.plant.tick(self.now, self.sent), []
+        return self.now, frames
+
+    def send(self, frames):
+        self.sent = [] if self.refuses(self.now) else frames
+        assert all(frame.time == self.now for frame in frames), "no old command is ever offered"
+        return not self.refuses(self.now)
+
+    def add(self, tick):
+        self.events += tick[2]
+
+
+def test_failing_sends_latch_a_fault_that_outlasts_them(monkeypatch):
+    fakes = Fakes(monkeypatch, refuses=lambda now: 1 <= now < 1.5)
+    assert fakes.events[1:] == [(1.11, 1, "fault", "sending fails on bus can0: no buffer space")]
+    assert fakes.rigging.plant.ego.command.brake_torque > 600
+
+
+def test_a_refused_frame_now_and_then_trips_nothing(monkeypatch):
+    assert Fakes(monkeypatch, refuses=lambda now: round(now * 100) % 10 < 2).events[1:] == []
+
+
+def test_bus_off_latches_a_fault_and_ends_the_run(monkeypatch):
+    fakes = Fakes(monkeypatch, lose_at=1.0)
+    assert fakes.events[1:] == [(1.01, 1, "fault", "bus can0 is lost: the bus is off")]
+    assert (fakes.now, fakes.ending.reason) == (1.01, "a lost adapter")
+
+
+@pytest.mark.skipif(not hasattr(os, "set_blocking"), reason="needs pipes that do not block")
+def test_a_stalled_recorder_never_blocks_the_loop():
+    reading, writing = os.pipe()
+    pipe = RecordPipe(writing)
+    for number in range(40):
+        pipe.put((number, bytes(1 << 20)))
+    assert 0 < pipe.dropped < 10
+    size = HEADER.unpack(os.read(reading, HEADER.size))[0]
+    data = b""
+    while len(data) < size:
+        data += os.read(reading, size - len(data))
+        pipe.put(None)
+    assert pickle.loads(data)[0] == 0
+    os.close(reading)
+    os.close(writing)

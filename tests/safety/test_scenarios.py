@@ -1,0 +1,42 @@
+"""The shipped safety rigs. Each holds its own `[expect]`; the bounds that matter stand here too."""
+
+import pytest
+
+from hil import simulate
+from hil.rig.shipped import shipped_rigs
+
+SLOW = pytest.mark.slow
+CASES = [
+    ("v2v_cut_early", {}),
+    ("v2v_cut_late", {}),
+    pytest.param("v2v_cut_slow", {}, marks=SLOW),
+    pytest.param("v2v_cut_slow", {"faults.0.start": 4}, marks=SLOW),
+    pytest.param("v2v_outage", {}, marks=SLOW),
+    pytest.param("one_hour", {}, marks=SLOW),
+    *((name, {}) for name in ("stopped_car", "cut_in", "cut_out", "uphill", "downhill")),
+    ("radar_lost", {}),
+    *(("lead_brakes", {"scenario.lead.decel": decel}) for decel in (1, 2, 3)),
+    *((name, {"controller.law": "sliding"}) for name in ("stopped_car", "lead_brakes")),
+]
+
+
+@pytest.mark.parametrize(("name", "overrides"), CASES, ids=str)
+def test_every_gap_stays_above_two_metres(name, overrides):
+    run = simulate(f"safety/{name}", overrides)
+    assert run.passed, run
+    assert min(car["min_gap"] for car in run.summary["vehicles"]) > 2
+
+
+@pytest.mark.parametrize("decel", [2, 6])
+@pytest.mark.parametrize("gap", [12, 40])
+def test_no_contact_at_50_km_h(gap, decel):
+    run = simulate(
+        "safety/urban_braking", {"scenario.start_gap": gap, "scenario.lead.decel": decel}
+    )
+    assert run.passed, run
+    assert not run.summary["collision"]
+
+
+def test_every_safety_rig_is_run():
+    tested = {getattr(case, "values", case)[0] for case in CASES} | {"urban_braking"}
+    assert {f"safety/{name}" for name in tested} == {n for n in shipped_rigs() if "safety/" in n}

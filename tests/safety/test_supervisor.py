@@ -1,0 +1,191 @@
+import numpy as np
+import pytest
+
+from rigging import Rigging, without
+
+BRAKING = {"scenario.lead": {"kind": "brake", "start": 1, "decel": 3}, "controller.gap": 10}
+INACTIVE = {"Enable": 0, "Throttle": 0, "BrakeTorque": 0}
+LAW = """
+from dataclasses import dataclass
+from hil import Law
+
+@dataclass(frozen=True)
+class Bad(Law):
+    def step(self, s, state):
+        return 0.5 if s.time < 1 else {}
+"""
+
+
+def commands(rows):
+    return np.array([row["accel_cmd"] for row in rows])
+
+
+def inactive(rigging):
+    return {name: rigging.command()[name] for name in INACTIVE} == INACTIVE
+
+
+@pytest.mark.parametrize("message", ["EGO_MOTION", "RADAR_FRONT", "V2V_LEAD", "DRIVER"])
+def test_it_engages_only_with_every_input(message):
+    rigging = Rigging()
+    rigging.run(0.5, without(message))
+    assert (rigging.mode, inactive(rigging)) == ("standby", True)
+    assert message in rigging.bridge.supervisor.waiting_for
+    rigging.run(0.1)
+    assert (rigging.mode, rigging.command()["Enable"]) == ("active", 1)
+
+
+def test_the_engage_input_engages_without_a_jump_and_disengages():
+    rigging = Rigging({"scenario.start_gap": 20})
+    rigging.run(0.5, rigging.setting("DRIVER", Engage=0))
+    assert (rigging.mode, inactive(rigging)) == ("standby", True)
+    ramp = commands(rigging.run(0.5))
+    assert np.diff(ramp, prepend=0).max() == pytest.approx(0.1)
+    assert ramp[-1] == 2
+    rigging.run(0.05, rigging.setting("DRIVER", Engage=0))
+    assert (rigging.mode, inactive(rigging)) == ("standby", True)
+
+
+def test_the_drivers_brake_disengages_in_the_same_tick_and_for_good():
+    rigging = Rigging({"sensors.ideal": True})
+    rigging.run(0.5)
+    rigging.run(0.01, rigging.setting("DRIVER", Brake=1))
+    assert (rigging.mode, inactive(rigging)) == ("standby", True)
+    assert {row["mode"] for row in rigging.run(1)} == {"standby"}
+    rigging.run(0.01, rigging.setting("DRIVER", Engage=0))
+    rigging.run(0.01)
+    assert rigging.mode == "active"
+
+
+def test_the_drivers_throttle_only_suspends():
+    rigging = Rigging({"sensors.ideal": True})
+    rigging.run(0.5)
+    rigging.run(0.01, rigging.setting("DRIVER", Throttle=1))
+    assert (rigging.mode, inactive(rigging)) == ("override", True)
+    rigging.run(0.01)
+    assert rigging.mode == "active"
+
+
+def test_a_fault_stops_holds_and_latches_until_engaged_again():
+    rigging = Rigging({"scenario.speed": 4, "scenario.grade": -0.1})
+    rigging.run(1)
+    rigging.run(0.3, without("RADAR_FRONT"))
+    rigging.bridge.engage()  # too soon
+    rigging.run(0.01, without("RADAR_FRONT"))
+    rows = rigging.run(5)
+    assert list(dict.fromkeys(row["mode"] for row in rows)) == ["stopping", "fault"]
+    assert not any(row["throttle"] for row in rows)
+    assert commands(rows)[20:] == pytest.approx(-2)
+    assert rigging.plant.ego.dynamics.speed == 0
+    assert rigging.command()["BrakeTorque"] > 1000
+    rigging.bridge.engage()
+    rigging.run(2)
+    assert rigging.mode == "active"
+    assert rigging.plant.ego.dynamics.speed > 1
+
+
+@pytest.mark.parametrize("lost", [["EGO_MOTION"], ["RADAR_FRONT"], ["RADAR_FRONT", "V2V_LEAD"]])
+def test_a_stop_never_eases_braking(lost):
+    rigging = Rigging(BRAKING)
+    rigging.run(3)
+    stopping = [row for row in rigging.run(3, without(*lost)) if row["mode"] == "stopping"]
+    assert commands(stopping)[0] < -2.8
+    assert np.diff(commands(stopping)).max() <= 0
+
+
+def test_without_radar_the_radio_still_calls_for_hard_braking():
+    rigging = Rigging({"scenario.lead": {"kind": "brake", "start": 1.5, "decel": 5}})
+    rigging.run(1)
+    rigging.run(7, without("RADAR_FRONT"))
+    assert rigging.plant.world.ahead(1)[0] > 5
+
+
+def test_the_rig_may_choose_release():
+    rigging = Rigging({"safety.safe_state": "release"})
+    rigging.run(1)
+    rigging.run(0.2, without("EGO_MOTION"))
+    rigging.run(0.5)
+    assert (rigging.mode, inactive(rigging)) == ("fault", True)
+
+
+@pytest.mark.parametrize(
+    ("result", "reason"),
+    [("1 / 0", "bad.py:8: ZeroDivisionError"), ("float('nan')", "nan"), ("1e999", "inf")],
+)
+def test_a_failing_law_stops_the_car_in_the_same_tick(tmp_path, result, reason):
+    (tmp_path / "bad.py").write_text(LAW.format(result))
+    rigging = Rigging({"controller.law": f"{tmp_path / 'bad.py'}:Bad", "controller.gap": 20})
+    rigging.run(1)
+    assert rigging.command()["Throttle"] > 0
+    rigging.run(0.01)
+    assert (rigging.mode, rigging.command()["Throttle"]) == ("stopping", 0)
+    assert reason in rigging.reason
+
+
+@pytest.mark.parametrize(("every", "mode"), [(1, "stopping"), (3, "stopping"), (20, "active")])
+def test_only_repeated_overruns_are_a_fault(every, mode):
+    rigging = Rigging()
+    for tick in range(200):
+        rigging.run(0.01)
+        rigging.bridge.report_overrun(tick % every == 0)
+    assert rigging.mode == mode
+
+
+@pytest.mark.parametrize(
+    ("message", "values"),
+    [
+        ("EGO_MOTION", {"Speed": 0}),
+        ("EGO_MOTION", {"Speed": 60, "Accel": -30}),
+        ("RADAR_FRONT", {"Range": 0.5, "RangeRate": -20}),
+        ("RADAR_FRONT", {"Valid": 0}),
+        ("V2V_LEAD", {"Speed": 0}),
+        ("V2V_LEAD", {"Accel": -15}),
+    ],
+)
+def test_one_wild_frame_trips_nothing(message, values):
+    rigging = Rigging()
+    rigging.run(1)
+    rows = rigging.run(1.5, rigging.setting(message, times=1, **values))
+    assert {(row["mode"], row["guard"]) for row in rows} == {("active", 0)}
+    assert commands(rows).min() > -0.6
+
+
+def test_our_own_echo_is_no_rival():
+    rigging = Rigging()
+    rigging.run(2, lambda frames: frames + rigging.sent)
+    assert rigging.mode == "active"
+    rigging.run(0.05, lambda frames: frames + 2 * rigging.sent)
+    assert (rigging.mode, rigging.sent) == ("fault", [])
+
+
+def test_a_flickering_radio_does_not_make_the_mode_flap():
+    rigging = Rigging()
+    rigging.run(1)
+    for _ in range(4):
+        rigging.run(0.3, without("V2V_LEAD"))
+        rigging.run(1.5)
+    rigging.run(1)
+    assert [event[2] for event in rigging.bridge.events] == ["active", "fallback", "active"]
+
+
+def test_fallback_opens_the_gap_smoothly_to_its_headway_and_closes_it_again():
+    rigging = Rigging({"scenario.speed": 15, "vehicle.kind": "lag"})
+    rigging.run(1)
+    rows = rigging.run(22, without("V2V_LEAD"))
+    assert rows[-1]["range"] == pytest.approx(6 + 1.0 * 15, abs=0.4)
+    rows += rigging.run(38)
+    assert (rigging.mode, rows[-1]["range"]) == ("active", pytest.approx(6, abs=0.15))
+    assert np.abs(commands(rows)).max() < 1.2
+
+
+def test_a_vanished_target_is_not_chased_at_once():
+    rigging = Rigging({"scenario.cut_out": {"start": 1}})
+    rows = [row for row in rigging.run(3) if row["mode"] == "cruise"]
+    assert commands(rows)[5:90].max() <= 0 < commands(rows)[-1]
+
+
+def test_a_lost_optional_input_is_reported_and_estimated():
+    rigging = Rigging(BRAKING)
+    rows = rigging.run(4, without("POWERTRAIN_STATE"))
+    assert {row["mode"] for row in rows} == {"active"}
+    assert rows[-1]["accel"] == pytest.approx(rows[-1]["accel_cmd"], abs=0.2)
+    assert "brake_torque was estimated" in " ".join(rigging.bridge.cautions())

@@ -1,0 +1,152 @@
+"""Bindings, held against cantools' own scaling and against published frames."""
+
+import random
+
+import cantools
+import pytest
+
+from hil import load_rig, simulate
+from hil.drivers.check import check_rig
+from hil.frame import EXTENDED, Frame
+from hil.rig.wiring import Checksum, Message
+from hil.signals.decode import Decoder
+from hil.signals.encode import Sender
+from hil.signals.layout import Layout
+from hil.signals.wiring import wire
+from hil_controllers import laws
+from rigging import SAMPLES, SHIPPED, Rigging
+
+OTHER = cantools.database.load_file(SAMPLES / "other.dbc")
+
+
+@pytest.fixture
+def wiring():
+    rig = load_rig(SAMPLES / "other.toml", {"messages": {"Sonar": {}}})
+    return wire(rig, rig.ego)
+
+
+def frame(name, time=0.0, **values):
+    message = OTHER.get_message_by_name(name)
+    flag = EXTENDED * message.is_extended_frame
+    return Frame(time, "chassis", message.frame_id | flag, message.encode(values, strict=False))
+
+
+def wheels(speed, alive, wrong=0):
+    good = frame("Wheels", VehSpd=speed, Alive=alive, Sum=0)
+    total = wrong
+    for byte in good.data:
+        total ^= byte
+    return good._replace(data=good.data[:7] + bytes([total]))
+
+
+def test_units_pages_and_long_identifiers(wiring):
+    decoder = Decoder(wiring.inputs.values())
+    for each in [
+        wheels(90, 1),
+        frame("Beacon", Page=1, LeadAx=-0.25),
+        frame("Beacon", Page=0, Heading=10),
+        frame("Motor", Rpm=3000, Clamp=120),
+    ]:
+        assert decoder.take(each)
+    values = {name: reading.value for name, reading in decoder.readings.items() if reading.updates}
+    expected = {"speed": 25, "lead_accel": -2.4517, "engine_speed": 314.159, "brake_torque": 120}
+    assert values == pytest.approx(expected, rel=1e-4)
+    assert not decoder.take(wheels(90, 2)._replace(id=0x18FEF100)), "an 11-bit twin is not ours"
+    assert not decoder.take(wheels(90, 2)._replace(bus="other"))
+
+
+def test_bad_frames_are_counted_and_leave_the_reading(wiring):
+    decoder = Decoder(wiring.inputs.values())
+    short = wheels(50, 4)
+    for each in [wheels(36, 1), wheels(50, 1), wheels(50, 2, wrong=1), wheels(400, 3)]:
+        decoder.take(each)
+    decoder.take(short._replace(data=short.data[:3]))
+    decoder.take(frame("Motor", Rpm=8191.875, Clamp=0))
+    decoder.take(frame("Beacon", Page=1, LeadAx=0)._replace(data=b"\xc0\0\0\0"))
+    assert decoder.readings["speed"].value == pytest.approx(10)
+    assert not decoder.readings["engine_speed"].updates, "its code for 'not available'"
+    counts = {"frames": 5, "malformed": 1, "bad_checksum": 1, "repeated": 1, "implausible": 1}
+    assert decoder.counts()["Wheels"] == counts
+    assert decoder.counts()["Beacon"]["malformed"] == 1
+
+
+def test_a_short_frame_serves_for_the_signals_that_it_holds(wiring):
+    decoder = Decoder(wiring.inputs.values())
+    motor = frame("Motor", Rpm=600, Clamp=7)
+    decoder.take(motor._replace(data=motor.data[:4]))
+    assert decoder.readings["brake_torque"].value == 7
+    decoder.take(motor._replace(data=motor.data[:2]))
+    assert [decoder.readings[name].updates for name in ("engine_speed", "brake_torque")] == [2, 1]
+
+
+def test_commands_carry_units_constants_counter_and_checksum(wiring):
+    sender = Sender(wiring.sent[0], wiring.outputs)
+    for count in range(18):
+        (sent,) = sender.frames({"throttle": 0.25, "brake_torque": 1e9, "enable": True}, 0.0)
+        toyota = (sum((0x18FEF000).to_bytes(4)) + 8 + sum(sent.data[:7])) % 256
+        assert OTHER.decode_message("Demand", sent.data) == {
+            "Gas": 25, "BrakeReq": 10000, "Active": 1, "Mode": 2, "Weak": 0,
+            "Alive": count % 16, "Sum": toyota,
+        }
+
+
+@pytest.mark.parametrize(
+    ("scheme", "id", "data_id", "crc", "counter", "frames"),
+    [
+        ("e2e_p01", 1, 0x123, "0|8@1+", "8|4@1+", ["CC00000000000000", "9101000000000000"]),
+        ("e2e_p11", 1, 0x123, "0|8@1+", "8|4@1+", ["CC00000000000000", "9101000000000000"]),
+        ("e2e_p05", 1, 0x1234, "0|16@1+", "16|8@1+", ["1CCA000000000000", "CF8D010000000000"]),
+        ("comma_pedal", 0x200, None, "47|8@0+", "35|4@0+", ["0000000000A9", "00000000011F"]),
+        ("honda", 0x1FA, None, "59|4@0+", "61|2@0+", ["000000000000000E"]),
+    ],
+)
+def test_published_frames_are_sent_and_accepted(scheme, id, data_id, crc, counter, frames):
+    text = f'VERSION ""\nBO_ {id} M: {len(frames[0]) // 2} X\n'
+    text += f' SG_ Crc : {crc} (1,0) [0|0] "" X\n SG_ N : {counter} (1,0) [0|0] "" X\n'
+    rules = Message(counter="N", checksum=Checksum(signal="Crc", scheme=scheme, data_id=data_id))
+    layout = Layout("bus", cantools.database.load_string(text).messages[0], rules, False)
+    sender, receiver = Sender(layout, []), Decoder([]).receiver(layout)
+    assert [sender.frames({}, 0.0)[0].data.hex().upper() for _ in frames] == frames
+    for each in frames:
+        receiver.take(bytes.fromhex(each), 0.0)
+    assert receiver.bad_checksum == receiver.malformed == receiver.repeated == 0
+
+
+def test_garbage_never_ends_the_loop():
+    rigging, dice = Rigging(rig=SAMPLES / "other.toml"), random.Random(1)
+    ids = [layout.id for layout in rigging.plant.wiring.received]
+
+    def garbage(_):
+        return [
+            Frame(
+                rigging.ticks / 100, "chassis", dice.choice(ids), dice.randbytes(dice.randrange(10))
+            )
+            for _ in range(20)
+        ]
+
+    rigging.run(0.5)
+    rigging.run(3, garbage)
+    assert rigging.mode == "stopping"
+    assert sum(c["malformed"] for c in rigging.bridge.view.decoder.counts().values()) > 1000
+
+
+def test_another_car_needs_only_a_rig():
+    run = simulate(SAMPLES / "other.toml", {"scenario.duration": 12, "scenario.followers": 2})
+    assert run.passed
+    for car in run.summary["vehicles"]:
+        assert car["modes"] == ["active"]
+        assert car["peak_spacing_error"] < 0.2
+
+
+def test_the_shipped_dbc_is_documented_and_classic():
+    for message in SHIPPED.messages:
+        assert (message.length, message.is_fd) == (8, False)
+        assert message.comment
+        assert message.cycle_time
+        assert all(signal.comment and signal.maximum for signal in message.signals[2:])
+
+
+@pytest.mark.parametrize("law", laws())
+def test_one_car_fits_a_serial_adapter(law):
+    overrides = {"controller.law": law, "controller.index": 7, "scenario.followers": 8}
+    assert check_rig(load_rig("default", overrides))["frames_per_second"]["can0"] < 500

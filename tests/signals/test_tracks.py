@@ -1,0 +1,86 @@
+import pytest
+
+from hil import load_rig
+from hil.bridge.view import View
+from hil.frame import Frame
+from hil.signals.wiring import wire
+
+SLOT = """BO_ {id} TRACK_{n}: 8 X
+ SG_ Far : 0|16@1+ (0.01,0) [0|300] "m" X
+ SG_ Rate : 16|16@1- (0.01,0) [0|0] "m/s" X
+ SG_ Side : 32|16@1- (0.01,0) [0|0] "" X
+ SG_ Ok : 48|1@1+ (1,0) [0|1] "" X
+"""
+
+
+class Radar:
+    def __init__(self, folder, side="lateral"):
+        text = 'VERSION ""\n' + "\n".join(SLOT.format(id=0x500 + n, n=n) for n in range(4))
+        (folder / "radar.dbc").write_text(text)
+        radar = {"messages": "TRACK_*", "range": "Far", "range_rate": "Rate", "valid": "Ok"}
+        overrides = {
+            "bus.can0.dbc": ["platoon.dbc", str(folder / "radar.dbc")],
+            "radar": radar | {side: "Side"},
+            "inputs.speed": "EGO_MOTION.Speed",
+            "outputs.accel": "ACCEL_COMMAND.Accel",
+            "controller.law": "aicc",
+        }
+        rig = load_rig("default", overrides)
+        wiring = wire(rig, rig.ego)
+        self.view, self.layouts, self.now = View(rig.ego, wiring, 0.05), wiring.tracks.layouts, 0.0
+
+    def scan(self, *tracks, silent=()):
+        """Each track is (range, side) or None. Returns the lead's range, if there is one."""
+        self.now += 0.05
+        for n, layout in enumerate(self.layouts):
+            far, side = track = (n < len(tracks) and tracks[n]) or (0, 0)
+            data = layout.message.encode(
+                {"Far": far, "Rate": 0, "Side": side, "Ok": track != (0, 0)}
+            )
+            if n not in silent:
+                self.view.decoder.take(Frame(self.now, "can0", layout.id, data))
+        self.view.update(self.now, 0.0)
+        return round(self.view.range, 2) if self.view.target else None
+
+
+@pytest.fixture
+def radar(tmp_path):
+    return Radar(tmp_path)
+
+
+def test_the_nearest_track_in_the_lane_leads(radar):
+    assert radar.scan((60, 0), (20, 3.5), (40, -1.4), (15, -1.6)) == 40
+
+
+def test_a_bearing_serves_for_an_offset(tmp_path):
+    # At 3°, 20 m is 1.05 m to the side and 40 m is 2.09 m.
+    assert Radar(tmp_path, "angle").scan((40, 3), (80, 0)) == 80
+    assert Radar(tmp_path, "angle").scan((20, 3), (80, 0)) == 20
+
+
+def test_hopping_between_slots_is_no_new_target(radar):
+    for n in range(12):
+        assert radar.scan(*[None] * (n % 4), (40, 0)) == 40
+        assert not radar.view.new_target
+
+
+def test_one_scan_neither_loses_a_lead_nor_makes_one(radar):
+    scans = [[(40, 0)], [], [(40, 0)], [(10, 0), (40, 0)], [(40, 0)], [(10, 0)], [(10, 0)], [], []]
+    assert [radar.scan(*scan) for scan in scans] == [40, 40, 40, 40, 40, 40, 10, 10, None]
+    assert radar.view.radar_problem is None
+
+
+def test_a_lead_on_the_edge_of_the_lane_does_not_flicker(radar):
+    assert {radar.scan((40, side)) for side in [1.4, 1.6, 1.6, 1.6, 1.4, 1.7, 1.7]} == {40}
+
+
+@pytest.mark.parametrize("silent", [(0,), (0, 1, 2, 3)])
+def test_silence_is_a_failure_and_not_a_clear_road(radar, silent):
+    radar.scan((40, 0))
+    assert [radar.scan(silent=silent) for _ in range(5)] == [40] * 5
+    assert "radar lost" in radar.view.radar_problem
+
+
+def test_the_last_slot_may_go_missing(radar):
+    assert [radar.scan((40, 0), silent=(3,)) for _ in range(8)][1:] == [40] * 7
+    assert radar.view.radar_problem is None
