@@ -97,15 +97,10 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
             plan = make_plan(rig, "plant", output, emulator.duration, states)
         record = stack.enter_context(recording(plan, "plant"))
         ending = stack.enter_context(catching_signals())
-
-        def start() -> float:
-            # Last of all, since a pause between the wait and the run could time an ECU out.
-            start = (
-                partial(_await_command, rig, Emulator(rig, True), links, wait, ending)
-                if wait
-                else clock
-            )
-
+        # The wait comes last of all, since a pause before the run could time an ECU out.
+        start: Callable[[], float] = clock
+        if wait:
+            start = partial(_await_command, rig, Emulator(rig, external=True), links, wait, ending)
         outcome = plant_loop(rig, emulator, links, record.ticks, ending, start, alone=True)
         if not emulator.ego.taken_over:
             never = f"follower {rig.ego.index} was never sent an enabled command"

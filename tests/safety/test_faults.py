@@ -125,8 +125,9 @@ def test_a_car_that_does_not_follow_is_a_fault(fault):
     assert "does not follow" in changes(run)[-1][2]
 
 
-@pytest.mark.parametrize(("target", "within"), [("speed", 1.0), ("radar", 3.0)])
+@pytest.mark.parametrize(("target", "within"), [("speed", 1.8), ("radar", 3.6)])
 def test_a_frozen_signal_with_no_noise_to_miss_is_caught_by_physics(target, within):
+    # The car is slowing at 0.6 m/s², and must change speed by one tolerance, or by two.
     ideal = {"sensors.ideal": True, "controller.law": "aicc"}
     run = inject({"kind": "freeze", "target": target}, within, **ideal)
     check_reaction(run, "stopping", target, within)
