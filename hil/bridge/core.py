@@ -131,7 +131,7 @@ class Bridge:
             actuation.brake_torque,
             command.force if "force" in bound else None,
             command.motor_current - command.brake_current if "motor_current" in bound else None,
-            int(self.supervisor.guarding or self._beyond_normal_braking()),
+            int(self.supervisor.emergency or self._beyond_normal_braking()),
             tuple([float(pilot.state.get(name, 0.0)) for name in self.state_names]),
         )
 

@@ -130,9 +130,12 @@ class Target:
         first, second = self._liveness
         if first.run and second.run:
             own_change = abs(self._motion.speed - self._speed_when_moving)
-            # Both, since a real radar's tracker may hold a noisy range for a few scans.
-            if (first.frozen(now, 3) and second.frozen(now, 3)) or (
-                own_change > 2 * self._safety.speed_tolerance
+            unmoved = abs(last.rate) * (now - max(first.since, second.since))
+            if (
+                # Both, since a real radar's tracker may hold a noisy range for a few scans.
+                (first.frozen(now, 3) and second.frozen(now, 3))
+                or own_change > 2 * self._safety.speed_tolerance
+                or unmoved > self._safety.range_tolerance
             ):
                 return f"radar frozen: {distance.label} no longer changes"
         if abs(self._drift.residual) > 1.5 * self._allowed(last.range):

@@ -21,7 +21,7 @@ class Liveness:
         self._step = self._bend = 0.0
         self._reversals = 0.0  # running shares of the recent samples
         self._repeats = 0.0
-        self._since = 0.0
+        self.since = 0.0  # when the value last changed
         self.run = 0  # repeats in a row
 
     def sample(self) -> None:
@@ -36,12 +36,12 @@ class Liveness:
         self._reversals += 0.05 * (jitter - self._reversals)
         self._bend = bend
         self._repeats += 0.02 * (min(self.run, 50) - self._repeats)
-        self._value, self._step, self._since, self.run = reading.value, step, reading.time, 0
+        self._value, self._step, self.since, self.run = reading.value, step, reading.time, 0
 
     def frozen(self, now: float, repeats: int) -> bool:
         return (
             self.run >= repeats
-            and now - self._since > min(self._reading.timeout, 0.14)
+            and now - self.since > min(self._reading.timeout, 0.14)
             and self._reversals > 0.4
             and self._repeats < 0.1
             and abs(self._value) > self._reading.resolution  # a standing car reads exactly zero

@@ -127,7 +127,7 @@ def test_a_car_that_does_not_follow_is_a_fault(fault):
 
 @pytest.mark.parametrize(("target", "within"), [("speed", 1.8), ("radar", 3.6)])
 def test_a_frozen_signal_with_no_noise_to_miss_is_caught_by_physics(target, within):
-    # The car is slowing at 0.6 m/s², and must change speed by one tolerance, or by two.
+    # The car slows at 0.6 m/s² and closes at 0.7 m/s. The tolerances are 1 m/s and 2 m.
     ideal = {"sensors.ideal": True, "controller.law": "aicc"}
     run = inject({"kind": "freeze", "target": target}, within, **ideal)
     check_reaction(run, "stopping", target, within)
