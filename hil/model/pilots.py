@@ -9,6 +9,7 @@ import numpy as np
 from hil.errors import HilError
 from hil.model.arrays import Array, column, frozen, members, shape_of, stack
 from hil.model.senses import Message, Senses
+from hil.rig.law_slips import place_of
 from hil.rig.laws import blame
 from hil.rig.schema import Car
 from hil_controllers import Law, Peer, Signals, State
@@ -72,8 +73,7 @@ class Pilot:
         s.speed, s.accel = senses.speed[own], senses.accel[own]
         s.range, s.range_rate = senses.range[own], senses.range_rate[own]
         if "rear_range" in self.needs or "rear_range_rate" in self.needs:
-            s.rear_range = senses.range[self._behind]
-            s.rear_range_rate = senses.range_rate[self._behind]
+            s.rear_range, s.rear_range_rate = senses.behind(self._behind)
         if now:
             self._before = self.state
 
@@ -116,7 +116,13 @@ class Pilot:
             self._start()
         elif again:
             self.state = {name: value + 0.0 for name, value in self._before.items()}
-        return as_accel(self.law, s, self._call(self.law.step, s, self.state))
+        request = self._call(self.law.step, s, self.state)
+        if request is None:  # which numpy would store as NaN
+            raise HilError(
+                f"controller.law: {place_of(self.law.step)}: returned None; on every path, "
+                "`step` must return a number"
+            )
+        return as_accel(self.law, s, request)
 
     def _start(self) -> None:
         s, size = self.signals, len(self.places)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.model.arrays import Array, frozen
 from hil.rig.schema import Rig
@@ -41,7 +42,7 @@ class Channel:
             self._due += self._period
         while self._under_way and self._under_way[0][0] <= soon:
             self.held, self.arrived = self._under_way.popleft()[1], now
-        self.age = now - self.arrived + self._latency
+        self.age = now - self.arrived  # the shipped bindings declare no latency
 
 
 class Senses:
@@ -51,11 +52,12 @@ class Senses:
         sensors = self._sensors = rig.sensors
         self._cases, self._uses_radio = cases, radio
         # One stream for each sensor, so that none depends on whether another is read.
-        self._own, self._radar_noise, self._radio_noise, self._leader_noise = np.random.default_rng(
-            rig.scenario.seed
-        ).spawn(4)
+        streams = np.random.default_rng(rig.scenario.seed).spawn(5)
+        self._own, self._radar_noise, self._radio_noise, self._leader_noise = streams[:4]
+        self._rear_noise = streams[4]
         self._motion = Channel(rig, "speed", sensors.speed.latency)
         self._radar = Channel(rig, "range", sensors.radar.latency)
+        self._rear = Channel(rig, "range", sensors.radar.latency)
         self.radio = Channel(rig, "lead_speed", sensors.v2v.latency)
         self._leader = Channel(rig, "leader_speed", sensors.v2v.latency)
         self._exact = sensors.ideal and not sensors.v2v.leader_rate_hz
@@ -81,6 +83,13 @@ class Senses:
         self.speeds[:cases] = leader.held["speed"] + leader.held["accel"] * leader.age
         self.accels = np.concatenate([leader.held["accel"], radio.held["accel"][cases:]])
 
+    def behind(self, followers: NDArray[np.intp]) -> tuple[Array, Array]:
+        """Range and range rate of the rear radars that look at these followers."""
+        if self._sensors.ideal:
+            return self.range[followers], self.range_rate[followers]
+        rate = self._rear.held["rate"][followers]
+        return self._rear.held["range"][followers] + rate * self._rear.age, rate
+
     def _noisy(self, random: np.random.Generator, values: Array, sigma: float) -> Array:
         if self._sensors.ideal or not sigma:
             return values
@@ -96,6 +105,13 @@ class Senses:
             "accel": self._noisy(random, accel, sensor.accel_noise),
         }
 
+    def _echo(self, random: np.random.Generator, gap: Array, rate: Array) -> Message:
+        sensor = self._sensors.radar
+        return {
+            "range": self._noisy(random, gap, sensor.range_noise),
+            "rate": self._noisy(random, rate, sensor.rate_noise),
+        }
+
     def _feel(self, now: float, speed: Array, accel: Array) -> None:
         motion = self._motion
         motion.update(now, lambda: self._moving(self._own, speed, accel))
@@ -103,14 +119,9 @@ class Senses:
         self.speed = frozen(np.maximum(read + self.accel * motion.age, 0.0) * (read > 0))
 
     def _look(self, now: float, gap: Array, rate: Array) -> None:
-        radar, sensor, random = self._radar, self._sensors.radar, self._radar_noise
-        radar.update(
-            now,
-            lambda: {
-                "range": self._noisy(random, gap, sensor.range_noise),
-                "rate": self._noisy(random, rate, sensor.rate_noise),
-            },
-        )
+        radar = self._radar
+        radar.update(now, lambda: self._echo(self._radar_noise, gap, rate))
+        self._rear.update(now, lambda: self._echo(self._rear_noise, gap, rate))
         age, last = radar.age, radar.held["rate"]
         if radar.arrived == now:
             self._track(now, self.speed - self.accel * age + last)
