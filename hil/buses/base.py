@@ -28,7 +28,6 @@ class Link(ABC):
         self.name = name
         self.lost: str | None = None  # why, once the adapter is unplugged or the bus is off
         self.send_error = ""  # why the last `send` that returned False did
-        self.capacity: float | None = None  # eight-byte frames per second, if known
         self.counts = dict.fromkeys(
             ("received", "sent", "damaged", "error_frames", "send_failures"), 0
         )

@@ -15,7 +15,6 @@ from hil.errors import HilError, suggest, warn
 __all__ = ["Link", "open_link"]
 
 _OPEN_TIMEOUT = 15.0  # s; slcan sleeps for 2, and socketcand retries for 10
-_FRAME_BITS = 125  # eight bytes, an 11-bit identifier, the gap and typical stuffing
 _POLLED = ("kvaser", "pcan", "vector", "virtual")
 _CLASSIC_ONLY = ("gs_usb", "serial", "socketcand", "vesc")
 # Drivers whose signature lists every option that they read.
@@ -80,10 +79,7 @@ def open_link(
             f"bus.{name}: cannot open {interface} channel '{channel}': {describe(error)}"
             + _remedy(interface, channel, error)
         ) from None
-    link = links[0]
-    if bitrate and interface not in ("serial", "vesc", "virtual"):
-        link.capacity = min(link.capacity or float("inf"), bitrate / _FRAME_BITS)
-    return link
+    return links[0]
 
 
 def _wrap(

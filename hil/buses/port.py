@@ -28,12 +28,6 @@ class Port:
         if self.fileno is None:
             serial.write_timeout = 0.005  # on Windows, zero would report every write as complete
 
-    def bytes_per_second(self) -> float | None:
-        """None for a native USB device, to which the baud rate means nothing."""
-        device = os.path.realpath(self._serial.port)
-        native = "ttyACM" in device or "usbmodem" in device
-        return None if native else self._serial.baudrate / 10
-
     def read(self) -> bytes:
         data = b""
         try:

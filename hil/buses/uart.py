@@ -48,7 +48,6 @@ class _MemoryPort:
 
 class _UartLink(Link):
     port_attribute: str  # where the driver keeps its port
-    frame_size: int  # bytes on the wire for eight of payload
     spoiler = b""
 
     def __init__(self, name: str, bus: Any, *, transmit: bool, fd: bool) -> None:
@@ -60,8 +59,6 @@ class _UartLink(Link):
         setattr(bus, self.port_attribute, self._memory)
         self._rest = b""
         self._port.discard_input()
-        if rate := self._port.bytes_per_second():
-            self.capacity = rate / self.frame_size
 
     @abstractmethod
     def _packets(self, data: bytes) -> Iterator[bytes]:
@@ -101,7 +98,6 @@ _SLCAN_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 
 class SlcanLink(_UartLink):
     port_attribute = "serialPortOrig"
-    frame_size = 22
     spoiler = b"!\r"
 
     def __init__(self, name: str, bus: Any, *, transmit: bool, fd: bool) -> None:
@@ -138,7 +134,6 @@ class SerialLink(_UartLink):
     """AA, milliseconds (4 bytes), length, identifier (4 bytes), payload, BB; no checksum."""
 
     port_attribute = "_ser"
-    frame_size = 19
     spoiler = bytes(19)  # fills the place where the far end expects BB
     _in_step = True
 

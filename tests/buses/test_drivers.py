@@ -83,7 +83,6 @@ def test_gs_usb_drops_its_echo_keeps_the_length_and_never_waits_for_ever(gs_usb,
     assert collect(link, 1, now=3.0) == [Frame(3.0, "car", 0x55, b"\x01")]
     assert device.sent == [(COMMAND.id, COMMAND.data)]
     assert 0 not in device.timeouts
-    assert link.capacity == 4000
 
 
 def test_gs_usb_bus_off_comes_as_an_error_frame(gs_usb):

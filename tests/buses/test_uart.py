@@ -40,12 +40,6 @@ def test_slcan_opens_sends_and_closes_as_the_protocol_says(adapter):
     assert adapter.read() == b"C\rS6\r\rO\rO\rt12320102\rT000001011AB\rC\r"
 
 
-@pytest.mark.parametrize(("bitrate", "capacity"), [(500_000, 523), (20_000, 160)])
-def test_capacity_is_that_of_the_slower_of_uart_and_bus(adapter, bitrate, capacity):
-    with closing(connect("slcan", adapter.path, bitrate=bitrate)) as link:
-        assert int(link.capacity) == capacity
-
-
 def test_each_damaged_slcan_line_costs_only_itself(adapter, slcan):
     damaged = [b"\xff", b"t12\xff20102", b"t12", b"tXYZ0", b"t1238AABB", b"t1232010", b"t8000"]
     damaged += [b"t1239" + b"00" * 9, b"T200000000", b"t1_320102", b"t12320102t1230", b"A" * 500]

@@ -1,0 +1,36 @@
+"""Listens to a rig's buses on the wall clock, through links that refuse to send."""
+
+from typing import Any
+
+from hil.drivers.children import catching_signals
+from hil.drivers.links import discard_backlog, open_links
+from hil.drivers.pacer import Pacer, clock
+from hil.errors import HilError, naming
+from hil.frame import Frame
+from hil.listen.diagnosis import diagnose
+from hil.rig.schema import Rig
+
+_SHORTEST, _LONGEST = 0.1, 300.0  # s; every frame is kept in memory
+
+
+def listen(rig: Rig, seconds: float) -> dict[str, Any]:
+    """Ctrl-C ends it early, with a diagnosis of what was heard until then."""
+    if not _SHORTEST <= seconds <= _LONGEST:
+        raise HilError(f"--listen {seconds:g}: give from {_SHORTEST:g} to {_LONGEST:g} seconds")
+    frames: list[Frame] = []
+    now = 0.0
+    # No filters: frames that are not the rig's are evidence too.
+    with (
+        naming(rig.source),
+        open_links(rig, None, transmit=False) as links,
+        catching_signals() as ending,
+    ):
+        for link in links.values():
+            discard_backlog(link)
+        pacer = Pacer(list(links.values()), rig.loop.rate_hz, 0.0, clock())
+        while now < seconds and not ending.reason:
+            now, arrived = pacer.wait()
+            frames += arrived
+        damaged = {name: link.counts["damaged"] for name, link in links.items()}
+        lost = {name: link.lost for name, link in links.items() if link.lost}
+    return diagnose(rig, frames, max(now, rig.dt), damaged, lost)

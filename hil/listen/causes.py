@@ -1,0 +1,160 @@
+"""Likely causes, from which frames came and which did not."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hil.frame import ERROR, EXTENDED, ID_MASK, Frame
+from hil.rig.wiring import Bus
+from hil.signals.decode import Receiver
+from hil.signals.layout import Layout
+from hil.signals.wiring import Wiring
+
+_CROWDED = 0.8
+_WIRES = "the bit rate, that CAN H and CAN L are not swapped, and for 120 Ω at each end"
+_SILENCE = {
+    "embedded": "start `hil plant` on the same channel, as the same user and with the same TMPDIR",
+    "serial": "check that the board is powered and sending, and options.baudrate",
+    "vesc": "check the VESC's power, that its UART app is on, TX and RX, and options.baudrate",
+}
+
+
+class Cause(NamedTuple):
+    kind: str
+    text: str  # what was seen; what to do
+
+
+@dataclass
+class Heard:
+    """All that came on one bus."""
+
+    name: str
+    bus: Bus
+    damaged: int
+    lost: str | None
+    errors: int = 0
+    ids: Counter[int] = field(default_factory=Counter)
+    sizes: Counter[tuple[int, int]] = field(default_factory=Counter)  # by identifier and length
+    longest_gap: dict[int, float] = field(default_factory=dict)
+    _last: dict[int, float] = field(default_factory=dict)
+
+    def add(self, frame: Frame) -> None:
+        if frame.id & ERROR:
+            self.errors += 1
+            return
+        self.ids[frame.id] += 1
+        self.sizes[frame.id, len(frame.data)] += 1
+        gap = frame.time - self._last.get(frame.id, frame.time)
+        self.longest_gap[frame.id] = max(gap, self.longest_gap.get(frame.id, 0.0))
+        self._last[frame.id] = frame.time
+
+
+def bus_causes(
+    heard: Heard, buses: Mapping[str, Heard], wiring: Wiring, load: float | None
+) -> Iterator[Cause]:
+    for kind, text in _bus_findings(heard, buses, wiring, load):
+        yield Cause(kind, f"bus {heard.name}: {text}")
+
+
+def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Cause]:
+    layout, frames = receiver.layout, receiver.frames
+    key = f"messages.{layout.name}"
+    for kind, count, fault, remedy in (
+        ("checksum", receiver.bad_checksum, "fail their checksum", f"check {key}.checksum"),
+        ("counter", receiver.repeated, "repeat their counter", f"check {key}.counter"),
+        ("malformed", receiver.malformed, "do not fit the DBC", "check that it is this device's"),
+    ):
+        # A few are noise on the line, which the counts show. Most of them is a wrong rig.
+        if count > frames / 2:
+            yield Cause(kind, f"{layout.name}: {count} of {frames} frames {fault}; {remedy}")
+    timeout = min((reading.timeout for reading in receiver.watchers), default=longest_gap)
+    if longest_gap > timeout:
+        yield Cause(
+            "slow",
+            f"{layout.name}: pauses for up to {longest_gap:.2f} s, and times out after "
+            f"{timeout:.2f} s; make it come more often, or raise its inputs' timeout",
+        )
+
+
+def _bus_findings(
+    heard: Heard, buses: Mapping[str, Heard], wiring: Wiring, load: float | None
+) -> Iterator[tuple[str, str]]:
+    interface = heard.bus.interface
+    wanted = [layout for layout in wiring.received if layout.bus == heard.name]
+    if heard.lost:
+        yield "lost", heard.lost
+    if heard.errors:
+        amount = f"{heard.errors} error frames" if heard.ids else "only error frames"
+        remedy = "the VESC's fault code and kill switch" if interface == "vesc" else _WIRES
+        yield "errors", f"{amount} came; check {remedy}"
+    if heard.damaged > heard.ids.total():
+        text = f"most of what comes is not {interface} frames; check the baud rate and interface"
+        yield "damaged", text
+    if heard.ids:
+        yield from _absences(heard, buses, wanted, wiring)
+    elif wanted and not (heard.lost or heard.errors or heard.damaged):
+        remedy = _SILENCE.get(interface, f"check that the other nodes are on, {_WIRES}")
+        if interface == "socketcan" and str(heard.bus.channel).startswith("vcan"):
+            remedy = "start `hil plant` or `canplayer` on it"
+        elif any(layout.name.startswith("VESC_STATUS") for layout in wanted):
+            remedy += "" if interface == "vesc" else "; a VESC sends no status until told to"
+        yield "silent", f"silent; {remedy}"
+    rivals = [c for c in wiring.commands() if c.bus == heard.name and heard.ids[c.id] > 1]
+    if rivals:
+        yield "rival", f"another node sends {_names(rivals)}; stop it, or cut it off from this bus"
+    if load and load > _CROWDED:
+        yield "load", f"{load:.0%} full, so frames may be late or lost; speed it up or send less"
+
+
+def _absences(
+    heard: Heard, buses: Mapping[str, Heard], wanted: list[Layout], wiring: Wiring
+) -> Iterator[tuple[str, str]]:
+    missing = [layout for layout in wanted if layout.id not in heard.ids]
+    unexplained = dict.fromkeys(missing)
+
+    def explain(layouts: Iterable[Layout]) -> list[Layout]:
+        found = [layout for layout in layouts if layout in unexplained]
+        for layout in found:
+            del unexplained[layout]
+        return found
+
+    for other in buses.values():
+        if found := explain(layout for layout in missing if layout.id in other.ids):
+            yield "wrong_bus", f"{_names(found)} came on bus {other.name}; swap the channels"
+    if found := explain(layout for layout in missing if layout.id ^ EXTENDED in heard.ids):
+        came, listed = (11, 29) if found[0].id & EXTENDED else (29, 11)
+        yield (
+            "id_width",
+            f"{_names(found)} came with {came}-bit identifiers, where the DBC has {listed} bits; "
+            "mend the sender, or the DBC, which adds 2147483648 to a 29-bit one",
+        )
+    # In a 29-bit identifier, the low byte is a VESC's controller id or a J1939 source address.
+    strangers = sorted(heard.ids.keys() - {layout.id for layout in wiring.received + wiring.sent})
+    for layout in missing:
+        near = [i for i in strangers if layout.id & EXTENDED and i >> 8 == layout.id >> 8]
+        if near and explain([layout]):
+            offset = layout.rules.id_offset + near[0] - layout.id
+            yield (
+                "node_id",
+                f"{layout.name} came from node {near[0] & 0xFF}, not {layout.id & 0xFF}; "
+                f"if that is the device, set id_offset = {offset} for all of its [messages]",
+            )
+    if unexplained and len(unexplained) == len(wanted):
+        yield (
+            "foreign",
+            f"frames came ({_numbers(heard.ids)}), but none of the rig's "
+            f"({_numbers(layout.id for layout in wanted)}); it is another bus, or another DBC",
+        )
+    elif unexplained:
+        yield "missing", f"no {_names(list(unexplained))}; check that the sender is on this bus"
+
+
+def _names(layouts: list[Layout]) -> str:
+    return ", ".join(layout.name for layout in layouts[:6]) + (", …" if layouts[6:] else "")
+
+
+def _numbers(ids: Iterable[int]) -> str:
+    """As candump prints them."""
+    numbers = [f"{i & ID_MASK:0{8 if i & EXTENDED else 3}X}" for i in sorted(ids)]
+    return ", ".join(numbers[:6]) + (", …" if numbers[6:] else "")

@@ -1,0 +1,123 @@
+"""From frames to a report on every input and bus. No clock and no socket is involved."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hil.bridge.core import Bridge
+from hil.buses.capacity import link_load
+from hil.drivers.session import tick_count, tick_time
+from hil.frame import Frame
+from hil.listen.causes import Cause, Heard, bus_causes, message_causes
+from hil.listen.signs import SignWatch
+from hil.rig.schema import Rig
+from hil.safety.supervisor import DRIVING
+from hil.signals.decode import Decoder
+from hil.signals.names import INPUTS
+from hil.signals.wiring import wire
+
+_COUNTS = ("frames", "bad_checksum", "repeated", "malformed", "implausible")
+_UNITS = {
+    "length": "m",
+    "speed": "m/s",
+    "accel": "m/s²",
+    "angle": "rad",
+    "angular_speed": "rad/s",
+    "torque": "N·m",
+}
+
+
+def diagnose(
+    rig: Rig,
+    frames: Sequence[Frame],
+    seconds: float,
+    damaged: Mapping[str, int] | None = None,
+    lost: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """`frames` are in order of time, from 0 to `seconds`.
+
+    By bus, `damaged` counts the input that made no frame, and `lost` says why a link ended.
+    """
+    wiring = wire(rig, rig.ego)
+    bridge = Bridge(rig, rig.ego, wiring, in_control=False)
+    decoder = bridge.view.decoder
+    signs = SignWatch(decoder.readings, rig.ego.safety.speed_tolerance)
+    taken, now = 0, 0.0
+    for tick in range(tick_count(rig, seconds) + 1):
+        now, first = tick_time(rig, tick), taken
+        while taken < len(frames) and frames[taken].time <= now:
+            taken += 1
+        bridge.tick(now, frames[first:taken])
+        signs.look(now)
+
+    heard = {
+        name: Heard(name, bus, (damaged or {}).get(name, 0), (lost or {}).get(name))
+        for name, bus in rig.buses.items()
+    }
+    for frame in frames:
+        heard[frame.bus].add(frame)
+    buses = {name: _bus_report(bus, seconds) for name, bus in heard.items()}
+    causes = [
+        cause
+        for name in heard
+        for cause in bus_causes(heard[name], heard, wiring, buses[name]["load"])
+    ]
+    for (bus, frame_id), receiver in decoder.receivers.items():
+        causes += message_causes(receiver, heard[bus].longest_gap.get(frame_id, 0.0))
+    causes += signs.causes()
+
+    obstacle = _obstacle(bridge, causes)
+    return {
+        "seconds": seconds,
+        "would_engage": obstacle is None,
+        "reason": obstacle,
+        "mode": bridge.supervisor.mode,
+        "inputs": [_input_report(name, decoder, now) for name in decoder.readings],
+        "buses": buses,
+        "causes": [cause._asdict() for cause in causes],
+    }
+
+
+def _obstacle(bridge: Bridge, causes: list[Cause]) -> str | None:
+    supervisor = bridge.supervisor
+    # A bridge that only watches minds neither of these, but an armed one would.
+    for cause in causes:
+        if cause.kind in ("lost", "rival"):
+            return cause.text.partition(";")[0]
+    if supervisor.faults:
+        return f"it would latch a fault: {supervisor.faults[0]}"
+    if supervisor.mode in (*DRIVING, "override"):
+        return None
+    return supervisor.reason.removeprefix("waiting: ")
+
+
+def _input_report(name: str, decoder: Decoder, now: float) -> dict[str, Any]:
+    reading = decoder.readings[name]
+    # By label, since the two readings of a list of tracks share theirs, and their messages.
+    receivers = [
+        receiver
+        for receiver in decoder.receivers.values()
+        if any(watcher.label == reading.label for watcher in receiver.watchers)
+    ]
+    known = reading.updates and reading.present
+    return {
+        "name": name,
+        "signal": reading.label,
+        "rate_hz": reading.updates / now,
+        "value": reading.value if known else None,
+        "unit": _UNITS.get(INPUTS[name].quantity or "", ""),
+        "age": now - reading.time if reading.updates else None,
+        "problem": None if reading.fresh(now) else reading.complaint(now),
+        **{count: sum(getattr(r, count) for r in receivers) for count in _COUNTS},
+    }
+
+
+def _bus_report(heard: Heard, seconds: float) -> dict[str, Any]:
+    load = link_load(heard.bus, {frame: count / seconds for frame, count in heard.sizes.items()})
+    return {
+        "frames_per_second": heard.ids.total() / seconds,
+        "identifiers": len(heard.ids),
+        "load": load and load.share,
+        "capacity": load and load.limit,
+        "error_frames": heard.errors,
+        "damaged": heard.damaged,
+    }
