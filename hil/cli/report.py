@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,7 +74,7 @@ def _runs(runs: list[Path], selection: "Selection", page: Path | None, image: Pa
         names = [name for name in selection.panels if name in apart]
         if names and len(names) < len(selection.panels):
             raise HilError(f"--panel {names[0]}: is not against time; give it an image of its own")
-        signals = timeline(sources, Selection(selection.followers) if names else selection)
+        signals = timeline(sources, replace(selection, panels=()) if names else selection)
         if page:
             write_page(page, ", ".join(s.name for s in sources), run_page(sources, signals))
         charts = [apart[name](sources) for name in names] or [signals or string_chart(sources)]

@@ -85,7 +85,7 @@ def _headlines(source: Source) -> Iterator[tuple[str, str]]:
 
 def _differences(sources: Sequence[Source]) -> Html | None:
     rigs = [dict(_flatten(source.rig)) for source in sources]
-    keys = dict.fromkeys(key for rig in rigs for key in rig if key != "title")
+    keys = sorted({key for rig in rigs for key in rig} - {"title"})
     rows = [(key, *(rig.get(key) for rig in rigs)) for key in keys]
     rows = [row for row in rows if len(set(row[1:])) > 1]
     head = ["Key", *(source.name for source in sources)]

@@ -15,6 +15,7 @@ from hil.report.source import Source
 
 _POINTS = 250_000  # in all, which a browser draws in about a second
 _FINEST = 2000  # spans closer than this share of the axis are drawn as one
+_WAKING = 0.1  # s of standby at the start, until the first frames come, that is not worth a shade
 _MODES = {
     "standby": "#afb8c1",
     "active": "#8fd0a5",
@@ -82,8 +83,10 @@ def timeline(sources: Sequence[Source], selection: Selection) -> Chart | None:
         if faults := _faults(source, start, end):
             lanes[f"{source.name}: injected" if sources[1:] else "injected"] = faults
     shaded: dict[tuple[str, str], list[tuple[float, float]]] = {}
-    for spans in (spans for lane in lanes.values() for spans in lane if spans.label != "active"):
-        shaded.setdefault((spans.label, spans.color), []).extend(spans.times)
+    for spans in (spans for lane in lanes.values() for spans in lane):
+        waking = spans.label == "standby" and spans.times[-1][1] < _WAKING
+        if spans.label != "active" and not waking:
+            shaded.setdefault((spans.label, spans.color), []).extend(spans.times)
     shades = [Spans(*key, join(times, (end - start) / 200)) for key, times in shaded.items()]
     panels = _panels(cars, selection.panels, with_leader=len(sources) == 1)
     return Chart("Signals", "Time, s", panels, "linear", (start, end), lanes, shades)

@@ -54,7 +54,7 @@ _SIDEWAYS = r" (lat|y\b|z\b|yaw|vert|steer)|quer"
 _SPEED = r" (speed|spd|vel|v\b)|geschw"
 _ACCEL = r" (accel|acc\b|ax\b)|beschl"
 _RANGE = r" (range|rng|dist|gap)|abstand"
-_RATE = r" (range rate|rel\w* (speed|spd|vel)|closing|vrel)"
+_RATE = r" (range rate|rel\w* (speed|spd|vel)|closing|v ?rel)"
 _BRAKE = r" (brake|brk)|brems"
 _THROTTLE = r" (throttle|gas|accelerator|accel (pdl|pedal))|fahrpedal"
 _BOOKKEEPING = r" (counter|cntr|checksum|crc|enbl|enable|fault|type|magic|reserved|ignore|park)"
@@ -85,7 +85,7 @@ _INPUTS = {
     "driver_brake": _Clue(
         r" (brake|brk) (pressed|switch|sw\b|driver act|operator over)|fahrer bremst|^ brake$",
         likely=r" (pressed|driver|fahrer)",
-        never=_COMMAND,
+        never=_COMMAND + r"| q bit",
     ),
 }
 _OUTPUTS = {
@@ -149,12 +149,13 @@ def _rank(signals: Sequence[Found], clue: _Clue, quantity: str | None) -> list[F
 def guess_tracks(buses: dict[str, list[Message]]) -> Tracks | None:
     found = []
     for bus, messages in buses.items():
-        families: dict[tuple[tuple[str, str], ...], list[Message]] = defaultdict(list)
+        families: dict[tuple[str, tuple[tuple[str, str], ...]], list[Message]] = defaultdict(list)
         for message in messages:
             keys = _track_signals(message)
             if "range" in keys and "range_rate" in keys:
-                families[tuple(keys.items())].append(message)
-        for family_keys, family in families.items():
+                stem = re.sub(r"\d[\da-fA-F]*$", "", message.name)
+                families[stem, tuple(keys.items())].append(message)
+        for (_, family_keys), family in families.items():
             pattern = os.path.commonprefix([m.name for m in family]) + "*"  # noqa: RUF071
             matched = [message for message in messages if fnmatchcase(message.name, pattern)]
             if len(family) >= _FEWEST_TRACKS and len(matched) == len(family):

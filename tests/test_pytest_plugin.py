@@ -1,0 +1,162 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+# pytester forgets what an inner session imports, which extension modules do not survive.
+import hil.drivers.bench
+import hil.drivers.sim
+import hil.model.driver
+from hil.drivers.targets import on_vcan
+from wires import Terminal, eventually, serial_cable
+
+pytest_plugins = ["pytester"]
+
+RIG = "scenario = { followers = 1, duration = 0.3 }\nexpect.min_gap = 1\n"
+PLAIN = "def test_plain(hil_run):\n    hil_run('rig.toml')\n"
+FAULTY = "def test_faulty(hil_run):\n    hil_run('rig.toml', {'faults': [{'kind': 'flood'}]})\n"
+# Only the way that it ran matters here, and a loaded machine may make a real-time run fail.
+LENIENT = "def test_plain(hil_run):\n    hil_run('rig.toml', check=False)\n"
+
+
+@pytest.fixture
+def project(pytester, monkeypatch):
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-p platoon_hil")  # the entry point's name
+
+    def make(tests, rig=""):
+        folder = pytester.mkdir("checks")
+        (folder / "rig.toml").write_text(RIG + rig)
+        (folder / "test_it.py").write_text(tests)
+        return pytester
+
+    return make
+
+
+def slcan(channel, more=""):
+    options = "options = { sleep_after_open = 0 }"
+    return f'[bus.car]\ninterface = "slcan"\nchannel = "{channel}"\n{options}\n{more}'
+
+
+def summary(pytester):
+    return json.loads((pytester.path / "kept/test_plain-1/summary.json").read_text())
+
+
+def test_loading_it_imports_nothing_heavy():
+    program = "import sys, hil.pytest_plugin; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    ours = [name for name in loaded if name.startswith(("hil", "numpy", "pydantic", "can"))]
+    assert sorted(ours) == ["hil", "hil.pytest_plugin"]
+
+
+def test_a_failure_shows_the_expectation_and_the_folder(project):
+    pytester = project("""
+import hil, pytest
+def test_passes(hil_run):
+    first, second = hil_run("rig.toml", {"controller.gap": 9}), hil_run("rig.toml")
+    assert (first.trace["range"][0], second.trace["range"][0]) == (9, 6)
+    assert not hil_run("rig.toml", {"expect.min_gap": 50}, check=False).passed
+    with pytest.raises(hil.HilError):
+        hil_run("nowhere", check=False)
+def test_unmet(hil_run):
+    hil_run("rig.toml", {"expect.min_gap": 50})
+def test_own_assertion(hil_run):
+    assert not hil_run("rig.toml").passed
+def test_typo(hil_run):
+    hil_run("rig.toml", {"vehicle.mas": 1})
+""")
+    result = pytester.runpytest("--hil-out", "kept")
+    result.assert_outcomes(passed=1, failed=3)
+    result.stdout.fnmatch_lines(
+        [
+            "E*expect.min_gap: * for follower 1, expected at least 50",
+            "E*run: *kept?test_unmet-1",
+            "run: *kept?test_own_assertion-1",
+            "*vehicle.mas: unknown key; did you mean 'mass'?",
+        ]
+    )
+
+
+def test_the_model_level_skips_faults_and_takes_settings(project):
+    pytester = project(PLAIN + FAULTY)
+    options = ["--hil-on=model", "--hil-out=kept", "--hil-set=controller.gap=20"]
+    pytester.runpytest(*options).assert_outcomes(passed=1, skipped=1)
+    assert summary(pytester)["level"] == "model"
+    assert summary(pytester)["vehicles"][0]["min_gap"] == pytest.approx(20, abs=0.1)
+
+
+@pytest.mark.parametrize("target", ["vcan", "adapters", "hardware"])
+def test_nothing_is_sent_without_the_arm_option(project, target):
+    with Terminal() as adapter:
+        result = project(PLAIN, slcan(adapter.path)).runpytest(f"--hil-on={target}")
+        assert adapter.read() == b""
+    assert result.ret == pytest.ExitCode.USAGE_ERROR
+    result.stderr.fnmatch_lines(["*add --hil-arm*"])
+
+
+def test_hardware_skips_a_fault_that_it_cannot_have(project):
+    with Terminal() as adapter:
+        pytester = project(FAULTY, slcan(adapter.path))
+        result = pytester.runpytest("--hil-on=hardware", "--hil-arm", "-rs")
+        assert adapter.read() == b""
+    result.assert_outcomes(skipped=1)
+    result.stdout.fnmatch_lines(["SKIPPED*test_it.py*faults: only the emulator*"])
+
+
+def test_an_embedded_bus_does_not_pass_for_hardware(project):
+    result = project(PLAIN).runpytest("--hil-on=hardware", "--hil-arm")
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["*needs an adapter*"])
+
+
+def test_tests_may_not_share_a_bus_in_parallel(project):
+    result = project(PLAIN).runpytest("-p", "xdist", "-n2", "--hil-on=vcan", "--hil-arm")
+    result.stderr.fnmatch_lines(["*leave out -n*"])
+
+
+def test_vcan_replaces_every_adapter():
+    buses = {"a": {"interface": "slcan", "options": {"x": 1}, "plant_channel": "y"}, "b": {}}
+    moved = on_vcan(hil.load_rig("default", {"bus": buses})).buses.values()
+    assert [(b.interface, b.channel, b.options, b.plant_channel) for b in moved] == [
+        ("socketcan", "vcan0", {}, None),
+        ("socketcan", "vcan1", {}, None),
+    ]
+
+
+@pytest.mark.realtime
+def test_the_embedded_bench_leaves_the_rigs_adapter_alone(project):
+    with Terminal() as adapter:
+        pytester = project(LENIENT, slcan(adapter.path))
+        pytester.runpytest("--hil-on=embedded", "--hil-out=kept").assert_outcomes(passed=1)
+        assert adapter.read() == b""
+    assert summary(pytester)["command"] == "bench"
+
+
+@pytest.mark.slow
+@pytest.mark.realtime
+def test_a_bench_over_two_adapters(project):
+    with serial_cable() as (a, b):
+        pytester = project(LENIENT, slcan(a, f'plant_channel = "{b}"'))
+        pytester.runpytest("--hil-on=adapters", "--hil-arm", "--hil-out=kept")
+    assert summary(pytester)["buses"]["car"]["received"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.realtime
+def test_on_hardware_it_sends_and_an_interrupt_ends_the_session(project):
+    with Terminal() as adapter:
+        pytester = project(LENIENT + LENIENT.replace("plain", "next"), slcan(adapter.path))
+        options = ["--hil-on=hardware", "--hil-arm", "--hil-out=kept"]
+        command = [sys.executable, "-m", "pytest", *options, "--hil-set=scenario.duration=60"]
+        with subprocess.Popen(command, cwd=pytester.path) as session:
+            try:
+                eventually(lambda: b"t" in adapter.read(quiet=0), patience=60)  # a frame
+                session.send_signal(signal.SIGINT)
+                eventually(lambda: (adapter.read(quiet=0), session.poll())[1], patience=30)
+            finally:
+                session.kill()
+    assert session.returncode == pytest.ExitCode.INTERRUPTED
+    assert (summary(pytester)["command"], summary(pytester)["armed"]) == ("run", True)
+    assert not (pytester.path / "kept/test_next-1").exists()
