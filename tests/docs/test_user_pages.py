@@ -1,0 +1,74 @@
+"""Follows the pages on reports, laws, tests and rigs from top to bottom, as a reader would."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from hil.cli import COMMANDS
+from hil.record.rows import MODE_NUMBERS
+from hil.rig.load import build_rig
+from hil.signals.wiring import wire
+from in_process import cli
+
+ROOT = Path(__file__).parents[2]
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def follow(line, monkeypatch):
+    command, _, target = line.partition(" > ")
+    program, *args = shlex.split(command)
+    if program == "cd":
+        monkeypatch.chdir(args[0])
+    elif program == "pytest":
+        subprocess.run([sys.executable, "-m", "pytest", *args], check=True)
+    else:
+        assert (program, args[0] in COMMANDS) == ("hil", True)
+        done = cli(*args)
+        assert done.status == 0, done.out
+        if target:
+            Path(target).write_text(done.out)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "rig.md",
+        pytest.param("writing-a-law.md", marks=pytest.mark.slow),
+        pytest.param("reports.md", marks=pytest.mark.slow),
+        pytest.param("testing.md", marks=pytest.mark.slow),
+    ],
+)
+def test_the_examples_work(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```(sh|python|toml)\n(.*?)```", text_of(page), re.S)
+    assert len(blocks) >= 3
+    for language, code in blocks:
+        if named := re.match(r"# (\S+\.(py|toml))\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, {})
+        elif language == "toml":
+            rig = build_rig(tomllib.loads(code), page)
+            wire(rig, rig.ego)
+        else:
+            for line in code.splitlines():
+                follow(line, monkeypatch)
+
+
+def test_the_rig_reference_is_current():
+    generated = runpy.run_path(str(ROOT / "scripts" / "rig-reference"))["page"]()
+    assert text_of("rig.md") == generated, "run scripts/rig-reference"
+
+
+def test_the_streamed_modes_are_listed_in_their_order():
+    listed = text_of("reports.md").partition("`mode` counts from 0:")[2].partition(".")[0]
+    assert re.findall(r"`(\w+)`", listed) == list(MODE_NUMBERS)
