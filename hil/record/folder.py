@@ -18,7 +18,7 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
     """Claim `out`, or a new folder under `runs/`, by writing the rig into it."""
     try:
         if out is None:
-            out = _unused(Path("runs"), re.sub(r"[^\w-]+", "-", Path(source).stem))
+            out = unused_folder(Path("runs"), re.sub(r"[^\w-]+", "-", Path(source).stem))
         if any((out / name).is_file() for name in RUN_FILES):
             raise HilError(f"--out {out}: holds an earlier run; choose a new folder")
         out.mkdir(parents=True, exist_ok=True)
@@ -31,7 +31,7 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
     return out
 
 
-def _unused(parent: Path, name: str) -> Path:
+def unused_folder(parent: Path, name: str) -> Path:
     stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{name}"
     parent.mkdir(exist_ok=True)
     for n in count(1):

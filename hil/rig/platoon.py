@@ -2,7 +2,7 @@
 
 from hil.errors import HilError
 from hil.rig.laws import make_law
-from hil.rig.schema import Car, Controller, Rig, Safety
+from hil.rig.schema import Car, CarOverrides, Controller, Rig, Safety
 from hil.rig.tables import Tables, merge
 from hil.rig.validate import validate
 from hil.rig.vehicle import Vehicle
@@ -24,13 +24,14 @@ def make_platoon(rig: Rig, plain: bool = False) -> tuple[Car, ...]:
                 f"the {count}; correct index and last, or raise scenario.followers"
             )
     parts: dict[tuple[int, ...], _Parts] = {}
+    who = _who(rig)
     cars = []
     for index in range(1, count + 1):
-        mine = tuple(n for n, e in enumerate(entries) if e.index <= index <= (e.last or e.index))
+        mine = _entries_of(entries, who[index])
         if mine not in parts:
             parts[mine] = _parts(rig, mine)
         gap, speed = rig.scenario.start_gap if index == 1 else None, None
-        for n in mine:
+        for n in _entries_of(entries, index):  # the start belongs to the place, not to the car
             gap = entries[n].start_gap or gap
             speed = speed if entries[n].start_speed is None else entries[n].start_speed
         cars.append(Car(index, index == count, *parts[mine], gap, speed))
@@ -39,8 +40,26 @@ def make_platoon(rig: Rig, plain: bool = False) -> tuple[Car, ...]:
 
 def make_leader(rig: Rig) -> Vehicle | None:
     """An entry for the leader may hold any keys, so that cars can swap places."""
-    mine = tuple(n for n, entry in enumerate(rig.cars) if entry.index == 0)
-    return _parts(rig, mine)[3] if mine else None
+    if places(rig)[0] != 0:
+        return None
+    return _parts(rig, _entries_of(rig.cars, _who(rig)[0]))[3]
+
+
+def places(rig: Rig) -> range:
+    """Those that `order` fills: the followers', and the leader's if `[[cars]]` describes it."""
+    led = any(entry.index == 0 for entry in rig.cars)
+    return range(0 if led else 1, max(rig.scenario.followers, rig.controller.index) + 1)
+
+
+def _who(rig: Rig) -> dict[int, int]:
+    every = places(rig)
+    if rig.order and sorted(rig.order) != list(every):
+        raise HilError(f"order: should hold each of {every[0]} to {every[-1]} once; correct it")
+    return dict(zip(every, rig.order or every, strict=True))
+
+
+def _entries_of(entries: list[CarOverrides], index: int) -> tuple[int, ...]:
+    return tuple(n for n, e in enumerate(entries) if e.index <= index <= (e.last or e.index))
 
 
 def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:

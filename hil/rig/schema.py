@@ -64,6 +64,16 @@ class CarOverrides(Section):
     start_speed: NonNegative | None = key(None, "m/s, if not the scenario's.")
 
 
+class Campaign(Section):
+    axes: dict[str, Any] = table(
+        dict, 'By dotted key: a list, `"LOW:HIGH:COUNT"`, or with `draws` `"LOW:HIGH"`.'
+    )
+    orders: bool = key(False, "Try the cars in every `order`.")
+    draws: int | None = key(None, "This many random cases, in place of all.", ge=1)
+    seed: int = key(1, "Of those draws.", ge=0)
+    level: Literal["frames", "model"] = key("frames", "As for `hil sim`.")
+
+
 @dataclass(frozen=True)
 class Car:
     """One follower, with every override applied."""
@@ -98,11 +108,13 @@ class Rig(Section):
     vehicle: Vehicle = table(Vehicle, "What the bridge believes.")
     plant: dict[str, Any] = table(dict, "Keys of `[vehicle]` that differ in the emulator.")
     cars: list[CarOverrides] = key([], "Followers that differ from the rest.")
+    order: list[int] = key([], "The `index` of the car in each place, from the front.")
     scenario: Scenario = table(Scenario, "What the emulator plays.")
     sensors: Sensors = table(Sensors, "The emulator's sensors.")
     safety: Safety = table(Safety, "Supervisor, guard and gate.")
     faults: list[Fault] = key([], "What the emulator injects.")
     expect: Expect = table(Expect, "What a run must show to pass.")
+    sweep: Campaign | None = key(None, "What `hil sweep` varies. Other commands ignore it.")
 
     # Set by `build_rig`.
     _source: str = PrivateAttr("rig")

@@ -40,7 +40,7 @@ def fold_case(value: Any, name: str = "") -> Any:
         return [fold_case(item, name) for item in value]
     if isinstance(value, str):
         return value.lower() if name in _WORDS else value
-    if not isinstance(value, dict) or name in ("options", "plant_options", "constants"):
+    if not isinstance(value, dict) or name in ("options", "plant_options", "constants", "axes"):
         return value
     folded: Tables = {}
     for key, item in value.items():

@@ -98,7 +98,7 @@ def test_the_lead_is_the_nearest_in_our_lane_that_is_not_oncoming(radar):
 
 
 def test_the_loop_closes_among_other_traffic(radar, tmp_path):
-    name, load = radar
+    _, load = radar
     rig = load({"scenario.duration": 8, "scenario.lead.start": 1})
     run = simulate(rig, out=tmp_path / "run")
     assert run.passed, run

@@ -1,0 +1,1 @@
+"""Measuring a car's pedal maps, lag and delay."""

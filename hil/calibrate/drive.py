@@ -1,0 +1,147 @@
+"""The sweep: random steps of acceleration, requested of an ordinary bridge on a clear road.
+
+Supervisor, guard and gate stay as they are. Only the source of the request differs, and the
+actuation, which has no map to invert and so finds its pedals as it goes.
+"""
+
+import random
+from collections import deque
+from collections.abc import Iterable
+from functools import partial
+
+from hil.bridge.core import Bridge
+from hil.bridge.pilot import Pilot
+from hil.bridge.view import View
+from hil.frame import Frame
+from hil.rig.schema import Car, Rig
+from hil.rig.vehicle import Vehicle
+from hil.safety.supervisor import DRIVING
+from hil.signals.wiring import Wiring
+from hil.vehicle.base import Actuation, Command, Feedback
+from hil.vehicle.pedal_map import PedalMapActuation
+
+FINISHED = "the sweep is finished"
+_HOLD = 1.4, 2.6  # s, of a step
+_WARM_UP = 90.0  # s over which the steps grow to their full size
+_TOUR = 70.0  # s, from rest to the top speed and back
+_LOOK_AHEAD = 0.9  # s that a car may go on speeding up after it is told not to
+_SETTLED = 0.9  # s after a step, from when a shortfall is the pedal's and not the lag's
+_MEASURED = 0.3  # s over which acceleration is measured
+_LEARNING = 0.12  # pedal travel per second, for each m/s² of shortfall
+_REACH = 0.5  # m/s² between the entries of the learnt table
+_BAND = 2.5  # m/s between its columns
+
+
+class SweepBridge(Bridge):
+    def __init__(self, rig: Rig, car: Car, wiring: Wiring, in_control: bool = True) -> None:
+        pilot = partial(_Steps, seed=rig.scenario.seed)
+        super().__init__(rig, car, wiring, in_control, _Learning(car.vehicle, rig.dt), pilot)
+        self._top = car.safety.max_speed
+        # Early enough to stand still at the end, even on half the braking that is asked for.
+        stopping = 2 * self._top / car.safety.stop_decel + 2.0
+        self._end = (rig.scenario.duration or 0.0) - stopping
+
+    def tick(self, now: float, frames: Iterable[Frame]) -> list[Frame]:
+        supervisor, view = self.supervisor, self.view
+        if supervisor.mode == "override":
+            supervisor.disengage("the driver's throttle")  # a sweep never resumes unasked
+        elif supervisor.mode in DRIVING:
+            if view.target:
+                supervisor.stop("a car is ahead")
+            elif view.speed > self._top:
+                supervisor.trip(f"the speed is above the sweep's top speed, {self._top:g} m/s")
+            elif now >= self._end:
+                supervisor.stop(FINISHED)
+        return super().tick(now, frames)
+
+
+class _Steps(Pilot):
+    def __init__(self, car: Car, view: View, actuation: Actuation, dt: float, seed: int) -> None:
+        super().__init__(car, view, actuation, dt)
+        self._sweep_view, self._limits, self._step = view, car.safety, dt
+        self._random = random.Random(seed)
+        self._driven = self._until = self._level = 0.0
+
+    def follow(self, now: float, surplus: float) -> float:
+        return -self._limits.stop_decel  # for the one tick before the stop latches
+
+    def cruise(self, now: float) -> float:
+        view, limits, draw = self._sweep_view, self._limits, self._random
+        self._driven += self._step
+        top = limits.max_speed
+        room = 0.97 * top - view.speed - _LOOK_AHEAD * max(view.accel, self._level, 0.0)
+        blocked = room < 0 if self._level > -0.3 else view.speed < 0.02 * top
+        if blocked or self._driven >= self._until:
+            self._until = self._driven + draw.uniform(*_HOLD)
+            size = min(0.25 + self._driven / _WARM_UP, 1.0)
+            aim = 1 - abs(2 * (self._driven / _TOUR % 1) - 1)  # as a share of the top speed
+            if room < 0 and self._level > -0.3:
+                self._level = -draw.uniform(0.35, max(size * limits.max_decel, 0.35))
+            elif draw.random() < 0.62 + 1.5 * (aim - view.speed / top):
+                most = min(
+                    0.9 * size * limits.max_accel, (0.97 * top - view.speed) / _LOOK_AHEAD / 2
+                )
+                self._level = draw.uniform(-0.3 * size, most)
+            else:
+                self._level = -size * limits.max_decel * draw.random() ** 0.7
+        elif not -limits.max_decel < view.accel < limits.max_accel:
+            self._level *= 1 - self._step / 0.3  # the car does more than it was asked to
+        return self._level
+
+
+class _Learning(PedalMapActuation):
+    """The starting map, plus an integral of the shortfall for each request and speed."""
+
+    def __init__(self, vehicle: Vehicle, dt: float) -> None:
+        super().__init__(vehicle, dt)
+        self._trim: dict[tuple[int, int], float] = {}
+        self._brake_gain = 1.0  # what gentle braking has taught holds for hard braking too
+        self._speeds: deque[float] = deque(maxlen=max(round(_MEASURED / dt), 1) + 1)
+        self._accels: deque[float] = deque(maxlen=max(round(_SETTLED / 2 / dt), 1))
+        self._requests: deque[float] = deque(maxlen=max(round(_SETTLED / dt), 2))
+
+    def idle(self, car: Feedback) -> None:
+        self._speeds.clear()
+        self._requests.clear()
+
+    def command(self, accel: float, car: Feedback) -> Command:
+        plain = super().command(accel, car)
+        (i, down), (j, across) = divmod(accel / _REACH, 1), divmod(car.speed / _BAND, 1)
+        shares = {
+            (int(i) + di, int(j) + dj): (down if di else 1 - down) * (across if dj else 1 - across)
+            for di in (0, 1)
+            for dj in (0, 1)
+        }
+        pedal = plain.throttle - self._brake_gain * plain.brake
+        pedal += sum(share * self._trim_at(*cell) for cell, share in shares.items())
+        self.saturated = abs(pedal) >= 1.0
+
+        shortfall = self._shortfall(accel, car.speed)
+        if shortfall and not (self.saturated and shortfall * pedal > 0):
+            if plain.brake > 0.04:
+                self._brake_gain *= 1 - 0.3 * max(-1.0, min(shortfall, 1.0)) * self.dt
+            if shortfall < -0.15 and pedal < -0.35 and max(self._accels) - min(self._accels) < 0.25:
+                shortfall -= 0.8  # brakes have flat stretches, which must be crossed
+            change = _LEARNING * shortfall * self.dt / sum(s * s for s in shares.values())
+            for cell, share in shares.items():
+                self._trim[cell] += share * change
+        return Command(True, accel, throttle=max(pedal, 0.0), brake=max(-pedal, 0.0))
+
+    def _trim_at(self, i: int, j: int) -> float:
+        """A new speed starts from a lower one, where a car is stronger: too little, at worst."""
+        if (i, j) not in self._trim:
+            self._trim[i, j] = self._trim.get((i, j - 1), 0.0)
+        return self._trim[i, j]
+
+    def _shortfall(self, accel: float, speed: float) -> float:
+        """How far the car is outside all that was lately requested, which no lag explains."""
+        speeds, requests = self._speeds, self._requests
+        speeds.append(speed)
+        requests.append(accel)
+        if len(requests) != requests.maxlen or (speed < 0.1 and accel <= 0):
+            return 0.0
+        measured = (speeds[-1] - speeds[0]) / ((len(speeds) - 1) * self.dt)
+        self._accels.append(measured)
+        if measured > max(requests):
+            return max(requests) - measured
+        return max(min(requests) - measured, 0.0)

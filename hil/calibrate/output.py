@@ -1,0 +1,52 @@
+"""The files that a calibration leaves. None ever replaces another."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.errors import HilError
+from hil.files.lookup import Map
+from hil.files.maps import read_pedal_map, write_pedal_map
+from hil.record.folder import unused_folder
+
+RIG, REPORT = "calibrated.toml", "calibration.json"
+_FILES = ("accel_map.csv", "brake_map.csv", "changes.csv", RIG, REPORT)
+
+
+def check_free(out: Path | None) -> None:
+    for name in _FILES:
+        if out and (out / name).exists():
+            raise HilError(f"--out {out}: already holds {name}; choose a new folder")
+
+
+def claim(out: Path | None, name: str) -> Path:
+    check_free(out)
+    try:
+        folder = out or unused_folder(Path("runs"), re.sub(r"[^\w-]+", "-", name))
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise HilError(
+            f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
+        ) from None
+    return folder
+
+
+def write_maps(folder: Path, maps: Mapping[str, Map]) -> list[str]:
+    for name, values in maps.items():
+        write_pedal_map(folder / f"{name}.csv", values)
+        read_pedal_map(folder / f"{name}.csv", brake=name == "brake_map")  # as a rig will
+    return [f"{name}.csv" for name in maps]
+
+
+def write_json(folder: Path, result: Mapping[str, Any]) -> None:
+    write_text(folder / REPORT, json.dumps(result, indent=1) + "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise HilError(f"{path}: cannot be written ({error.strerror}); choose another") from None

@@ -1,0 +1,131 @@
+"""A calibration from start to end: drive or read, fit, write."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from hil.calibrate.drive import FINISHED, SweepBridge
+from hil.calibrate.fit import LONGEST, Fit, fit_pedals
+from hil.calibrate.output import RIG, check_free, claim, write_json, write_maps, write_text
+from hil.calibrate.rigs import measuring, with_vehicle
+from hil.calibrate.samples import read_samples
+from hil.drivers.session import Output, require_safety
+from hil.errors import HilError, naming
+from hil.record.run import Run
+from hil.rig.load import override
+from hil.rig.platoon import places
+from hil.rig.schema import Rig
+from hil.signals.wiring import wire
+
+COVERED = 0.2  # s of data that a cell needs
+_WORST_SHARE = 0.35  # of the acceleration's spread; a fit that leaves more is not to be driven
+
+
+def from_log(
+    rig: Rig, log: Path, out: Path | None, pedals: tuple[str, str] | None = None
+) -> dict[str, Any]:
+    check_free(out)
+    fit = _fit(measuring(rig), log, pedals)
+    return _write(rig, fit, claim(out, Path(rig.source).stem), [])
+
+
+def from_sweep(
+    rig: Rig, top_speed: float, duration: float, output: Output, sim: bool
+) -> dict[str, Any]:
+    """Without `sim` this transmits on the rig's buses."""
+    check_free(output.folder)
+    sweeping = _sweep_rig(rig, top_speed, duration)
+    if sim:
+        from hil.drivers.sim import run_sim
+
+        run = run_sim(sweeping, output, SweepBridge)
+    else:
+        from hil.drivers.realtime import run_bridge
+
+        run = run_bridge(sweeping, output, True, SweepBridge)
+    assert run.path
+    failures = [*run.summary["failures"], *_cut_short(run)]
+    try:
+        fit = _fit(sweeping, run.path / "can.log", None)
+    except HilError as error:
+        failures.append(str(error))
+        return {"format": 1, "passed": False, "failures": failures, "folder": str(run.path)}
+    return _write(rig, fit, run.path, failures)
+
+
+def _sweep_rig(rig: Rig, top_speed: float, duration: float) -> Rig:
+    safety = rig.ego.safety
+    if not 2.0 <= top_speed <= safety.max_speed:
+        raise HilError(
+            f"--top-speed {top_speed:g}: give from 2 to safety.max_speed, {safety.max_speed:g} m/s"
+        )
+    sweeping = override(
+        measuring(rig), {"safety.max_speed": top_speed, "scenario.duration": duration}
+    )
+    with naming(rig.source):
+        require_safety(sweeping, "calibrate")
+        wiring = wire(sweeping, sweeping.ego)
+        if wiring.actuators != ("throttle", "brake"):
+            raise HilError("outputs: a pedal map needs throttle and brake; bind those two")
+        if "driver_brake" not in wiring.inputs:
+            raise HilError("inputs.driver_brake: not bound, so a driver could not end the sweep")
+    return sweeping
+
+
+def _cut_short(run: Run) -> list[str]:
+    if reason := run.summary.get("interrupted"):
+        return [f"the sweep was ended early by {reason}"]
+    events = run.summary["events"]
+    if any(event["reason"] == FINISHED for event in events) or not events or not run.passed:
+        return []
+    return [f"the sweep stopped at {events[-1]['t']:.1f} s: {events[-1]['reason']}"]
+
+
+def _fit(rig: Rig, log: Path, pedals: tuple[str, str] | None) -> Fit:
+    samples = read_samples(rig, log, pedals)
+    with naming(str(log)):
+        return fit_pedals(samples)
+
+
+def _write(rig: Rig, fit: Fit, folder: Path, failures: list[str]) -> dict[str, Any]:
+    files = write_maps(folder, {"accel_map": fit.accel_map, "brake_map": fit.brake_map})
+    vehicle = {"kind": "pedal_map", "accel_map": files[0], "brake_map": files[1]}
+    vehicle_keys = vehicle | {"tau": fit.lag, "delay": fit.delay}
+    tables = with_vehicle(rig, vehicle_keys)
+    if rig.cars:
+        who = dict(zip(places(rig), rig.order or places(rig), strict=True))[rig.ego.index]
+        tables["cars"].append({"index": who, "vehicle": vehicle_keys})
+    write_text(folder / RIG, tomli_w.dumps({"format": 1} | tables))
+    if fit.rms_error > _WORST_SHARE * fit.rms_accel:
+        failures.append(
+            f"the maps miss by {fit.rms_error:.2f} m/s², in accelerations of {fit.rms_accel:.2f}; "
+            "check the pedals' signals, and record on a level road or bind inputs.grade"
+        )
+    if max(fit.lag, fit.delay) > 0.99 * LONGEST:
+        failures.append(f"the lag or the delay is {LONGEST:g} s or more; check the log's clock")
+    result = {
+        "format": 1,
+        "passed": not failures,
+        "failures": failures,
+        "folder": str(folder),
+        "files": [*files, RIG],
+        "seconds": round(fit.seconds, 1),
+        "tau": fit.lag,
+        "delay": fit.delay,
+        "rms_error": round(fit.rms_error, 4),
+    }
+    for name in ("accel", "brake"):
+        grid, seconds = getattr(fit, f"{name}_map"), getattr(fit, f"{name}_seconds")
+        result[f"{name}_map"] = {
+            "pedals": grid.rows.tolist(),
+            "speeds": grid.columns.tolist(),
+            "seconds": seconds.round(2).tolist(),
+            "uncovered": [
+                {"pedal": float(grid.rows[i]), "speed": float(grid.columns[j])}
+                for i, j in np.argwhere(seconds < COVERED)
+            ],
+        }
+    write_json(folder, result)
+    return result
