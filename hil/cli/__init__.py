@@ -20,6 +20,7 @@ COMMANDS = [
     "check",
     "analyze",
     "calibrate",
+    "sweep",
     "report",
     "init",
     "list",

@@ -1,0 +1,81 @@
+"""What a worker needs to run any case of a sweep, with the files that must travel with it."""
+
+import ast
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hil.errors import HilError
+from hil.files.text import read_text
+from hil.rig.tables import Tables, map_files, merge, nest
+from hil.sweep.plan import Case
+
+
+@dataclass(frozen=True)
+class Job:
+    source: str
+    tables: Tables
+    keys: tuple[str, ...]
+    level: str
+
+    def with_files(self, change: Callable[[str], str]) -> "Job":
+        tables = merge(self.tables, {})
+        map_files(tables, lambda _, name: change(name))
+        return replace(self, tables=tables)
+
+    def value_with_files(self, key: str, value: Any, change: Callable[[str], str]) -> Any:
+        """An axis's value, with `change` applied to any file that it names."""
+        if isinstance(value, int | float) or key == "order":
+            return value
+        here: Any = nest({key: value}, self.tables)
+        map_files(here, lambda _, name: change(name))
+        for part in key.split("."):
+            here = here[int(part) if isinstance(here, list) else part]
+        return here
+
+    def case_with_files(self, case: Case, change: Callable[[str], str]) -> Case:
+        pairs = zip(self.keys, case, strict=True)
+        return tuple(self.value_with_files(key, value, change) for key, value in pairs)
+
+
+def input_files(job: Job, values: Sequence[Sequence[Any]]) -> dict[str, bytes]:
+    """Each file that some case reads, by absolute path. Shipped DBCs come with the package."""
+    paths: list[str] = []
+
+    def collect(name: str) -> str:
+        if os.path.isabs(name) and os.path.isfile(name):
+            paths.append(name)
+        return name
+
+    job.with_files(collect)
+    for key, choices in zip(job.keys, values, strict=True):
+        for value in choices:
+            job.value_with_files(key, value, collect)
+    found = {Path(path) for path in paths}
+    for law in [path for path in found if path.suffix == ".py"]:
+        waiting = [law]
+        while waiting:
+            new = set(_neighbours(waiting.pop(), law.parent)) - found
+            found |= new
+            waiting += new
+    try:
+        return {str(path): path.read_bytes() for path in sorted(found)}
+    except OSError as error:
+        raise HilError(f"{error.filename}: {error.strerror}; the sweep needs it") from None
+
+
+def _neighbours(file: Path, folder: Path) -> Iterator[Path]:
+    """The modules and packages in a law's folder that a file imports."""
+    try:
+        tree = ast.parse(read_text(file))
+    except (SyntaxError, ValueError):
+        return  # the cases that use it will say so
+    for node in ast.walk(tree):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            names = [node.module]
+        for top in {name.partition(".")[0] for name in names} - {"hil", "hil_controllers"}:
+            yield from folder.glob(f"{top}.py")
+            yield from (folder / top).rglob("*.py")
