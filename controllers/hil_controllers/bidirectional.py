@@ -27,9 +27,10 @@ class Bidirectional(Law):
     inputs = (*RADAR, "rear_range", "rear_range_rate")
     shared = ("integral",)
 
-    D: float = param(4.0, "damping to each neighbour, 1/s", above=0)
+    # With D = 4, radar noise keeps the jerk limit busy, and the platoon rings.
+    D: float = param(2.5, "damping to each neighbour, 1/s", above=0)
     b: float = param(0.1, "damping to the ground, 1/s", least=0)
-    stiffness: float = param(1.5, "stiffness of the spring, 1/s²", above=0)
+    stiffness: float = param(2.0, "stiffness of the spring, 1/s²", above=0)
     hardening: float = param(0.1, "weight of the spring's quadratic term, 1/m", least=0)
     spring: Literal["odd", "square"] = param("odd", 'that term: "odd" is Δ·abs(Δ), "square" is Δ²')
     integral: Literal["local", "shared", "none"] = param(

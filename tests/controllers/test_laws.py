@@ -56,7 +56,8 @@ def test_groups_refer_to_the_right_cars():
 
 
 def test_shared_integral_is_equation_17():
-    controller = law("bidirectional", integral="shared", hardening=0, reference_speed=0)
+    gains = {"D": 4.0, "stiffness": 1.5, "hardening": 0, "reference_speed": 0}
+    controller = law("bidirectional", integral="shared", **gains)
     rng = np.random.default_rng(0)
     stretch, v, z = rng.normal(size=(3, 4))
     incidence = np.eye(4) - np.eye(4, k=-1)  # matrix 12
