@@ -15,6 +15,10 @@ from hil.rig.schema import Rig
 _SETTLED = 1e-6  # far below what the radio resolves
 
 
+def _road_key(rig: Rig) -> tuple[str, str | None]:
+    return rig.scenario.model_dump_json(), rig.leader.model_dump_json() if rig.leader else None
+
+
 class Fleet:
     """The rigs must agree in `hil.model.batch.batch_key`."""
 
@@ -27,7 +31,7 @@ class Fleet:
         size = self.size = len(cars)
         self._profiles = []
         self._profile_of = np.empty(cases, dtype=int)
-        for n, alike in enumerate(groups(rigs, lambda rig: repr((rig.scenario, rig.leader)))):
+        for n, alike in enumerate(groups(rigs, _road_key)):
             rig = rigs[alike[0]]
             self._profiles.append(make_profile(rig.scenario, rig.leader))
             self._profile_of[alike] = n
@@ -57,6 +61,7 @@ class Fleet:
         keys = [*sorted(sources - {"accel"}), *(SHARED if self._sharing else ())]
         self._said: Message = {key: np.zeros(cases + size) for key in keys}
         self._said_before = self._said
+        self._error_said = np.zeros(cases + size)
         self._exact = first.sensors.ideal and not first.sensors.v2v.leader_rate_hz
         self.senses = Senses(first, cases, radio=bool(sources or keys or self._listeners))
         self.now = 0.0
@@ -68,23 +73,30 @@ class Fleet:
         for pilot in self.pilots:
             pilot.feed(now, senses, self._mass, self._saturated)
         self._limits.begin()
-        radio = senses.radio
-        at_once = radio.taken is radio.held  # this tick's news arrives on this tick
+        radio, sends = senses.radio, senses.bridges_send(now)
+        at_once = sends and radio.taken is radio.held  # this tick's news arrives on this tick
         if self._listeners:
             if radio.taken:
-                radio.taken["error"] = whole(np.zeros(cases), self._errors(at_once))
+                radio.taken["error"] = self._error_said
+            if sends:
+                self._error_said = whole(np.zeros(cases), self._errors(at_once))
+                if radio.taken:
+                    radio.taken["error"] = self._error_said
             for pilot in self._listeners:
                 pilot.hear_peers(senses, self._exact)
+        if radio.taken:
+            self._relay(radio.taken)
         if self._sharing:
             for pilot in self.pilots:
-                pilot.hear_behind(self._said if at_once else radio.held)
+                pilot.hear_behind(radio.held)
         if at_once and self._said:
             self._decide_in_turn(radio.held)
         else:
             self._decide(radio.held, again=False)
-            if radio.taken and self._said:
-                self._said = self._say(radio.taken)
-                radio.taken.update(self._said)
+            if sends and self._said:
+                self._said = self._say(radio.held)
+                if radio.taken:
+                    self._relay(radio.taken)
         self._actuate()
 
     def spacing_error(self, speed: Array, gap: Array) -> Array:
@@ -159,6 +171,12 @@ class Fleet:
                     message[key], settled = frozen(np.where(changed, said, message[key])), False
             if settled:
                 break
+
+    def _relay(self, message: Message) -> None:
+        """Add what the bridges last sent. A leader has none, and gives its acceleration."""
+        for key, said in self._said.items():
+            leaders = (said if key in SHARED else message["accel"])[: self.cases]
+            message[key] = whole(leaders, said[self.cases :])
 
     def _say(self, message: Message) -> Message:
         size, pilots, leaders = self.size, self.pilots, message["accel"][: self.cases]

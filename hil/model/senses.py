@@ -15,14 +15,15 @@ Message = dict[str, Array]
 
 _ACCEL_FILTER = 0.09  # s, as in `hil.bridge.target`
 # The cycle times of the shipped DBC, s.
-PERIODS = {"speed": 0.02, "range": 0.04, "lead_speed": 0.04, "leader_speed": 0.04}
+_PERIODS = {"speed": 0.02, "range": 0.04, "lead_speed": 0.04, "leader_speed": 0.04}
+_SEND_PERIOD = 0.04  # from a bridge to its radio
 
 
 class Channel:
     """One message of every car, on its way from sensor to bridge."""
 
     def __init__(self, rig: Rig, name: str, latency: float) -> None:
-        self._period = max(sensor_period(rig, name) or PERIODS[name], rig.dt)
+        self._period = max(sensor_period(rig, name) or _PERIODS[name], rig.dt)
         self._latency = 0.0 if rig.sensors.ideal else latency
         self._due = -self._latency
         self._under_way: deque[tuple[float, Message]] = deque()
@@ -60,6 +61,7 @@ class Senses:
         self._rear = Channel(rig, "range", sensors.radar.latency)
         self.radio = Channel(rig, "lead_speed", sensors.v2v.latency)
         self._leader = Channel(rig, "leader_speed", sensors.v2v.latency)
+        self._send_due, self._slack = 0.0, rig.dt / 2
         self._exact = sensors.ideal and not sensors.v2v.leader_rate_hz
         self._lead: tuple[float, Array, Array] | None = None  # time, speed, acceleration
 
@@ -82,6 +84,16 @@ class Senses:
         self.speeds = radio.held["speed"] + radio.held["accel"] * radio.age
         self.speeds[:cases] = leader.held["speed"] + leader.held["accel"] * leader.age
         self.accels = np.concatenate([leader.held["accel"], radio.held["accel"][cases:]])
+
+    def bridges_send(self, now: float) -> bool:
+        """Whether the bridges hand their news to their radios on this tick. Ask once."""
+        if self._sensors.ideal:
+            return True
+        if now < self._send_due - self._slack:
+            return False
+        on_time = now <= self._send_due + self._slack
+        self._send_due = (self._send_due if on_time else now) + _SEND_PERIOD
+        return True
 
     def behind(self, followers: NDArray[np.intp]) -> tuple[Array, Array]:
         """Range and range rate of the rear radars that look at these followers."""

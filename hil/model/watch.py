@@ -44,8 +44,9 @@ class Watch:
         # A generous bound on the braking needed picks the few moments worth asking about.
         closing = np.maximum(-rate, 0.0) + np.maximum(own - lead, 0.0) * self._reaction
         room = np.maximum(gap - self._margin - closing * self._reaction, 1e-3)
-        bound = np.maximum(-lead, 0.0) + closing * closing / (2 * room)
-        for n, place in np.argwhere((bound > 0.5 * self._normal) & self._guarded).tolist():
+        approach = closing * closing / (2 * room)
+        close = (approach > 0.3 * self._normal) | (approach - lead > 0.7 * self._normal)
+        for n, place in np.argwhere(close & self._guarded).tolist():
             if place in self.guard_acts:
                 continue
             car = self._cars[place]

@@ -87,7 +87,8 @@ class Sensors:
             "rear": sensors.radar.latency,
             "v2v": sensors.v2v.latency,
         }
-        latency = 0.0 if sensors.ideal else min(latencies.get(group, 0.0) for group in groups)
+        late = [latencies[group] for group in groups if group in latencies]
+        latency = 0.0 if sensors.ideal else min(late, default=0.0)
         silent = all(
             group == "v2v" and not self._world.exists(self._sender(name))
             for name, group in zip(names, groups, strict=True)
