@@ -17,6 +17,7 @@ TEST = (
 )
 # The mutated line, and why no test can tell it from the original.
 EQUIVALENT = {
+    "value = -1.0": "the next line raises it to 0",
     "if len(admitted) != len(frames):": "a filtered list is never longer",
     "if len(admitted) is not len(frames):": "the same, for the few frames of a tick",
 }
