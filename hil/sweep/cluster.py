@@ -24,11 +24,13 @@ def cluster_pool(
 ) -> Iterator[Pool]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise HilError("--scheduler: needs Dask; pip install 'platoon-hil[cluster]'") from None
     try:
+        get_address_host_port(address)  # a client made with a malformed one hangs at exit
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise HilError(f"--scheduler {address}: {error}; check the address") from None
     with client:
         # Scattered data dies with its worker. The result of a task is made again.

@@ -32,6 +32,7 @@ def hidden(tmp_path_factory):
     (folder / "car.toml").write_text(
         f"""loop.rate_hz = 50
         controller = {{ law = "aicc" }}
+        sensors.speed.latency = 0
         [plant]
         kind = "pedal_map"
         accel_map = "throttle.csv"
@@ -82,7 +83,7 @@ def test_the_sweep_recovers_maps_lag_and_delay(swept):
     result, folder = swept
     assert result["passed"], result["failures"]
     assert result["tau"] == pytest.approx(TAU, abs=0.02)
-    assert result["delay"] == pytest.approx(DELAY, abs=0.02)  # a tick
+    assert result["delay"] == pytest.approx(DELAY, abs=0.01)
     assert result["rms_error"] < 0.06
     for name, sign in (("accel_map", 1), ("brake_map", -1)):
         fitted = read_pedal_map(folder / f"{name}.csv", brake=sign < 0)

@@ -3,7 +3,9 @@
 import json
 import shlex
 import signal
+import socket
 import time
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -152,8 +154,6 @@ def test_an_interrupted_sweep_resumes_and_another_is_refused(hil, started, tmp_p
 
 @pytest.mark.slow
 def test_a_cluster_gives_the_same_table_without_the_files(hil, started, need, tmp_path):
-    from importlib.util import find_spec
-
     need(find_spec("distributed"), "Dask")
     from distributed import LocalCluster
 
@@ -190,3 +190,16 @@ def test_acc_is_string_stable_in_all_5040_orders_as_varada_finds(hil, tmp_path):
     assert len(set(sweep.column("order"))) == 5040
     assert max(sweep.column("amplification")) < 1
     assert sweep.column("mean_spacing_error") == pytest.approx([-0.023] * 5040, rel=0.03)  # table 3
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_is_not_there_is_one_message(hil, need, tmp_path):
+    need(find_spec("distributed"), "Dask")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for port in ("x", deaf.getsockname()[1]):
+            done = hil("sweep", "sweeps/orders", "--scheduler", f"tcp://127.0.0.1:{port}")
+            assert done.returncode == 2
+            assert "check the address" in done.stderr
+            assert "Traceback" not in done.stderr
+    assert not (tmp_path / "runs").exists()
