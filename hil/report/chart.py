@@ -60,6 +60,7 @@ class Chart:
     x_range: tuple[float, float] | None = None
     lanes: dict[str, list[Spans]] = field(default_factory=dict)  # a strip above the panels
     shades: list[Spans] = field(default_factory=list)  # behind every panel
+    thinned: bool = False  # the lines hold fewer points than the trace
 
     @property
     def groups(self) -> dict[str, str]:

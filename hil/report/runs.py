@@ -104,6 +104,8 @@ def _signals(sources: Sequence[Source], signals: Chart | None) -> Html:
     notes = [f"{source.name} has no trace to plot." for source in sources if not source.trace]
     if signals:
         notes.append("Drag to zoom in time, and double-click to go back. Click a name to hide it.")
+        if signals.thinned:
+            notes.append("Lines are thinned, with peaks kept; --start and --end give more detail.")
         count = sum(len(source.followers) for source in sources)
         shown = sum(not name.endswith("injected") for name in signals.lanes)
         if shown < count:

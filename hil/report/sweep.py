@@ -15,7 +15,7 @@ from hil.report.page import Html, badge, plot, section, table, tag, write_page
 from hil.sweep.store import Sweep, load_sweep
 
 _MOST_FAILURES = 100
-_BINS = 12  # along an axis of random numbers
+_MOST_BINS = 12  # along an axis of random numbers
 
 
 def report_sweep(
@@ -44,11 +44,12 @@ def heat_map(sweep: Sweep, figure: str) -> HeatMap:
     columns, across = _cells(sweep, keys[0])
     rows, up = _cells(sweep, keys[1]) if keys[1:] else ([""], [0] * len(values))
     grid = np.full((len(rows), len(columns)), np.nan)
-    (np.fmin if figure.startswith("min_") else np.fmax).at(grid, (up, across), values)
+    worst, pick = ("least", np.fmin) if figure.startswith("min_") else ("greatest", np.fmax)
+    pick.at(grid, (up, across), values)
     crossed = np.zeros(grid.shape, bool)
     np.logical_or.at(crossed, (up, across), failed)
     shared = len(set(zip(up, across, strict=True))) < len(values)
-    title = f"{figure}, the worst of each cell's cases" if shared else figure
+    title = f"{figure}, the {worst} of each cell's cases" if shared else figure
     return HeatMap(title, keys[0], "".join(keys[1:2]), columns, rows, grid, crossed)
 
 
@@ -68,8 +69,10 @@ def _cells(sweep: Sweep, key: str) -> tuple[list[str], list[int]]:
     values, names = sweep.column(key), _names(sweep, key)
     cells = list(dict.fromkeys(names))
     if all(map(_is_number, values)):
-        if sweep.kind == "random" and len(cells) > _BINS:
-            edges = np.linspace(min(values), max(values), _BINS + 1)
+        if sweep.kind == "random" and len(cells) > _MOST_BINS:
+            # About four draws to a cell, so that few stay empty.
+            bins = min(round((len(values) / 4) ** (1 / min(len(sweep.axes), 2))), _MOST_BINS)
+            edges = np.linspace(min(values), max(values), bins + 1)
             middles = (edges[:-1] + edges[1:]) / 2
             return [f"{x:.4g}" for x in middles], np.digitize(values, edges[1:-1]).tolist()
         cells.sort(key=float)

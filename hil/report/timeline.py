@@ -89,7 +89,9 @@ def timeline(sources: Sequence[Source], selection: Selection) -> Chart | None:
             shaded.setdefault((spans.label, spans.color), []).extend(spans.times)
     shades = [Spans(*key, join(times, (end - start) / 200)) for key, times in shaded.items()]
     panels = _panels(cars, selection.panels, with_leader=len(sources) == 1)
-    return Chart("Signals", "Time, s", panels, "linear", (start, end), lanes, shades)
+    drawn = max((len(line.x) for panel in panels for line in panel.lines), default=0)
+    thinned = drawn < max(len(car.rows["t"]) for car in cars)
+    return Chart("Signals", "Time, s", panels, "linear", (start, end), lanes, shades, thinned)
 
 
 def _cars(sources: Sequence[Source], traced: list[Source], selection: Selection) -> list[_Car]:

@@ -77,6 +77,7 @@ def test_the_plots_hold_the_trace_as_the_csv_has_it(run):
     peak = max(abs(float(row["spacing_error"])) for row in rows)
     assert string["data"][0]["y"][1] == pytest.approx(peak, rel=1e-5)
     assert "EGO_MOTION" in text
+    assert "thinned" not in text
 
 
 def test_faults_and_modes_are_shaded_where_they_happened(run):
@@ -123,7 +124,9 @@ def test_an_hour_stays_small_and_keeps_its_peaks(run):
     gap[123_457], gap[300_001] = 0.5, 11.0
     rows = (f"{a},1,active,{b}\n" for a, b in zip(t.tolist(), gap.tolist(), strict=True))
     (run / "trace.csv").write_text("t,vehicle,mode,range\n" + "".join(rows))
-    (line,) = lines(report(run)[1][0], "follower 1")
+    text, (signals, _) = report(run)
+    (line,) = lines(signals, "follower 1")
+    assert "thinned" in text
     assert len(line["x"]) < 130_000
     assert (line["y"].min(), line["y"].max()) == (0.5, 11.0)
     assert line["x"][line["y"].argmin()] == pytest.approx(1234.57, abs=1e-3)
@@ -242,8 +245,8 @@ def test_cases_that_share_a_cell_show_the_worst():
     sweep = sweep_of("grid", "abc", [(a, "x", c, a + c) for a in (10, 2) for c in (0, 1)])
     assert heat_map(sweep, "peak").values.tolist() == [[2, 10], [3, 11]]  # b does not vary
     drawn = sweep_of("random", "a", [(n / 24, n) for n in range(24)])
-    assert heat_map(drawn, "min_gap").values.tolist() == [list(range(0, 24, 2))]
-    assert heat_map(drawn, "peak").values.tolist() == [list(range(1, 24, 2))]
+    assert heat_map(drawn, "min_gap").values.tolist() == [list(range(0, 24, 4))]
+    assert heat_map(drawn, "peak").values.tolist() == [list(range(3, 24, 4))]
 
 
 def test_orders_show_each_car_in_each_place():
