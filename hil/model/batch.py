@@ -11,7 +11,7 @@ from hil.plant.lead import make_profile
 from hil.record.recorder import Outcome
 from hil.rig.schema import Rig
 
-_MOST_CARS = 8192  # at once: enough to hide the cost of each call, in some 30 MB
+_MOST_CARS = 8192  # at once: enough to hide the cost of each call to numpy
 
 
 def run_batch(rigs: Sequence[Rig]) -> list[dict[str, Any]]:

@@ -76,6 +76,32 @@ def test_both_levels_agree(case, tmp_path):
             assert np.nanmean(abs(ours - theirs)) <= 0.02 * np.nanmax(abs(theirs)) + 0.002, name
 
 
+def test_measured_maps_and_a_hilly_trace_agree_too(tmp_path):
+    tables = {
+        "road": "time (s),speed (m/s),grade (%)\n0,15,0\n1,15,4\n2,14,-3\n4,15,0",
+        "torque": "deg,500,6000\n0,-20,-50\n30,180,150\n80,280,300",
+        "accel": "default,0,30\n0,-0.1,-0.5\n0.5,2.0,1.0\n1,3.5,2.0",
+        "brake": "default,0,30\n0,-0.1,-0.5\n0.5,-2.5,-3.0\n1,-6.0,-6.5",
+    }
+    path = {name: str(tmp_path / f"{name}.csv") for name in tables}
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text + "\n")
+    pedals = {"kind": "pedal_map", "accel_map": path["accel"], "brake_map": path["brake"]}
+    rig = IDEAL | {
+        "scenario": {"followers": 4, "lead": {"kind": "trace", "file": path["road"]}},
+        "cars": [
+            {"index": 1, "last": 2, "vehicle": {"torque_map": path["torque"]}},
+            {"index": 3, "last": 4, "vehicle": pedals},
+        ],
+    }
+    frames, model = (
+        simulate("default", rig, level=level, out=tmp_path / level).trace
+        for level in ("frames", "model")
+    )
+    for name, tolerance in (("range", 0.006), ("speed", 0.006)):
+        np.testing.assert_allclose(model[name], frames[name], rtol=0, atol=tolerance)
+
+
 def test_noise_is_as_strong_as_through_frames(tmp_path):
     steady = {"scenario.lead": {"kind": "constant"}, "scenario.duration": 8.0}
     frames, model = (
