@@ -13,7 +13,7 @@ _VEHICLE_KEYS = {
         *_BODY,
         *("wheel_radius", "wheel_inertia", "engine_inertia", "gear_ratios", "shift_speed"),
         *("shift_time", "idle_speed", "torque_map", "engine_lag", "max_throttle", "throttle_rate"),
-        *("brake_lag", "lambda_b", "max_brake_torque", "slip", "grip", "hysteresis"),
+        *("brake_lag", "lambda_b", "brake_filter", "max_brake_torque", "slip", "grip", "hysteresis"),
     ),
     "lag": (*_BODY, "tau", "max_accel", "max_decel", "max_speed"),
     "force": (*_BODY, "tau", "disturbance"),

@@ -48,6 +48,9 @@ class Vehicle(Section):
     throttle_rate: Positive = key(17.453292519943297, "`powertrain`: rad/s.")
     brake_lag: Positive = key(0.15, "`powertrain`: τ_b, s.")
     lambda_b: Positive = key(20.0, "`powertrain`: λ_b, 1/s; at most half of `loop.rate_hz`.")
+    brake_filter: Positive = key(
+        0.02, "`powertrain`: smooths the rate of T_bd, s. Longer gives a quieter T_bc."
+    )
     max_brake_torque: Positive = key(8000.0, "`powertrain`: N·m, at full brake pedal.")
     slip: bool = key(True, "`powertrain`: tyres slip.")
     grip: Positive = key(1.0, "`powertrain`: greatest tyre force over weight.")

@@ -36,7 +36,7 @@ class Input(Output):
         None, "The values of `valid` that count, if not all but 0."
     )
     timeout: Positive | None = key(
-        None, "s. Default: 4.5 cycles and at least 0.1; 0.2 where the DBC gives no cycle time."
+        None, "s. Default: 4.5 cycles and at least 0.16; 0.2 where the DBC gives no cycle time."
     )
     latency: NonNegative = key(0.0, "How old a reading is on arrival, s. Extrapolated away.")
     limits: list[float] | None = key(

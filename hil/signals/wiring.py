@@ -16,7 +16,7 @@ from hil.vehicle.base import Actuation
 from hil.vehicle.kinds import make_actuation
 
 _CYCLES = 4.5  # so that three frames in a row may be lost
-_SHORTEST_TIMEOUT = 0.1  # s; below this, an operating system's hiccup would trip it
+_SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
 _USUAL_TIMEOUT = 0.2  # s
 
 

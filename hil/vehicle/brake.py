@@ -1,6 +1,5 @@
 """The brake command T_bc, which makes T_br − T_bd decay as exp(−λ_b·t) (Swaroop 2.19)."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -9,7 +8,6 @@ from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import Feedback
 from hil_controllers.ops import Number, clip, exp, where
 
-_DERIVATIVE_FILTER = 0.02  # s
 _OLDEST_READING = 0.5  # s
 
 
@@ -22,7 +20,7 @@ class BrakeTracker:
         self._response = 1 - exp(-dt / vehicle.brake_lag)
         # τ_b·λ_b in sampled form, exact for a held command. The two agree as dt → 0.
         self._gain = (1 - exp(-vehicle.lambda_b * dt)) / self._response
-        self._smoothing = 1 - math.exp(-dt / _DERIVATIVE_FILTER)
+        self._smoothing = 1 - exp(-dt / vehicle.brake_filter)
         ticks = round((_OLDEST_READING + self._delay) / dt) + 1
         self._modelled: deque[Number] = deque([0.0], maxlen=ticks)  # T_br from our commands alone
         self._last_demand: Number | None = None
