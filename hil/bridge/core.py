@@ -1,5 +1,6 @@
 """One tick: frames → view → supervisor → law → actuation → gate → frames."""
 
+import math
 from collections.abc import Callable, Iterable
 
 from hil.bridge.bare import Bare
@@ -48,13 +49,14 @@ class Bridge:
         self._gate = Gate(car.safety, self._actuation.limits, self._outbox.ids, dt)
         self._response = ResponseMonitor(car, dt)
         self._bound = frozenset(wiring.actuators)
+        self._hardest_normal = -car.safety.max_decel if self._checked else -math.inf
         self._accel = 0.0
         self._overruns = 0.0
         self._silenced = False
         self._reported = "standby"
         self._guard_reported = -1e9
 
-        self.state_names = tuple(self._pilot.state)
+        self.state_names = self._pilot.state_names
         self.events: list[Event] = []  # the driver takes them away
         self._now = 0.0
         self._command = Command()
@@ -87,8 +89,7 @@ class Bridge:
             self._guard_reported = now
         if self._silenced:
             return []
-        braking = command.brake_current > 0 or command.brake > 0
-        out = gate.admit(self._outbox.frames(self._values(command), braking, now, changed))
+        out = gate.admit(self._outbox.frames(command, self._status, now, changed))
         if gate.violation:
             supervisor.trip(f"the gate intervened: {gate.violation}")
             gate.violation = None
@@ -100,6 +101,8 @@ class Bridge:
 
     def report_overrun(self, overran: bool) -> None:
         """Told by a real-time driver, after each tick, whether it took longer than its period."""
+        if not (overran or self._overruns):
+            return
         self._overruns = max(self._overruns + (0.9 if overran else -0.1), 0.0)
         if self._overruns > _OVERRUNS:
             self._overruns = _OVERRUNS
@@ -131,19 +134,16 @@ class Bridge:
             actuation.brake_torque,
             command.force if "force" in bound else None,
             command.motor_current - command.brake_current if "motor_current" in bound else None,
-            int(self.supervisor.emergency or self._beyond_normal_braking()),
-            tuple([float(pilot.state.get(name, 0.0)) for name in self.state_names]),
+            int(self.supervisor.emergency or self._accel < self._hardest_normal),
+            pilot.state_values,
         )
 
     def periods(self) -> list[tuple[Layout, float]]:
         """Each message that it sends, with its period; 0 is every tick."""
-        return list(zip(self.wiring.sent, self._outbox.periods, strict=True))
+        return self._outbox.periods
 
     def cautions(self) -> list[str]:
         return [*self._pilot.cautions, *self.view.cautions.values()]
-
-    def _beyond_normal_braking(self) -> bool:
-        return self._checked and self._accel < -self.car.safety.max_decel
 
     def _actuate(self, request: float) -> Command:
         supervisor, gate, view, actuation = self.supervisor, self._gate, self.view, self._actuation
@@ -168,19 +168,12 @@ class Bridge:
             self._silenced = True
             self.supervisor.trip(f"another node sends {name}", at_once=True)
 
-    def _values(self, command: Command) -> dict[str, float]:
+    def _status(self) -> dict[str, float]:
         pilot, mode = self._pilot, self.supervisor.mode
         error = pilot.error_to_leader if mode == "active" else None
-        shared = [pilot.state.get(name, 0.0) for name in self.car.law.shared] + [0.0, 0.0]
+        states = dict(zip(self.state_names, pilot.state_values, strict=True))
+        shared = [states.get(name, 0.0) for name in self.car.law.shared] + [0.0, 0.0]
         return {
-            "enable": command.enable,
-            "accel": command.accel,
-            "force": command.force,
-            "throttle": command.throttle,
-            "brake": command.brake,
-            "brake_torque": command.brake_torque,
-            "motor_current": command.motor_current,
-            "brake_current": command.brake_current,
             "mode": MODE_NUMBERS[mode],
             "guard": self.supervisor.guarding,
             "zero": 0.0,

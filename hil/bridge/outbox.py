@@ -1,65 +1,89 @@
 """The messages that the bridge sends: when each is due, and whether another node sends it too."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from hil.frame import Frame
 from hil.rig.schema import Rig
 from hil.signals.encode import Sender
 from hil.signals.wiring import Wiring
+from hil.vehicle.base import Command
 
 _ECHO_DEPTH = 64  # frames of ours that may still come back
 _RIVAL_WINDOW = 1.0  # s within which a second foreign frame makes a rival
 
 
+@dataclass(slots=True)
+class _Entry:
+    sender: Sender
+    period: float  # 0 is every tick
+    braking: bool | None  # sent only while braking, or only while not
+    has_status: bool
+    recent: deque[bytes]
+    due: float = 0.0
+
+
 class Outbox:
     def __init__(self, rig: Rig, wiring: Wiring) -> None:
         commands = wiring.commands()
-        self._senders = [Sender(layout, wiring.outputs) for layout in wiring.sent]
-        self.periods = [
-            layout.rules.period
-            or (0.0 if layout in commands or rig.sensors.ideal else layout.cycle or 0.0)
-            for layout in wiring.sent
-        ]
-        self._due = [0.0] * len(self._senders)
-        self._slack = rig.dt / 2
-        self._recent: dict[tuple[str, int], deque[bytes]] = {
-            (layout.bus, layout.id): deque(maxlen=_ECHO_DEPTH) for layout in commands
+        self._entries = []
+        for layout in wiring.sent:
+            sender, rules = Sender(layout, wiring.outputs), layout.rules
+            usual = 0.0 if layout in commands or rig.sensors.ideal else layout.cycle or 0.0
+            braking = None if rules.send == "always" else rules.send == "braking"
+            status = any(port.name not in Command.__slots__ for port in sender.ports)
+            recent: deque[bytes] = deque(maxlen=_ECHO_DEPTH)
+            self._entries.append(_Entry(sender, rules.period or usual, braking, status, recent))
+        self.periods = [(entry.sender.layout, entry.period) for entry in self._entries]
+        self._commands = {
+            (layout.bus, layout.id): entry
+            for entry in self._entries
+            if (layout := entry.sender.layout) in commands
         }
-        self._names = {(layout.bus, layout.id): layout.name for layout in commands}
+        self._slack = rig.dt / 2
         self._foreign_at: float | None = None
         self.ids = frozenset((layout.bus, layout.id) for layout in wiring.sent)
 
     def frames(
-        self, values: Mapping[str, float], braking: bool, now: float, urgent: bool
+        self, command: Command, status: Callable[[], dict[str, float]], now: float, urgent: bool
     ) -> list[Frame]:
-        """Those that are due; with `urgent`, all."""
+        """Those that are due; with `urgent`, all. `status` gives the outputs beside the command."""
+        values = {
+            "enable": command.enable,
+            "accel": command.accel,
+            "force": command.force,
+            "throttle": command.throttle,
+            "brake": command.brake,
+            "brake_torque": command.brake_torque,
+            "motor_current": command.motor_current,
+            "brake_current": command.brake_current,
+        }
         frames = []
-        for n, sender in enumerate(self._senders):
-            period, layout = self.periods[n], sender.layout
-            if period:
-                if now < self._due[n] - self._slack and not urgent:
+        for entry in self._entries:
+            if entry.period:
+                if now < entry.due - self._slack and not urgent:
                     continue
-                on_time = abs(now - self._due[n]) <= self._slack
-                self._due[n] = (self._due[n] if on_time else now) + period
-            if layout.rules.send == "always" or (layout.rules.send == "braking") == braking:
-                new = sender.frames(values, now)
-                frames += new
-                recent = self._recent.get((layout.bus, layout.id))
-                if recent is not None:
-                    recent.extend([frame.data for frame in new])
+                on_time = abs(now - entry.due) <= self._slack
+                entry.due = (entry.due if on_time else now) + entry.period
+            if entry.braking not in (None, bool(command.brake_current or command.brake)):
+                continue
+            if entry.has_status and "mode" not in values:
+                values |= status()
+            for frame in entry.sender.frames(values, now):
+                frames.append(frame)
+                entry.recent.append(frame.data)
         return frames
 
     def rival(self, frame: Frame) -> str | None:
         """The name of our command message, if this frame shows that another node sends it."""
-        key = frame.bus, frame.id
-        recent = self._recent.get(key)
-        if recent is None:
+        entry = self._commands.get((frame.bus, frame.id))
+        if entry is None:
             return None
-        if frame.data in recent:
-            recent.remove(frame.data)  # our own echo, which comes only once
+        if frame.data in entry.recent:
+            entry.recent.remove(frame.data)  # our own echo, which comes only once
             return None
         before, self._foreign_at = self._foreign_at, frame.time
         if before is not None and frame.time - before < _RIVAL_WINDOW:
-            return self._names[key]
+            return entry.sender.layout.name
         return None

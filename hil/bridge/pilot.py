@@ -53,6 +53,8 @@ class Pilot:
             self.state: State = dict(car.law.start(self.signals))  # which names the trace's columns
         except Exception as error:
             raise HilError(f"controller.law: {blame(error, type(car.law))}") from None
+        self.state_names = tuple(self.state)
+        self.state_values = (0.0,) * len(self.state)  # after the last step, known to be numbers
 
     def take_control(self, now: float, surplus: float) -> None:
         self._began = now
@@ -72,6 +74,8 @@ class Pilot:
         self._feed(now, surplus)
         try:
             request = float(self._law.step(self.signals, self.state))
+            if self.state_names:
+                self.state_values = tuple([float(self.state[name]) for name in self.state_names])
         except Exception as error:
             raise LawError(f"the law raised at {blame(error, type(self._law))}") from None
         if not math.isfinite(request):
@@ -97,13 +101,12 @@ class Pilot:
         if self._holding:
             far = view.range > self._car.desired_gap(0.0) + 1.5 * safety.range_tolerance
             self._holding = not (request > 0.05 and (lead_speed > slow / 2 or far))
-        else:
-            self._holding = view.speed < slow and lead_speed < slow / 4 and request < 0.05
-            self._holding &= view.range < self._car.desired_gap(slow) + safety.range_tolerance
+        elif view.speed < slow and lead_speed < slow / 4 and request < 0.05:
+            self._holding = view.range < self._car.desired_gap(slow) + safety.range_tolerance
         if self._holding:
             return min(request, -safety.stop_decel * (0.25 if view.speed > 0 else 0.5))
-        cap = max(_CAP_GAIN * (controller.set_speed - view.speed), -safety.stop_decel / 2)
-        return min(request, cap)
+        cap = _CAP_GAIN * (controller.set_speed - view.speed)
+        return request if request < cap else min(request, max(cap, -safety.stop_decel / 2))
 
     def _feed(self, now: float, surplus: float) -> None:
         s, view, readings = self.signals, self._view, self._readings

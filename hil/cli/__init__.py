@@ -1,5 +1,8 @@
 """The `hil` command. Each file beside this one is a command, imported only when it is needed."""
 
+import atexit
+import gc
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -62,6 +65,12 @@ def make_app(names: list[str]) -> typer.Typer:
 
 def main() -> None:
     args = sys.argv[1:]
+    # For a quick start: importing makes many objects and no garbage, and our matrices are too
+    # small for a pool of threads.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if not any(arg.lower().endswith((".mf4", ".mdf")) for arg in args):
         # python-can imports it wherever it is installed, which takes over a second.
         sys.modules.setdefault("asammdf", None)  # type: ignore[arg-type]

@@ -69,6 +69,7 @@ def _timing(timing: dict[str, Any], granted: dict[str, Any]) -> list[str]:
     got = [
         f"real-time priority {granted['priority']}" if granted["priority"] else "normal priority",
         "memory locked" if granted["memory_locked"] else "memory not locked",
+        "idle cores kept awake" if granted["cores_awake"] else "idle cores may sleep",
         "not pinned" if granted["cpu"] is None else f"pinned to core {granted['cpu']}",
     ]
     return [

@@ -32,7 +32,7 @@ class Pacer:
         sleep: Callable[[list[int], float], object] | None = None,
     ) -> None:
         self._links, self._rate, self._epoch, self._trigger = links, rate_hz, epoch, trigger
-        self._spin = min(spin, 0.5 / rate_hz)  # the rest of the machine must get a turn
+        self._spin = spin
         self._clock, self._sleep = clock, sleep or _sleep
         self._origin = 0.0  # of the grid of deadlines, which a trigger moves
         self._last = -1.0

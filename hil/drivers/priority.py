@@ -13,9 +13,10 @@ _PR_SET_TIMERSLACK = 29
 
 
 @contextmanager
-def real_time(priority: int, cpu: int | None) -> Iterator[dict[str, Any]]:
+def real_time(priority: int, cpu: int | None, spinning: bool = False) -> Iterator[dict[str, Any]]:
     """Yields what was granted. Start helper processes first, or they inherit it."""
     granted: dict[str, Any] = {"priority": None, "cpu": None, "memory_locked": False}
+    granted["cores_awake"] = False
     with ExitStack() as undo:
         # A full collection takes tens of milliseconds. The loop runs small ones in its slack.
         gc.collect()
@@ -43,9 +44,33 @@ def real_time(priority: int, cpu: int | None) -> Iterator[dict[str, Any]]:
                     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
                     undo.callback(os.sched_setscheduler, 0, policy, setting)
                     granted["priority"] = priority
+            if priority and spinning:
+                # While this file is open, idle cores do not sleep. Waking one can take longer
+                # than the spin, above all in a virtual machine.
+                with suppress(OSError):
+                    latency = os.open("/dev/cpu_dma_latency", os.O_WRONLY)
+                    undo.callback(os.close, latency)
+                    os.write(latency, bytes(4))
+                    granted["cores_awake"] = True
         yield granted
+
+
+def spin_time(asked: float | None, priority: int | None, dt: float) -> float:
+    """How long to busy-wait before a tick. Without priority a wake-up is later, so for longer."""
+    if not priority:
+        return 0.002 if asked is None else asked
+    # At real-time priority nothing else can run meanwhile, and the rest must get a turn.
+    return min(0.0005 if asked is None else asked, dt / 2)
 
 
 def collect_young_garbage() -> None:
     if gc.get_count()[0] > 700:
         gc.collect(0)
+
+
+def give_way() -> None:
+    """For the recorder: never take the core from a loop that has no real-time priority."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            os.nice(5)

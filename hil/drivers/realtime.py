@@ -11,7 +11,7 @@ from hil.drivers.children import Ending, catching_signals
 from hil.drivers.keys import has_keyboard, keyboard
 from hil.drivers.links import discard_backlog, is_embedded, open_links, send
 from hil.drivers.pacer import Pacer, clock
-from hil.drivers.priority import collect_young_garbage, real_time
+from hil.drivers.priority import collect_young_garbage, real_time, spin_time
 from hil.drivers.recording import recording
 from hil.drivers.session import (
     Output,
@@ -54,12 +54,13 @@ class BridgeLoop:
         with ExitStack() as stack:
             ending = stack.enter_context(catching_signals())
             typed = stack.enter_context(keyboard(keys))
-            granted = stack.enter_context(real_time(loop.priority, loop.cpu))
+            granted = stack.enter_context(real_time(loop.priority, loop.cpu, loop.spin != 0))
             links = list(self._links.values())
             for link in links:
                 discard_backlog(link)
             self._epoch = start()
-            pacer = Pacer(links, loop.rate_hz, loop.spin, self._epoch, self._trigger)
+            spin = spin_time(loop.spin, granted["priority"], rig.dt)
+            pacer = Pacer(links, loop.rate_hz, spin, self._epoch, self._trigger)
             try:
                 with suppress(KeyboardInterrupt):
                     self._loop(pacer, ticks, duration or math.inf, ending, typed)

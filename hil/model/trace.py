@@ -84,6 +84,7 @@ class Trace:
         self._pending.clear()
         filled = np.count_nonzero(~np.isnan(table), axis=0) > 0
         line = ",".join(["%r,%d,active", *["%.6g" if used else "" for used in filled[3:]]]) + "\n"
-        text = (line * len(table)) % tuple(table[:, filled].ravel().tolist())
-        self.file.lines.append(text.replace("nan", ""))
+        # Row by row: one large format fragments the heap, which then grows with the run.
+        rows = table[:, filled].tolist()
+        self.file.lines += [(line % tuple(row)).replace("nan", "") for row in rows]
         self.file.flush()

@@ -64,8 +64,8 @@ class RecordPipe:
 class Batcher:
     """Gathers ticks, and sends them on in the slack after one of them."""
 
-    _EVERY = 0.05  # s
-    _MOST = 10  # ticks, so that no one tick pays for many
+    _EVERY = 0.2  # s
+    _MOST = 20  # ticks, so that no one tick pays for many
 
     def __init__(self, pipe: RecordPipe, dt: float) -> None:
         self._pipe = pipe

@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from hil.drivers.children import ignore_signals
+from hil.drivers.priority import give_way
 from hil.frame import Frame
 from hil.record.pipe import HEADER
 from hil.record.recorder import Outcome, Plan, Recorder
@@ -115,6 +116,7 @@ def record(plan: Plan, sources: dict[str, BinaryIO]) -> dict[str, Any]:
 
 def main() -> None:
     ignore_signals()
+    give_way()
     plan, own_name, plant_fd = _read(sys.stdin.buffer)
     sources: dict[str, BinaryIO] = {own_name: sys.stdin.buffer}
     if plant_fd is not None:

@@ -16,7 +16,9 @@ FORMAT = 1
 
 class Loop(Section):
     rate_hz: float = key(100.0, "Ticks per second.", ge=1, le=MAX_RATE_HZ)
-    spin: NonNegative = key(0.0003, "Busy-wait this long before each tick, s. 0 saves the CPU.")
+    spin: NonNegative | None = key(
+        None, "Busy-wait before each tick, s: 0.0005, or 0.002 with no priority. 0 saves the CPU."
+    )
     priority: int = key(50, "Real-time priority to ask for. 0 asks for none.", ge=0, le=99)
     cpu: int | None = key(None, "Pin the loop to this core.", ge=0)
     trigger: str | None = key(None, "Tick when this message arrives; the deadline is a backstop.")

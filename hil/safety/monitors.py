@@ -102,8 +102,10 @@ class ResponseMonitor:
         expected = self._expected
         allowance = self._allowance + 0.15 * abs(expected)
         # Brakes at their limit may fall short of the request, but the car must not speed up.
-        most = max(expected, 0.0) if saturated else expected
-        wrong = not min(expected, 0.0) - allowance < accel < most + allowance
+        least, most = (
+            (0.0, expected) if expected > 0 else (expected, 0.0 if saturated else expected)
+        )
+        wrong = not least - allowance < accel < most + allowance
         self._wrong_for = self._wrong_for + self._dt if wrong and speed > self._crawl else 0.0
         if self._wrong_for > self._patience:
             return f"the car does not follow: {accel:+.1f} m/s² for a command of {command:+.1f}"

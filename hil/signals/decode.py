@@ -71,8 +71,24 @@ class Receiver:
                     return self._refuse("has a stuck counter")
                 self._counters[page] = raw[layout.counter]
             for port, reading in self.ports:
-                if not port.page or all(raw[name] == value for name, value in port.page):
-                    self._read(port, reading, raw, time)
+                if port.page and not _on_page(port, raw):
+                    continue
+                value = raw[port.signal.name]
+                if port.valid and not is_valid(port, raw):
+                    if port.name != "range":
+                        reading.refusal = "is flagged invalid"
+                        continue
+                    reading.present = False
+                elif port.low <= value <= port.high and value not in port.unavailable:
+                    reading.present = True
+                    reading.value = value * port.gain + port.bias
+                else:
+                    self.implausible += 1
+                    reading.refusal = "is out of range or unavailable"
+                    continue
+                reading.time = time
+                reading.updates += 1
+                reading.refusal = ""
             if self.handler:
                 self.handler(raw, time)
         except (KeyError, IndexError, DecodeError):
@@ -81,27 +97,13 @@ class Receiver:
             self._refuse("comes in a malformed frame")
         return None
 
-    def _read(self, port: Port, reading: Reading, raw: Raw, time: float) -> None:
-        value = raw[port.signal.name]
-        if port.valid and not is_valid(port, raw):
-            if port.name != "range":
-                reading.refusal = "is flagged invalid"
-                return
-            reading.present = False
-        elif not port.low <= value <= port.high or value in port.unavailable:
-            self.implausible += 1
-            reading.refusal = "is out of range or unavailable"
-            return
-        else:
-            reading.present = True
-            reading.value = value * port.gain + port.bias
-        reading.time = time
-        reading.updates += 1
-        reading.refusal = ""
-
     def _refuse(self, why: str) -> None:
         for reading in self.watchers:
             reading.refusal = why
+
+
+def _on_page(port: Port, raw: Raw) -> bool:
+    return all(raw[name] == value for name, value in port.page)
 
 
 def is_valid(port: Port, raw: Raw) -> bool:

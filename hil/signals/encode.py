@@ -1,6 +1,7 @@
 """SI values into frames, with counters and checksums."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from hil.frame import Frame
 from hil.signals.layout import Layout, Page, Port
@@ -17,6 +18,7 @@ class Sender:
             (layout.blank | dict(page), [p for p in self.ports if p.page in ((), page)])
             for page in pages or [()]
         ]
+        self._flagged = any(port.valid for port in self.ports)
         self._count = 0
         # Each page's counter must move on, which it would not if the pages filled its cycle.
         self._skip = int(len(self._pages) % layout.modulus == 0)
@@ -27,16 +29,21 @@ class Sender:
         frames = []
         for blank, ports in self._pages:
             raw = blank.copy()
-            voided = None
             for port in ports:
-                value = values[port.name]
-                raw[port.signal.name] = port.raw(value or 0.0)
-                if port.valid and port.valid != voided:
-                    raw[port.valid] = port.flag(value is not None)
-                    voided = port.valid if value is None else voided
+                raw[port.signal.name] = port.raw(values[port.name] or 0.0)
+            if self._flagged:
+                self._set_flags(raw, ports, values)
             if layout.counter:
                 raw[layout.counter] = self._count % layout.modulus
                 self._count += 1
             frames.append(Frame(now, layout.bus, layout.id, layout.encode(raw), layout.fd))
         self._count += self._skip
         return frames
+
+    @staticmethod
+    def _set_flags(raw: dict[str, Any], ports: list[Port], values: Mapping[str, Any]) -> None:
+        # The missing values last, so that a flag that several share says no if any does.
+        for missing in (False, True):
+            for port in ports:
+                if port.valid and (values[port.name] is None) is missing:
+                    raw[port.valid] = port.flag(not missing)

@@ -14,6 +14,8 @@ from hil.signals.checksums import checksum_bits, counter_modulus, make_checksum
 
 Page = tuple[tuple[str, int], ...]  # the multiplexer values that select a signal
 
+_BYTES = [bytes([value]) for value in range(256)]
+
 
 class Layout:
     def __init__(self, bus: str, message: Message, rules: wiring.Message, shipped: bool) -> None:
@@ -32,6 +34,7 @@ class Layout:
         self.modulus = 1
         self.checksum_signal = rules.checksum.signal if rules.checksum else ""
         self.checksum_mask = 0
+        self._checksum_byte: int | None = None  # where it is one whole byte, as it mostly is
         self.checksum: Callable[[bytes], int] | None = None
         self._masks: dict[tuple[str, int], int] = {}
 
@@ -73,6 +76,9 @@ class Layout:
         data = self.message.encode(raw, scaling=False, strict=False)
         if self.checksum is None:
             return data
+        at = self._checksum_byte
+        if at is not None:
+            return data[:at] + _BYTES[self.checksum(data)] + data[at + 1 :]
         return self.flip(data, self.checksum_signal, self.checksum(data))
 
     def flip(self, data: bytes, signal: str, bits: int) -> bytes:
@@ -120,6 +126,10 @@ class Layout:
                 f"gives {checksum_bits(checksum.scheme)}; choose another signal or scheme"
             )
         self.checksum_mask = (1 << signal.length) - 1
+        if signal.length == 8 and signal.start % 8 == (
+            7 if signal.byte_order == "big_endian" else 0
+        ):
+            self._checksum_byte = signal.start // 8
 
 
 @dataclass(slots=True)

@@ -20,12 +20,13 @@ class Gearbox:
         self._upshifts = [shift / ratio for ratio in self._ratios[1:]]  # m/s
         steps = [1 - high / low for low, high in pairwise(self._ratios)]
         self._blend = max(steps, default=0.0) / vehicle.shift_time  # of the ratio, per second
+        self._settled: tuple[Number, Number] | None = None  # a gear and its ratio: nothing to do
         self.gear: Number = 1 + sum(speed > upshift for upshift in self._upshifts)
         self.ratio: Number = self._ratio_of(self.gear)
 
     def step(self, speed: Number, dt: float, gear: Number | None = None) -> None:
         """Follow `gear` if it is known, and otherwise the schedule."""
-        if not self._upshifts:
+        if not self._upshifts or (type(gear) is float and (gear, self.ratio) == self._settled):
             return
         if gear is None:
             lowest = highest = 1
@@ -35,7 +36,9 @@ class Gearbox:
             gear = clip(self.gear, lowest, highest)
         self.gear = gear
         most = self._blend * dt * self.ratio
-        self.ratio = self.ratio + clip(self._ratio_of(gear) - self.ratio, -most, most)
+        wanted = self._ratio_of(gear)
+        self.ratio = clip(wanted, self.ratio - most, self.ratio + most)
+        self._settled = gear, wanted
 
     def engage(self, gear: Number) -> None:
         """Take up a gear at once."""

@@ -1,5 +1,7 @@
 """The real-time measures. Each returns ours and the peer's."""
 
+import os
+import re
 import resource
 import secrets
 import select
@@ -8,13 +10,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import plain
-from tools import HIL, Unavailable, bench, settings
+from tools import HIL, Unavailable, live, settings
 
 import hil
 from hil.bridge.core import Bridge
@@ -31,40 +35,57 @@ from hil.record.recorder import Outcome
 from hil.signals.wiring import wire
 
 SECONDS = 10
-FAST = {"loop.rate_hz": 1000, "scenario.followers": 1}
+QUIET = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+
+
+@contextmanager
+def _car() -> Iterator[dict[str, object]]:
+    """A plant at 100 Hz, there for us and the peer alike. Yields a 1 kHz bridge's settings."""
+    bus = {"bus.can0.channel": "b" + secrets.token_hex(4), "scenario.followers": 1}
+    with ExitStack() as stack:
+        out = stack.enter_context(tempfile.TemporaryDirectory())
+        command = [HIL, "plant", "default", "--no-trace", "--out", out, *settings(bus)]
+        plant = stack.enter_context(subprocess.Popen(command, **QUIET))
+        stack.callback(plant.terminate)
+        os.sched_setaffinity(plant.pid, {0})  # a real car takes no turns on the bridge's core
+        yield bus | {"loop.rate_hz": 1000}
+
+
+def _bridge(values: dict[str, object]) -> dict[str, Any]:
+    summary = live("run", SECONDS, values)
+    assert "active" in summary["vehicles"][0]["modes"]
+    return summary
 
 
 def lateness() -> tuple[float, float]:
     if not shutil.which("cyclictest"):
         raise Unavailable("cyclictest, from Debian's rt-tests")
-    summary = bench(SECONDS, FAST)
-    if not summary["granted"]["priority"]:
-        raise Unavailable("the right to real-time priority")
     command = f"cyclictest --mlockall --priority 50 --interval 1000 --loops {SECONDS}000 --verbose"
-    lines = subprocess.run(command.split(), capture_output=True, text=True).stdout.splitlines()
-    samples = [
-        int(line.split(":")[2])
-        for line in lines
-        if line.replace(":", "").replace(" ", "").isdigit()
-    ]
+    with _car() as values:
+        summary = _bridge(values)
+        if not summary["granted"]["priority"]:
+            raise Unavailable("the right to real-time priority")
+        printed = subprocess.check_output(command.split(), text=True)
+    samples = [int(us) for us in re.findall(r"^ *\d+: *\d+: *(\d+)$", printed, re.MULTILINE)]
     return summary["timing"]["lateness_us"]["p99"], float(np.percentile(samples, 99))
 
 
 def unprivileged() -> tuple[float, float]:
-    ours = bench(SECONDS, FAST | {"loop.priority": 0})["timing"]["lateness_us"]["p99"]
-    late, deadline = [], time.perf_counter()
-    for _ in range(SECONDS * 1000):
-        # Like ours it skips the ticks that are past, so one stall counts once.
-        deadline += 0.001 * (1 + int(late[-1] * 1000 if late else 0))
-        time.sleep(max(deadline - time.perf_counter(), 0))
-        late.append(time.perf_counter() - deadline)
+    with _car() as values:
+        ours = _bridge(values | {"loop.priority": 0})["timing"]["lateness_us"]["p99"]
+        late, deadline = [], time.perf_counter()
+        for _ in range(SECONDS * 1000):
+            # Like ours it skips the ticks that are past, so one stall counts once.
+            deadline += 0.001 * (1 + int(late[-1] * 1000 if late else 0))
+            time.sleep(max(deadline - time.perf_counter(), 0))
+            late.append(time.perf_counter() - deadline)
     return ours, float(np.percentile(late, 99) * 1e6)
 
 
 def flood() -> tuple[float, float]:
     shares = []
     for faults in ('[{kind="flood", rate_hz=8000}]', "[]"):
-        summary = bench(SECONDS, {"scenario.followers": 1, "faults": faults})
+        summary = live("bench", SECONDS, {"scenario.followers": 1, "faults": faults})
         stale = summary["vehicles"][0]["modes"][-1] != "active" or summary["warnings"]
         shares.append(100 if stale else summary["timing"]["missed"] / SECONDS)
     return shares[0], shares[1]
@@ -72,7 +93,7 @@ def flood() -> tuple[float, float]:
 
 def soak(seconds: float) -> str:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    summary = bench(seconds, {"scenario.lead.cycles": seconds // 10})
+    summary = live("bench", seconds, {"scenario.lead.cycles": seconds // 10})
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     busy = (after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime) / seconds
     found = {name: summary[name] for name in ("passed", "timing", "granted", "events")}
@@ -125,7 +146,7 @@ class _Turns:
 
 def whole_tick() -> tuple[float, float]:
     """Means, so that what we do only on some ticks counts too."""
-    channel = secrets.token_hex(4)
+    channel = "b" + secrets.token_hex(4)
     rig = hil.load_rig("default", {"bus.can0.channel": channel, "scenario.followers": 1})
     bridge = Bridge(rig, rig.ego, wire(rig, rig.ego))
     with ExitStack() as stack:
@@ -141,7 +162,7 @@ def whole_tick() -> tuple[float, float]:
 
 
 def latency() -> tuple[float, float]:
-    channel = secrets.token_hex(4)
+    channel = "b" + secrets.token_hex(4)
     values = {"bus.can0.channel": channel, "loop.trigger": "POWERTRAIN_STATE"}
     with tempfile.TemporaryDirectory() as out:
         ours = _answer_time([HIL, "run", "default", "--out", out, *settings(values)], channel)
@@ -150,10 +171,9 @@ def latency() -> tuple[float, float]:
 
 def _answer_time(command: list[str], channel: str) -> float:
     """The median time from a tick's sensor frames to the next command, seen from the car."""
-    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with ExitStack() as stack:
         car, ticks = _link(stack, channel), sensor_ticks()[:600]
-        process = stack.enter_context(subprocess.Popen(command, **quiet))
+        process = stack.enter_context(subprocess.Popen(command, **QUIET))
         stack.callback(process.terminate)
         select.select([car.fileno()], [], [], 30)
         stack.enter_context(real_time(60, None))

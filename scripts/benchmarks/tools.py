@@ -29,8 +29,8 @@ def settings(values: dict[str, Any]) -> list[str]:
     return [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
 
 
-def bench(seconds: float, values: dict[str, Any]) -> dict[str, Any]:
-    """The summary of a `hil bench` that records, and draws its live view on a terminal."""
+def live(command: str, seconds: float, values: dict[str, Any]) -> dict[str, Any]:
+    """The summary of `hil bench` or `hil run` as it records, with its live view on a terminal."""
     ours, theirs = pty.openpty()
 
     def watch() -> None:
@@ -41,9 +41,9 @@ def bench(seconds: float, values: dict[str, Any]) -> dict[str, Any]:
     watcher = threading.Thread(target=watch)
     watcher.start()
     with tempfile.TemporaryDirectory() as out:
-        command = [HIL, "bench", "--json", "--out", out, "--duration", str(seconds)]
+        words = [HIL, command, "default", "--json", "--out", out, "--duration", str(seconds)]
         done = subprocess.run(
-            command + settings(values),
+            words + settings(values),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=theirs,

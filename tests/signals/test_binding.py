@@ -85,8 +85,13 @@ def test_commands_carry_units_constants_counter_and_checksum(wiring):
         (sent,) = sender.frames({"throttle": 0.25, "brake_torque": 1e9, "enable": True}, 0.0)
         toyota = (sum((0x18FEF000).to_bytes(4)) + 8 + sum(sent.data[:7])) % 256
         assert OTHER.decode_message("Demand", sent.data) == {
-            "Gas": 25, "BrakeReq": 10000, "Active": 1, "Mode": 2, "Weak": 0,
-            "Alive": count % 16, "Sum": toyota,
+            "Gas": 25,
+            "BrakeReq": 10000,
+            "Active": 1,
+            "Mode": 2,
+            "Weak": 0,
+            "Alive": count % 16,
+            "Sum": toyota,
         }
 
 
