@@ -1,8 +1,9 @@
-"""Follows the pages on reports, laws, tests and rigs from top to bottom, as a reader would."""
+"""Follows the pages of the manual from top to bottom, as a reader would."""
 
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -42,6 +43,8 @@ def follow(line, monkeypatch):
     "page",
     [
         "rig.md",
+        pytest.param("first-bench.md", marks=[pytest.mark.slow, pytest.mark.realtime]),
+        pytest.param("connecting-a-car.md", marks=[pytest.mark.slow, pytest.mark.realtime]),
         pytest.param("writing-a-law.md", marks=pytest.mark.slow),
         pytest.param("reports.md", marks=pytest.mark.slow),
         pytest.param("testing.md", marks=pytest.mark.slow),
@@ -50,7 +53,8 @@ def follow(line, monkeypatch):
 def test_the_examples_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(sh|python|toml)\n(.*?)```", text_of(page), re.S)
-    assert len(blocks) >= 3
+    assert len(blocks) >= 2
+    shutil.copy(ROOT / "tests" / "samples" / "other.dbc", "car.dbc")  # the reader's own
     for language, code in blocks:
         if named := re.match(r"# (\S+\.(py|toml))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
@@ -72,3 +76,15 @@ def test_the_rig_reference_is_current():
 def test_the_streamed_modes_are_listed_in_their_order():
     listed = text_of("reports.md").partition("`mode` counts from 0:")[2].partition(".")[0]
     assert re.findall(r"`(\w+)`", listed) == list(MODE_NUMBERS)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

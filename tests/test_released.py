@@ -1,0 +1,47 @@
+"""What a release promised: its stored files still open, and its names and frames still hold.
+
+Never edit tests/samples/format1. A new format gets a new folder, and a migration.
+"""
+
+import cantools
+import pytest
+
+import hil
+from hil.drivers.replay import run_replay
+from hil.drivers.session import Output
+from rigging import SAMPLES, SHIPPED
+
+FIRST = SAMPLES / "format1"
+
+
+@pytest.mark.parametrize("name", ["rig/car.toml", "rig/pedals.toml", "run/rig.toml"])
+def test_its_rigs_and_maps_still_run(name):
+    assert hil.simulate(FIRST / name).passed
+
+
+def test_its_runs_still_open_and_replay():
+    run = hil.load_run(FIRST / "run")
+    assert run.passed
+    assert run.vehicle(2)["t"][-1] == 0.19
+    assert run.vehicle(1)["range"].min() == pytest.approx(run.summary["vehicles"][0]["min_gap"])
+    again = run_replay(hil.load_rig(run.path), run.path / "can.log", Output(keep=False))
+    assert again.summary["vehicles"][0]["modes"] == ["active"]
+
+
+def test_its_frames_keep_their_layout():
+    def layout(signal):
+        fields = ("start", "length", "byte_order", "is_signed", "scale", "offset", "unit")
+        return [getattr(signal, field) for field in fields]
+
+    for old in cantools.database.load_file(FIRST / "platoon.dbc").messages:
+        new = SHIPPED.get_message_by_name(old.name)
+        assert (new.frame_id, new.length) == (old.frame_id, old.length)
+        for signal in old.signals:
+            assert layout(new.get_signal_by_name(signal.name)) == layout(signal)
+
+
+def test_its_exports_remain():
+    first = (
+        "HilError HilWarning Law Run Signals State check_law load_rig load_run ops param simulate"
+    )
+    assert [name for name in first.split() if not hasattr(hil, name)] == []
