@@ -8,6 +8,8 @@ REMOTE = 0x4000_0000
 ERROR = 0x2000_0000
 ID_MASK = 0x1FFF_FFFF
 
+FD_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # by data length code
+
 
 class Frame(NamedTuple):
     time: float  # s, on the run's clock

@@ -5,7 +5,7 @@ from typing import Literal
 
 from hil_controllers.law import Law, Signals, State, param
 from hil_controllers.ops import Number, where
-from hil_controllers.parts import RADAR, integrate
+from hil_controllers.parts import RADAR, RADIO_LIMIT, integrate
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Bidirectional(Law):
     reference_speed: float | None = param(
         None, "speed that the integral starts in balance with, m/s; the car's if unset", least=0
     )
-    integral_limit: float = param(500.0, "bound on the integral, m/s", above=0, most=3000)
+    integral_limit: float = param(500.0, "bound on the integral, m/s", above=0, most=RADIO_LIMIT)
 
     def needs(self, index: int) -> tuple[str, ...]:
         radio = ("lead_shared", "rear_shared") if self.integral == "shared" else ()

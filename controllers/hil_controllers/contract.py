@@ -15,12 +15,12 @@ import numpy as np
 
 from hil_controllers.law import Law, Peer, Signals, State
 from hil_controllers.ops import Number
+from hil_controllers.parts import RADIO_LIMIT
 from hil_controllers.registry import ParameterError, build
 from hil_controllers.steady import OPTIONAL, as_accel, cruising
 
 INDICES = (1, 2, 3, 4, 7, 12)
 SPEEDS = (0.0, 5.0, 24.5, 45.0)
-RADIO_LIMIT = 3000.0
 
 
 class ContractError(AssertionError):

@@ -7,6 +7,7 @@ from hil_controllers.law import Law, Signals, State, param
 from hil_controllers.ops import Number, clip, where
 
 RADAR = ("range", "range_rate")
+RADIO_LIMIT = 3000.0  # the size of a shared state that the radio can carry
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 from hil_controllers.law import Signals, State, param
 from hil_controllers.ops import Number, clip, exp, maximum, minimum, sqrt, where
-from hil_controllers.parts import FeedsForward
+from hil_controllers.parts import RADIO_LIMIT, FeedsForward
 
 _TINY = 1e-12
-_RADIO_LIMIT = 3000.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +87,6 @@ class SaturationAware(FeedsForward):
         correction_ahead, deviation_ahead = s.lead_shared
         error = self.alpha * deviation + self.beta * (deviation - deviation_ahead)  # e + (b/a)·ė
         correction = (self.beta * correction_ahead - self.a * error) / (self.alpha + self.beta)
-        state["correction"] = clip(correction, -_RADIO_LIMIT, _RADIO_LIMIT)
-        state["deviation"] = clip(deviation, -_RADIO_LIMIT, _RADIO_LIMIT)
+        state["correction"] = clip(correction, -RADIO_LIMIT, RADIO_LIMIT)
+        state["deviation"] = clip(deviation, -RADIO_LIMIT, RADIO_LIMIT)
         return leader.accel + r_accel + correction

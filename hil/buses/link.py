@@ -12,8 +12,6 @@ import can
 from hil.buses.base import Link, describe, within
 from hil.errors import HilError, suggest, warn
 
-__all__ = ["Link", "open_link"]
-
 _OPEN_TIMEOUT = 15.0  # s; slcan sleeps for 2, and socketcand retries for 10
 _POLLED = ("kvaser", "pcan", "vector", "virtual")
 _CLASSIC_ONLY = ("gs_usb", "serial", "socketcand", "vesc")

@@ -2,9 +2,7 @@
 
 import can
 
-from hil.frame import ERROR, EXTENDED, ID_MASK, REMOTE
-
-FD_LENGTHS = frozenset([*range(9), 12, 16, 20, 24, 32, 48, 64])
+from hil.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE
 
 
 def check_frame(frame_id: int, length: int, fd: bool) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 from hil.buses.base import Link
 from hil.buses.messages import check_frame, to_message
 from hil.buses.port import Port
-from hil.frame import ERROR, Frame
+from hil.frame import ERROR, FD_LENGTHS, Frame
 
 
 class _MemoryPort:
@@ -93,7 +93,6 @@ _SLCAN_FRAME = re.compile(
 )
 # Acknowledgements, and the set-up commands that we hear when the far end is a driver too.
 _SLCAN_CHATTER = re.compile(rb"[zZCOL]?|[SY]\d|s[0-9A-F]{4}")
-_SLCAN_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 
 
 class SlcanLink(_UartLink):
@@ -113,7 +112,7 @@ class SlcanLink(_UartLink):
         self._rest = rest[:200]  # longer than any sound line, so it will still count as damaged
         for line in lines:
             if match := _SLCAN_FRAME.fullmatch(line):
-                length = 0 if line[0] in b"rR" else _SLCAN_LENGTHS[int(match[1] or match[3], 16)]
+                length = 0 if line[0] in b"rR" else FD_LENGTHS[int(match[1] or match[3], 16)]
                 # Some adapters append four digits of timestamp.
                 if len(match[2] or match[4] or b"") - 2 * length in (0, 4):
                     yield line + b"\r"

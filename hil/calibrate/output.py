@@ -1,7 +1,6 @@
 """The files that a calibration leaves. None ever replaces another."""
 
 import json
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ def check_free(out: Path | None) -> None:
 def claim(out: Path | None, name: str) -> Path:
     check_free(out)
     try:
-        folder = out or unused_folder(Path("runs"), re.sub(r"[^\w-]+", "-", name))
+        folder = out or unused_folder(Path("runs"), name)
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise HilError(

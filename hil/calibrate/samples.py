@@ -16,7 +16,7 @@ from hil.rig.schema import Rig
 from hil.rig.wiring import Input
 from hil.signals.decode import Decoder
 from hil.signals.layout import Port
-from hil.signals.wiring import wire
+from hil.signals.wiring import Wiring, wire
 
 STEP = 0.02  # s between samples
 _STALE = 0.25  # s
@@ -76,6 +76,11 @@ def read_samples(rig: Rig, log: Path, pedals: tuple[str, str] | None = None) -> 
     )
 
 
+def require_pedals(wiring: Wiring) -> None:
+    if wiring.actuators != ("throttle", "brake"):
+        raise HilError("outputs: a pedal map needs throttle and brake; bind those two")
+
+
 def _ports(rig: Rig, pedals: tuple[str, str] | None) -> dict[str, Port]:
     wiring = wire(rig, rig.ego)
     wanted = ["speed", "grade", *([] if pedals else ["driver_brake", "driver_throttle"])]
@@ -84,8 +89,7 @@ def _ports(rig: Rig, pedals: tuple[str, str] | None) -> dict[str, Port]:
         for name, signal in zip(("throttle", "brake"), pedals, strict=True):
             ports[name] = wiring.catalog.port(name, Input(signal=signal), "ratio", f"--{name}")
         return ports
-    if wiring.actuators != ("throttle", "brake"):
-        raise HilError("outputs: a pedal map needs throttle and brake; bind those two")
+    require_pedals(wiring)
     return ports | {p.name: p for p in wiring.outputs if p.name in ("throttle", "brake", "enable")}
 
 

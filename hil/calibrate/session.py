@@ -10,7 +10,7 @@ from hil.calibrate.drive import FINISHED, SweepBridge
 from hil.calibrate.fit import LONGEST, Fit, fit_pedals
 from hil.calibrate.output import RIG, check_free, claim, write_json, write_maps, write_text
 from hil.calibrate.rigs import measuring, with_vehicle
-from hil.calibrate.samples import read_samples
+from hil.calibrate.samples import read_samples, require_pedals
 from hil.drivers.session import Output, require_safety
 from hil.errors import HilError, naming
 from hil.record.run import Run
@@ -67,8 +67,7 @@ def _sweep_rig(rig: Rig, top_speed: float, duration: float) -> Rig:
     with naming(rig.source):
         require_safety(sweeping, "calibrate")
         wiring = wire(sweeping, sweeping.ego)
-        if wiring.actuators != ("throttle", "brake"):
-            raise HilError("outputs: a pedal map needs throttle and brake; bind those two")
+        require_pedals(wiring)
         if "driver_brake" not in wiring.inputs:
             raise HilError("inputs.driver_brake: not bound, so a driver could not end the sweep")
     return sweeping

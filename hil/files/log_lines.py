@@ -8,9 +8,7 @@ import re
 from base64 import b64decode
 from collections.abc import Sequence
 
-from hil.frame import ERROR, EXTENDED, ID_MASK, REMOTE, Frame
-
-FD_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # by data length code
+from hil.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE, Frame
 
 
 class Format:

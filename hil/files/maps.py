@@ -21,8 +21,6 @@ from hil.files.tables import (
 from hil.files.text import MEGABYTE
 from hil.signals.units import factor, quantity_of
 
-__all__ = ["Map", "read_pedal_map", "read_pedal_points", "read_torque_map", "write_pedal_map"]
-
 MAX_MAP_BYTES = 4 * MEGABYTE
 _CELLS_NAMED = 5
 

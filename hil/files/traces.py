@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.errors import HilError, suggest, warn
+from hil.files.lookup import Array
 from hil.files.tables import (
     TITLE_ROWS,
     Row,
@@ -20,8 +20,6 @@ from hil.files.tables import (
     words,
 )
 from hil.signals.units import factor
-
-Array = NDArray[np.float64]
 
 MAX_SPEED = 150.0  # m/s
 _MAX_UNSTATED_SPEED = 45.0  # beyond this, numbers with no unit are likelier km/h or mph than m/s

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.drivers.session import tick_count
+from hil.drivers.session import tick_count, tick_time
 from hil.model.fleet import Fleet
 from hil.model.watch import Watch
 from hil.record.figures import Figures, plain
@@ -21,7 +21,6 @@ _BLOCK = 40  # ticks
 class Course:
     def __init__(self, rigs: Sequence[Rig]) -> None:
         self._rigs, rig = rigs, rigs[0]
-        self._rate, self._dt = rig.loop.rate_hz, rig.dt
         fleet = self.fleet = Fleet(rigs)
         with np.errstate(all="ignore"):
             fleet.tick(0.0)  # now, so that a law which cannot take arrays is refused at once
@@ -40,7 +39,7 @@ class Course:
         """Run one block of ticks."""
         fleet, cases = self.fleet, self.fleet.cases
         count = min(_BLOCK, self._ticks - self._done)
-        times = [round(k / self._rate, 6) for k in range(self._done, self._done + count)]
+        times = [tick_time(self._rigs[0], k) for k in range(self._done, self._done + count)]
         (speed, gap, rate, command), accel = self._blocks[:, :count], self._accel[:count]
         with np.errstate(all="ignore"):  # a bare law may diverge, which the watch reports
             for n, now in enumerate(times):
@@ -90,7 +89,7 @@ class Course:
                 "timing": dict(timing),
                 "command": "sim",
                 "level": "model",
-                "duration": round(self._done * self._dt, 6),
+                "duration": round(self._done * rig.dt, 6),
                 "warnings": warnings.get(case, []),
                 **outcome.details,
                 "folder": None,

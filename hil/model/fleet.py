@@ -62,7 +62,6 @@ class Fleet:
         self._said: Message = {key: np.zeros(cases + size) for key in keys}
         self._said_before = self._said
         self._error_said = np.zeros(cases + size)
-        self._exact = first.sensors.ideal and not first.sensors.v2v.leader_rate_hz
         self.senses = Senses(first, cases, radio=bool(sources or keys or self._listeners))
         self.now = 0.0
 
@@ -83,7 +82,7 @@ class Fleet:
                 if radio.taken:
                     radio.taken["error"] = self._error_said
             for pilot in self._listeners:
-                pilot.hear_peers(senses, self._exact)
+                pilot.hear_peers(senses)
         if radio.taken:
             self._relay(radio.taken)
         if self._sharing:
@@ -147,7 +146,7 @@ class Fleet:
         return own + senses.radio.held["error"][:-cases] + hears * drift * senses.radio.age
 
     def _decide(self, heard: Message, again: bool) -> None:
-        parts = [(p.members, p.follow(heard, self._exact, again)) for p in self.pilots]
+        parts = [(p.members, p.follow(heard, self.senses.exact, again)) for p in self.pilots]
         self.request = gather(self.size, parts)
         self.command = self._limits.apply(self.request, self.senses)
 

@@ -83,15 +83,14 @@ class Pilot:
         # A car that minds only its predecessor keeps its place at its own headway.
         return s.error if s.peers else s.error + self.law.extra_gap_of(s.index, s.speed)
 
-    def hear_peers(self, senses: Senses, exact: bool) -> None:
-        """`exact`: radar and radio agree, so it matters not which tells of the car ahead."""
+    def hear_peers(self, senses: Senses) -> None:
         s, radio = self.signals, senses.radio
         errors = radio.held["error"]
         passed = s.error + errors[self.members]
         for peer, (place, adjacent) in zip(s.peers, self._peers, strict=True):
             peer.speed, peer.accel = senses.speeds[place], senses.accels[place]
             peer.error = passed - errors[place]
-            if not exact:
+            if not senses.exact:
                 lead_speed = s.speed + s.range_rate
                 peer.speed = np.where(adjacent, lead_speed, peer.speed)
                 peer.error += (lead_speed - peer.speed) * radio.age

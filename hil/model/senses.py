@@ -62,7 +62,8 @@ class Senses:
         self.radio = Channel(rig, "lead_speed", sensors.v2v.latency)
         self._leader = Channel(rig, "leader_speed", sensors.v2v.latency)
         self._send_due, self._slack = 0.0, rig.dt / 2
-        self._exact = sensors.ideal and not sensors.v2v.leader_rate_hz
+        # Radar and radio agree, so it matters not which tells of the car ahead.
+        self.exact = sensors.ideal and not sensors.v2v.leader_rate_hz
         self._lead: tuple[float, Array, Array] | None = None  # time, speed, acceleration
 
     def update(self, now: float, speed: Array, accel: Array, gap: Array, rate: Array) -> None:
@@ -77,7 +78,7 @@ class Senses:
             return
         radio, leader = self.radio, self._leader
         radio.update(now, lambda: self._moving(self._radio_noise, speed, accel))
-        if self._exact:
+        if self.exact:
             self.speeds, self.accels = speed, accel  # of every car, as the radio tells
             return
         leader.update(now, lambda: self._moving(self._leader_noise, speed[:cases], accel[:cases]))

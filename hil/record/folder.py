@@ -18,7 +18,7 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
     """Claim `out`, or a new folder under `runs/`, by writing the rig into it."""
     try:
         if out is None:
-            out = unused_folder(Path("runs"), re.sub(r"[^\w-]+", "-", Path(source).stem))
+            out = unused_folder(Path("runs"), Path(source).stem)
         if any((out / name).is_file() for name in RUN_FILES):
             raise HilError(f"--out {out}: holds an earlier run; choose a new folder")
         out.mkdir(parents=True, exist_ok=True)
@@ -31,8 +31,13 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
     return out
 
 
+def slug(name: str) -> str:
+    """A name that any file system takes."""
+    return re.sub(r"[^\w-]+", "-", name)
+
+
 def unused_folder(parent: Path, name: str) -> Path:
-    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{name}"
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{slug(name)}"
     parent.mkdir(exist_ok=True)
     for n in count(1):
         folder = parent / (stem if n == 1 else f"{stem}-{n}")

@@ -18,10 +18,9 @@ from hil.errors import HilError, naming
 from hil.record.folder import new_folder
 from hil.rig.load import rig_text
 from hil.rig.schema import Campaign, Rig
-from hil.rig.shipped import shipped_rigs
 from hil.sweep import store
 from hil.sweep.cases import FIGURES, Maker
-from hil.sweep.job import Job, input_files
+from hil.sweep.job import Job, file_finder, input_files
 from hil.sweep.plan import Case, make_plan
 from hil.sweep.store import Row
 from hil.sweep.workers import Pool, local_pool
@@ -41,7 +40,7 @@ class Sweeper:
             keys = tuple(axis.key for axis in plan.axes)
             tables = {name: value for name, value in rig.tables.items() if name != "sweep"}
             self._job = job = Job(rig.source, tables, keys, sweep.level)
-            self._find = _finder(rig, files)
+            self._find = file_finder(rig, files)
             values = [
                 [job.value_with_files(axis.key, value, self._find) for value in axis.values]
                 for axis in plan.axes
@@ -133,7 +132,7 @@ class Sweeper:
             shown["order"] = " ".join(map(str, shown["order"]))
         words = [*self._repeat, "--level", self._job.level]
         for key, value in zip(keys, self._case(number), strict=True):
-            words += ["--set", f"{key}={_toml(value)}"]
+            words += ["--set", f"{key}={_inline_toml(value)}"]
         return {"case": number, **shown, **cells, "command": shlex.join(words)}
 
     def _head(self) -> dict[str, Any]:
@@ -197,30 +196,15 @@ def _write(path: Path, text: str, mode: str, rename: Path | None = None) -> None
         ) from None
 
 
-def _finder(rig: Rig, files: Sequence[Path]) -> Callable[[str], str]:
-    """A file on an axis may lie beside the rig, here, or under a folder of --files."""
-    source = Path(shipped_rigs().get(rig.source, rig.source))
-    found: dict[str, str] = {}
-
-    def find(name: str) -> str:
-        if name not in found:
-            near = [(source if source.is_dir() else source.parent) / name, Path(name)]
-            if not os.path.isabs(name):
-                under = [path for folder in files for path in folder.rglob(name)]
-                near += under if len(under) == 1 else []
-            found[name] = next((os.path.abspath(path) for path in near if path.is_file()), name)
-        return found[name]
-
-    return find
-
-
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _toml(value: Any) -> str:
+def _inline_toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ",".join(f"{_toml(k)}={_toml(v)}" for k, v in value.items()) + "}"
+        return (
+            "{" + ",".join(f"{_inline_toml(k)}={_inline_toml(v)}" for k, v in value.items()) + "}"
+        )
     if isinstance(value, list):
-        return "[" + ",".join(map(_toml, value)) + "]"
+        return "[" + ",".join(map(_inline_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

@@ -9,6 +9,8 @@ from typing import Any
 
 from hil.errors import HilError
 from hil.files.text import read_text
+from hil.rig.schema import Rig
+from hil.rig.shipped import shipped_rigs
 from hil.rig.tables import Tables, map_files, merge, nest
 from hil.sweep.plan import Case
 
@@ -38,6 +40,23 @@ class Job:
     def case_with_files(self, case: Case, change: Callable[[str], str]) -> Case:
         pairs = zip(self.keys, case, strict=True)
         return tuple(self.value_with_files(key, value, change) for key, value in pairs)
+
+
+def file_finder(rig: Rig, files: Sequence[Path]) -> Callable[[str], str]:
+    """A file on an axis may lie beside the rig, here, or under a folder of --files."""
+    source = Path(shipped_rigs().get(rig.source, rig.source))
+    found: dict[str, str] = {}
+
+    def find(name: str) -> str:
+        if name not in found:
+            near = [(source if source.is_dir() else source.parent) / name, Path(name)]
+            if not os.path.isabs(name):
+                under = [path for folder in files for path in folder.rglob(name)]
+                near += under if len(under) == 1 else []
+            found[name] = next((os.path.abspath(path) for path in near if path.is_file()), name)
+        return found[name]
+
+    return find
 
 
 def input_files(job: Job, values: Sequence[Sequence[Any]]) -> dict[str, bytes]:

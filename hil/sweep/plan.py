@@ -70,12 +70,12 @@ def parse_axes(texts: list[str]) -> dict[str, Any]:
         if _numbers(values):
             axes[key] = values
             continue
-        whole = _toml(f"[{values}]")
-        axes[key] = whole if isinstance(whole, list) else list(map(_toml, values.split(",")))
+        whole = _value_of(f"[{values}]")
+        axes[key] = whole if isinstance(whole, list) else list(map(_value_of, values.split(",")))
     return axes
 
 
-def _toml(text: str) -> Any:
+def _value_of(text: str) -> Any:
     """A TOML value, or else a bare string."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -113,9 +113,8 @@ def _values(key: str, spec: Any, drawn: bool) -> tuple[list[Any], bool]:
             steps = (low + (high - low) * n / (count - 1) for n in range(int(count)))
             values = [round(value, 12) + 0.0 for value in steps]
             # Whole numbers suit every numeric key, counts and seeds included.
-            return [int(v) for v in values] if all(
-                v.is_integer() for v in values
-            ) else values, False
+            whole = all(value.is_integer() for value in values)
+            return list(map(int, values)) if whole else values, False
     raise HilError(
         f"sweep.axes.{key}: {spec!r} gives no values; write a list, or LOW:HIGH:COUNT with a "
         "count of 2 or more, or LOW:HIGH together with --draws N"

@@ -3,6 +3,7 @@
 Both are written in `hil_controllers.ops`, so they take one car as floats or many as arrays.
 """
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -68,7 +69,7 @@ class Actuation:
         self.dt = dt
         self.mass: Number = vehicle.mass  # with the rotating parts
         self.limits: dict[str, Number] = {}  # the most that each pedal or current may be
-        self.throttle_travel: Number = 1.5707963267948966  # rad, for a signal that is an angle
+        self.throttle_travel: Number = math.pi / 2  # rad, for a signal that is an angle
         self.saturated: Number = False  # the last request was beyond the actuators
         self.brake_demand: Number | None = None  # T_bd
         self.brake_torque: Number | None = None  # T_br, measured or estimated

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from hil.errors import naming
-from hil.files.maps import Map, read_pedal_map
+from hil.files.lookup import Map
+from hil.files.maps import read_pedal_map
 from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.lag import LaggedDynamics

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
 from hil.errors import HilError
-from hil.files.maps import Map, read_pedal_map, read_pedal_points, read_torque_map, write_pedal_map
+from hil.files.lookup import Map
+from hil.files.maps import read_pedal_map, read_pedal_points, read_torque_map, write_pedal_map
 
 ENGINE = "throttle,1000,3000\n0,-10.5,-30\n30,120,100\n60,150,190\n90,150,200\n"
 PEDAL = "default,0,10\n0,0.3,-0.5\n0.25,1.5,0.5\n0.5,3,2\n"
