@@ -3,6 +3,10 @@
 Never edit tests/samples/format1. A new format gets a new folder, and a migration.
 """
 
+import re
+from importlib import import_module
+from pathlib import Path
+
 import cantools
 import pytest
 
@@ -40,8 +44,27 @@ def test_its_frames_keep_their_layout():
             assert layout(new.get_signal_by_name(signal.name)) == layout(signal)
 
 
-def test_its_exports_remain():
-    first = (
-        "HilError HilWarning Law Run Signals State check_law load_rig load_run ops param simulate"
-    )
-    assert [name for name in first.split() if not hasattr(hil, name)] == []
+EXPORTS = {
+    "hil": "HilError HilWarning Law Run Signals State check_law load_rig load_run ops param"
+    " simulate",
+    "hil.analysis": "Conditions NoLinearModel Stability car_is_stable frequency_response"
+    " impulse_response iqc_figure iqc_gains lane_capacity largest_delay largest_lag"
+    " largest_varying_delay lqr_gains mass_ratio_range pade_gains ring_effort"
+    " saturation_free_rates smallest_headway string_stability",
+    "hil_controllers": "Law ParameterError Peer Signals State build laws param",
+    "hil_controllers.ops": "Number acos clip cos exp maximum minimum sign sin sqrt tanh where",
+}
+
+
+@pytest.mark.parametrize("module", EXPORTS)
+def test_its_exports_remain(module):
+    loaded = import_module(module)
+    assert [name for name in EXPORTS[module].split() if not hasattr(loaded, name)] == []
+
+
+@pytest.mark.parametrize("module", EXPORTS)
+def test_every_export_is_documented_as_public(module):
+    page = "analysis.md" if module == "hil.analysis" else "architecture.md"
+    text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
+    named = re.findall(r"`(\w+)[`(]", text)
+    assert [name for name in import_module(module).__all__ if name not in named] == []

@@ -9,6 +9,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+__all__ = [
+    "Number",
+    "acos",
+    "clip",
+    "cos",
+    "exp",
+    "maximum",
+    "minimum",
+    "sign",
+    "sin",
+    "sqrt",
+    "tanh",
+    "where",
+]
+
 # A float on a car, or an array with one element per car at model level.
 Number: TypeAlias = Any
 

@@ -1,4 +1,7 @@
-"""String stability, margins and gain design, from a law and plain numbers."""
+"""String stability, margins and gain design, from a law and plain numbers.
+
+What is named here is public, and keeps working from release to release.
+"""
 
 from hil.analysis.capacity import lane_capacity
 from hil.analysis.design import iqc_gains, lqr_gains, pade_gains, ring_effort, saturation_free_rates
@@ -11,7 +14,6 @@ from hil.analysis.stability import (
     car_is_stable,
     frequency_response,
     impulse_response,
-    stability_warning,
     string_stability,
 )
 
@@ -34,6 +36,5 @@ __all__ = [
     "ring_effort",
     "saturation_free_rates",
     "smallest_headway",
-    "stability_warning",
     "string_stability",
 ]

@@ -45,7 +45,7 @@ def smallest_headway(law: Law, conditions: Conditions, criterion: Criterion = "l
     first = next((n for n, headway in enumerate(ladder) if holds(headway)), None)
     if first is None:
         return None
-    return edge(holds, ladder[first], ladder[first - 1]) if first else 0.0
+    return _bisect(holds, ladder[first], ladder[first - 1]) if first else 0.0
 
 
 def mass_ratio_range(
@@ -95,13 +95,13 @@ def climb(holds: Callable[[float], bool], good: float, ladder: list[float]) -> f
     """Step from `good` along `ladder`, and return where `holds` first stops being true."""
     for value in ladder:
         if not holds(value):
-            return edge(holds, good, value)
+            return _bisect(holds, good, value)
         good = value
     return math.inf
 
 
-def edge(holds: Callable[[float], bool], good: float, bad: float) -> float:
-    """Bisect, and return a value on the good side."""
+def _bisect(holds: Callable[[float], bool], good: float, bad: float) -> float:
+    """Returns a value on the good side."""
     while abs(good - bad) > 2e-4:
         middle = (good + bad) / 2
         good, bad = (middle, bad) if holds(middle) else (good, middle)

@@ -123,8 +123,8 @@ def test_only_a_string_unstable_rig_earns_a_warning():
     assert "autonomous is string unstable" in warning
 
 
-def test_the_example_in_the_docs_prints_what_it_says(capsys):
+def test_the_examples_in_the_docs_print_what_they_say(capsys):
     page = (Path(__file__).parents[2] / "docs" / "analysis.md").read_text(encoding="utf-8")
-    code = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.S))
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"  # (.*)", code)

@@ -11,6 +11,7 @@ import pytest
 
 from hil import analysis
 from hil.analysis import Conditions, NoLinearModel, string_stability
+from hil.analysis.stability import stability_warning
 from hil.errors import HilError
 from hil_controllers import Law, build, laws
 
@@ -171,7 +172,7 @@ class Differencing(Law):
 def test_a_law_without_the_model_says_why(controller, reason):
     with pytest.raises(NoLinearModel, match=reason):
         string_stability(controller, Conditions(lag=0.1))
-    assert analysis.stability_warning(controller, Conditions(lag=0.1)) is None
+    assert stability_warning(controller, Conditions(lag=0.1)) is None
 
 
 @pytest.mark.parametrize("name", laws())
@@ -181,15 +182,15 @@ def test_default_gains_hold_every_car_with_lag_and_delay(name):
 
 
 def test_warnings():
-    assert analysis.stability_warning(COLUMNS[0], Conditions(lag=0.2)) is None
-    assert "grow by 45 %" in analysis.stability_warning(COLUMNS[1], Conditions(lag=0.2))
-    assert "even one car" in analysis.stability_warning(COLUMNS[1], Conditions(lag=3))
+    assert stability_warning(COLUMNS[0], Conditions(lag=0.2)) is None
+    assert "grow by 45 %" in stability_warning(COLUMNS[1], Conditions(lag=0.2))
+    assert "even one car" in stability_warning(COLUMNS[1], Conditions(lag=3))
 
 
 def test_the_warning_does_not_import_scipy():
     code = (
         "import sys, hil.analysis as a, hil_controllers as c;"
-        "a.stability_warning(c.laws()['sliding'](), a.Conditions(0.2, 0.1));"
+        "a.stability.stability_warning(c.laws()['sliding'](), a.Conditions(0.2, 0.1));"
         "sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
