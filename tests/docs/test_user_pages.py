@@ -69,8 +69,8 @@ def test_the_examples_work(page, tmp_path, monkeypatch):
 
 
 def test_the_rig_reference_is_current():
-    generated = runpy.run_path(str(ROOT / "scripts" / "rig-reference"))["page"]()
-    assert text_of("rig.md") == generated, "run scripts/rig-reference"
+    generated = runpy.run_path(str(ROOT / "scripts" / "rig_reference.py"))["page"]()
+    assert text_of("rig.md") == generated, "run scripts/rig_reference.py"
 
 
 def test_the_streamed_modes_are_listed_in_their_order():

@@ -34,13 +34,13 @@ def test_it_meets_them_through_frames_too(name):
 
 
 def test_the_script_and_the_page_cover_every_rig():
-    for file in ("scripts/papers", "docs/papers.md"):
+    for file in ("scripts/papers.py", "docs/papers.md"):
         text = (ROOT / file).read_text(encoding="utf-8")
         assert [name for name in RIGS if name not in text] == []
 
 
 def test_the_page_holds_what_the_script_prints():
-    command = [sys.executable, ROOT / "scripts" / "papers", "jovanovic"]
+    command = [sys.executable, ROOT / "scripts" / "papers.py", "jovanovic"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
     assert "25.0" in done.stdout
     assert done.stdout.strip() in (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")

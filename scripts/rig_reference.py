@@ -1,5 +1,7 @@
-#!/usr/bin/env python3
-"""Rewrites the tables of docs/rig.md from the rig's models. Run it in the project's environment."""
+"""Rewrites the tables of docs/rig.md from the rig's models.
+
+scripts/python scripts/rig_reference.py
+"""
 
 import json
 import re
@@ -12,7 +14,7 @@ from hil.rig.validate import section_in
 from hil.signals.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "rig.md"
-MARK = "<!-- scripts/rig-reference writes all that follows. -->\n"
+MARK = "<!-- scripts/rig_reference.py writes all that follows. -->\n"
 
 UNITS = {
     None: "",

@@ -1,5 +1,6 @@
-#!/usr/bin/env python3
 """Run the papers' experiments at model level, and print each paper's figure, ours and a verdict.
+
+scripts/python scripts/papers.py [PAPER ...] [--plots DIR]
 
 The tables are Markdown, as in docs/papers.md. The exit status is 1 if a rig misses its [expect].
 """
