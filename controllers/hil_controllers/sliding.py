@@ -74,6 +74,14 @@ class MiniPlatoon(Surface):
     def listens_to(self, index: int) -> tuple[int, ...]:
         return ((index - 1) // self.size * self.size,)
 
+    def cautions(self, s: Signals) -> tuple[str, ...]:
+        if s.index == 1 or (s.index - 1) % self.size:
+            return ()
+        return (
+            f"{self.name} is string stable only within a group: errors may grow from one group"
+            ' to the next. Raise size, or use law = "hybrid"',
+        )
+
     def step(self, s: Signals, state: State) -> Number:
         return self.slide(s, s.peers[0])[0]
 
@@ -102,6 +110,9 @@ class Hybrid(MiniPlatoon):
 
     def needs(self, index: int) -> tuple[str, ...]:
         return self.inputs if index % self.size else RADAR
+
+    def cautions(self, s: Signals) -> tuple[str, ...]:
+        return ()  # the headway between the groups absorbs their errors
 
     def extra_gap(self, speed: Number) -> Number:
         return 0.0 * speed  # inside a group

@@ -124,3 +124,13 @@ def test_a_long_run_shows_progress_and_can_be_interrupted(hil, tmp_path):
     process.send_signal(signal.SIGINT)
     process.communicate(timeout=60)
     assert '"interrupted"' in (tmp_path / "run" / "summary.json").read_text()
+
+
+@pytest.mark.parametrize("level", ["frames", "model"])
+@pytest.mark.parametrize(
+    ("law", "warned"), [("mini_platoon", 1), ("mini_platoon_lead", 1), ("hybrid", 0)]
+)
+def test_groups_with_no_headway_between_them_earn_a_warning(law, warned, level):
+    keys = {"controller.law": law, "scenario.followers": 5, "scenario.duration": 0.1}
+    warnings = simulate("default", keys, level=level).summary["warnings"]
+    assert [text.partition(":")[0] for text in warnings] == ["follower 4"] * warned
