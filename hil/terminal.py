@@ -1,9 +1,12 @@
 """Text for the terminal."""
 
+import os
 import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+
+from hil.errors import HilError
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -14,8 +17,14 @@ def printable(text: object) -> str:
 
 
 def say(text: object = "") -> None:
-    """A result, on standard output."""
-    print(printable(text))
+    """A result, on standard output. A reader that has left, as `head` does, changes no verdict."""
+    try:
+        print(printable(text), flush=True)
+    except OSError as error:
+        with open(os.devnull, "w") as nowhere:  # or the flush at exit fails again
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise HilError(f"standard output: {error.strerror}; send it elsewhere") from None
 
 
 def note(text: object) -> None:

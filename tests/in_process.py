@@ -4,7 +4,7 @@ import contextlib
 import io
 from types import SimpleNamespace
 
-from hil.cli import make_app
+from hil.cli.app import make_app
 
 
 def cli(*args):

@@ -1,17 +1,10 @@
-"""The `hil` command. Each file beside this one is a command, imported only when it is needed."""
+"""The `hil` command. Each of `COMMANDS` is a file beside this one, imported only when needed."""
 
 import atexit
 import gc
 import os
 import sys
 import warnings
-from importlib import import_module
-from typing import Annotated, Any
-
-import typer
-
-from hil.errors import HilError
-from hil.terminal import note, say
 
 # In the order of `hil --help`. Each module has a function `command`.
 COMMANDS = [
@@ -30,41 +23,14 @@ COMMANDS = [
 ]
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        say(f"platoon-hil {version('platoon-hil')}")
-        raise typer.Exit
-
-
-def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Take a longitudinal vehicle controller from a paper to a moving car. Try `hil bench`.
-
-    Exit status: 0 passed, 1 ran and failed, 2 could not start.
-    """
-
-
-def make_app(names: list[str]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_top)
-    for name in names:
-        app.command(name)(import_module(f"hil.cli.{name}").command)
-    return app
-
-
 def main() -> None:
-    args = sys.argv[1:]
+    try:
+        _run(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _run(args: list[str]) -> None:
     # For a quick start: importing makes many objects and no garbage, and our matrices are too
     # small for a pool of threads.
     gc.set_threshold(100_000)
@@ -77,14 +43,23 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a narrow code page must not end a run
+
+    # Imported here, so that Ctrl-C while they load is caught.
+    from contextlib import nullcontext
+
+    from hil.cli.app import make_app
+    from hil.cli.stdout import reserved
+    from hil.errors import HilError
+    from hil.terminal import note
+
     shown: set[str] = set()
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: object, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             note(f"warning: {message}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), reserved() if "--json" in args else nullcontext():
         warnings.showwarning = show
         try:
             make_app(args[:1] if args and args[0] in COMMANDS else COMMANDS)(args, prog_name="hil")

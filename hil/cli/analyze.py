@@ -1,10 +1,10 @@
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from hil.cli import options as o
+from hil.cli.stdout import say_json
 from hil.errors import HilError
 from hil.terminal import columns, number, say
 
@@ -63,7 +63,7 @@ def command(
     else:
         found = design_gains(loaded, design, effort, delay_bound, delay_rate)
     if as_json:
-        print(json.dumps(found, indent=1))
+        say_json(found)
     else:
         say("\n".join(_describe(found) if design is None else _as_toml(found)))
 

@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -6,6 +5,7 @@ import typer
 from typer import Argument, Option
 
 from hil.cli import options as o
+from hil.cli.stdout import say_json
 from hil.errors import HilError
 from hil.terminal import columns, note, say
 
@@ -74,7 +74,7 @@ def command(
             note(f"Sweeping for {seconds:g} s, from rest up to {top:g} m/s.")
             result = session.from_sweep(loaded, top, seconds, o.output(out, False), sim)
     if as_json:
-        print(json.dumps(result, indent=1))
+        say_json(result)
     else:
         lines = _repaired(result) if repair else _fitted(result)
         if "files" in result:

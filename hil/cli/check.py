@@ -1,17 +1,17 @@
-import json
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from hil.cli import options as o
+from hil.cli.stdout import say_json
 from hil.terminal import columns, number, say
 
 
 def _print_schema(wanted: bool) -> None:
     if wanted:
-        from hil.rig.json_schema import schema_text
+        from hil.rig.json_schema import rig_schema
 
-        print(schema_text(), end="")
+        say_json(rig_schema())
         raise Exit
 
 
@@ -45,7 +45,7 @@ def command(
         found["listen"] = capture.listen(loaded, listen)
         found["passed"] = found["listen"]["would_engage"]
     if as_json:
-        print(json.dumps(found, indent=1))
+        say_json(found)
     elif listen is None:
         _show(found)
     else:

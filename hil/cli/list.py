@@ -1,6 +1,5 @@
-import json
-
 from hil.cli import options as o
+from hil.cli.stdout import say_json
 from hil.terminal import columns, say
 
 
@@ -21,7 +20,7 @@ def command(as_json: o.Json = False) -> None:
     if as_json:
         keys = ("interface", "channel", "description")
         ports = [dict(zip(keys, adapter, strict=True)) for adapter in found]
-        print(json.dumps({"rigs": rigs, "laws": described, "adapters": ports}, indent=1))
+        say_json({"rigs": rigs, "laws": described, "adapters": ports})
         return
     say("Rigs\n" + columns([["", *entry] for entry in rigs.items()], left=3))
     say("\nLaws\n" + columns([["", *entry] for entry in described.items()], left=3))

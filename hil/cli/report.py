@@ -1,4 +1,3 @@
-import json
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from hil.cli import options as o
+from hil.cli.stdout import say_json
 from hil.errors import HilError
 from hil.terminal import say
 
@@ -57,7 +57,10 @@ def command(
 
         report_sweep(runs[0], panel or (), page, image)
     written = {key: str(path) for key, path in (("report", page), ("image", image)) if path}
-    say(json.dumps(written) if as_json else "\n".join(written.values()))
+    if as_json:
+        say_json(written)
+    else:
+        say("\n".join(written.values()))
 
 
 def _runs(runs: list[Path], selection: "Selection", page: Path | None, image: Path | None) -> None:

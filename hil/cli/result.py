@@ -1,10 +1,10 @@
 """A run's summary for people, and the exit status that goes with it."""
 
-import json
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
+from hil.cli.stdout import say_json
 from hil.terminal import columns, note, number, say
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def show(run: "Run", as_json: bool) -> None:
     for warning in run.summary.get("warnings", ()):
         note(f"warning: {warning}")
     if as_json:
-        print(json.dumps(run.summary, indent=1))
+        say_json(run.summary)
     else:
         say("\n".join(describe(run.summary)))
 

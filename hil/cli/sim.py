@@ -1,4 +1,3 @@
-import json
 import re
 from pathlib import Path
 from time import perf_counter
@@ -8,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from hil.cli import options as o
 from hil.cli.result import conclude, show
+from hil.cli.stdout import say_json
 from hil.errors import HilError, naming
 from hil.record.folder import RUN_FILES
 from hil.record.junit import Case, write_junit
@@ -105,7 +105,7 @@ def _conclude_all(cases: list[Case], as_json: bool) -> None:
         for run in runs:
             for warning in run.get("warnings", ()):
                 note(f"warning: {run['rig']}: {warning}")
-        print(json.dumps({"format": 1, "passed": not failed, "runs": runs}, indent=1))
+        say_json({"format": 1, "passed": not failed, "runs": runs})
     else:
         count = f"{len(cases) - len(failed)} of {len(cases)} rigs passed"
         say(f"FAILED  {count}; not {', '.join(failed)}" if failed else f"PASSED  {count}")

@@ -1,4 +1,3 @@
-import json
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ import typer
 from typer import Option
 
 from hil.cli import options as o
+from hil.cli.stdout import say_json
 from hil.errors import HilError
 from hil.terminal import columns, note, say
 
@@ -79,7 +79,7 @@ def command(
         sweep = sweeper.run(out, jobs, scheduler, timeout, progress)
     result = _result(sweep)
     if as_json:
-        print(json.dumps(result, indent=1))
+        say_json(result)
     else:
         say("\n".join(_describe(sweep, result)))
     raise typer.Exit(0 if result["passed"] else 1)

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -60,3 +62,27 @@ def test_list_and_check(hil):
 
 def test_text_cannot_steer_the_terminal():
     assert printable("a\x1b[2Jb\rλ\n") == "a\\x1b[2Jb\\rλ\n"
+
+
+def test_a_law_that_prints_does_not_spoil_the_json(hil, tmp_path):
+    assert "mine/my_law.py" in json.loads(hil("init", "mine", "--json").stdout)["files"]
+    with (tmp_path / "mine/my_law.py").open("a") as law:
+        law.write("print('from Python')\nimport os\nos.write(1, b'from C')\n")
+    done = hil("sim", "mine", "--duration", 0.1, "--json")
+    assert json.loads(done.stdout)["passed"]
+    assert "from Python" in done.stderr
+    assert "from C" in done.stderr
+
+
+def test_a_reader_that_leaves_does_not_change_the_verdict(hil):
+    process = hil.start("sim", "default", "--duration", 0.1)
+    process.stdout.close()
+    with process.stderr:
+        assert "Error" not in process.stderr.read()
+    assert process.wait() == 0
+
+
+def test_ctrl_c_while_it_loads_shows_no_traceback(tmp_path):
+    (tmp_path / "typer.py").write_text("raise KeyboardInterrupt")
+    done = subprocess.run([sys.executable, "-m", "hil", "list"], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

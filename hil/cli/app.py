@@ -1,0 +1,41 @@
+"""The parser of the `hil` command."""
+
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from hil.terminal import say
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"platoon-hil {version('platoon-hil')}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Take a longitudinal vehicle controller from a paper to a moving car. Try `hil bench`.
+
+    Exit status: 0 passed, 1 ran and failed, 2 could not start.
+    """
+
+
+def make_app(names: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top)
+    for name in names:
+        app.command(name)(import_module(f"hil.cli.{name}").command)
+    return app
