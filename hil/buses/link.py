@@ -24,6 +24,14 @@ _LISTEN_ONLY = {
 }
 
 
+def check_interface(name: str, interface: str, fd: bool) -> None:
+    if interface != "embedded" and interface not in can.VALID_INTERFACES:
+        remedy = suggest(interface, can.VALID_INTERFACES)
+        raise HilError(f"bus.{name}.interface: unknown interface '{interface}'; {remedy}")
+    if fd and interface in _CLASSIC_ONLY:
+        raise HilError(f"bus.{name}.fd: {interface} cannot carry CAN FD; remove the key")
+
+
 def open_link(
     name: str,
     interface: str,
@@ -44,11 +52,7 @@ def open_link(
     if not log.handlers:
         log.addHandler(logging.NullHandler())
 
-    if interface != "embedded" and interface not in can.VALID_INTERFACES:
-        remedy = suggest(interface, can.VALID_INTERFACES)
-        raise HilError(f"bus.{name}.interface: unknown interface '{interface}'; {remedy}")
-    if fd and interface in _CLASSIC_ONLY:
-        raise HilError(f"bus.{name}.fd: {interface} cannot carry CAN FD; remove the key")
+    check_interface(name, interface, fd)
     links: list[Link] = []
     try:
         if interface == "embedded":

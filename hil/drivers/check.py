@@ -4,6 +4,7 @@ from typing import Any
 
 from hil.bridge.core import Bridge
 from hil.buses.capacity import Traffic, uart_load
+from hil.buses.link import check_interface
 from hil.errors import naming, warn
 from hil.plant.emulator import Emulator
 from hil.record.verdict import check_expect
@@ -14,6 +15,8 @@ from hil.signals.wiring import trigger_of
 
 def check_rig(rig: Rig) -> dict[str, Any]:
     with naming(rig.source):
+        for name, bus in rig.buses.items():
+            check_interface(name, bus.interface, bus.fd)
         emulator = Emulator(rig, external=True)
         wiring = emulator.wiring
         bridge = Bridge(rig, rig.ego, wiring)

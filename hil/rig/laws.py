@@ -12,7 +12,6 @@ from typing import Any
 from hil.errors import HilError, suggest
 from hil.files.text import read_text
 from hil.rig.law_slips import check_class, place_of, remedy_for
-from hil.rig.tables import HOST_KEYS
 from hil_controllers import Law, ParameterError, build, laws
 
 ENTRY_POINT_GROUP = "hil.laws"
@@ -33,11 +32,7 @@ def _build(cls: type[Law], values: Mapping[str, Any], prefix: str) -> Law:
     try:
         return build(cls, values)
     except ParameterError as error:
-        hint = ""
-        if error.key not in fields:
-            nearest = suggest(error.key, HOST_KEYS)
-            hint = f" Or, of the table's own keys, {nearest}" if "mean" in nearest else ""
-        raise HilError(f"{(prefix + error.key).rstrip('.')}: {error}{hint}") from None
+        raise HilError(f"{(prefix + error.key).rstrip('.')}: {error}") from None
     except Exception as error:
         raise HilError(f"{prefix}law: {blame(error, cls)}") from None
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError, naming, suggest
+from hil.errors import HilError, naming, suggest, warn
 from hil.files.text import read_toml
 from hil.rig.platoon import make_leader, make_platoon
 from hil.rig.rules import check_rules
@@ -14,6 +14,9 @@ from hil.rig.schema import FORMAT, Rig
 from hil.rig.shipped import DBCS, shipped_rigs
 from hil.rig.tables import Tables, fold_case, map_files, merge, nest
 from hil.rig.validate import validate
+
+# Files that are given for a rig by mistake, where a complaint about TOML would mislead.
+_NOT_RIGS = (".dbc", ".py", ".csv", ".json", ".log", ".asc", ".blf", ".trc", ".mf4", ".gz")
 
 
 def load_rig(
@@ -28,6 +31,9 @@ def load_rig(
     search for files that the rig names and that do not lie beside it.
     """
     source = os.fspath(rig)
+    for folder in files:
+        if not os.path.isdir(folder):
+            raise HilError(f"--files {folder}: no such folder; name the one that holds the files")
     tables = _read(_locate(source, Path()), ())
     with naming(source):
         return build_rig(_overridden(tables, overrides or {}), source, [Path(f) for f in files])
@@ -75,6 +81,8 @@ def rig_text(rig: Rig) -> str:
 
 def _overridden(tables: Tables, overrides: Mapping[str, Any]) -> Tables:
     plain = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in overrides.items()}
+    if "extends" in plain:
+        raise HilError("extends: cannot be overridden; write it in the rig file")
     over = nest(plain, tables)
     _anchor(over, Path())
     return merge(tables, over)
@@ -99,8 +107,17 @@ def _locate(name: str, folder: Path) -> Path:
 def _read(path: Path, children: tuple[Path, ...]) -> Tables:
     if path.resolve() in children:
         raise HilError(f"{path}: extends: the rig extends itself; break the circle")
-    with naming(str(path)):
-        tables: Tables = fold_case(read_toml(path))
+    try:
+        with naming(str(path)):
+            tables: Tables = fold_case(read_toml(path))
+    except HilError:
+        if path.suffix.lower() in _NOT_RIGS:
+            raise HilError(
+                f"{path}: is not a rig; give a .toml file, or a name from `hil list`"
+            ) from None
+        raise
+    if not tables:
+        warn(f"{path}: is empty, so every key has its default; was it saved?")
     _anchor(tables, path.parent)
     parent = tables.pop("extends", None)
     if parent is None:
@@ -120,8 +137,11 @@ def _anchor(tables: Tables, folder: Path) -> None:
     """Make absolute the files that exist. `_find` looks for the rest, once overrides are in."""
 
     def anchored(_key: str, name: str) -> str:
-        path = folder / os.path.expanduser(name)
-        return os.path.abspath(path) if os.path.isfile(path) else name
+        for spelling in (name, name.replace("\\", "/")):  # a rig may come from Windows
+            path = folder / os.path.expanduser(spelling)
+            if os.path.isfile(path):
+                return os.path.abspath(path)
+        return name
 
     map_files(tables, anchored)
 
@@ -133,13 +153,13 @@ def _find(key: str, name: str, folders: Sequence[Path], origin: str) -> str:
     if key.endswith(".dbc") and path.name == name and os.path.isfile(DBCS / name):
         return name  # a shipped DBC stays a bare name, which holds on any machine
     for folder in folders if not path.is_absolute() else ():
-        if not folder.is_dir():
-            raise HilError(f"--files {folder}: no such folder")
         found = [folder / path] if (folder / path).is_file() else sorted(folder.rglob(name))
         if len(found) > 1:
             raise HilError(f"{key}: '{name}' is both {found[0]} and {found[1]}; --set the one")
         if found:
             return os.path.abspath(found[0])
+    if os.path.isdir(path):
+        raise HilError(f"{key}: '{name}' is a folder; name a file in it")
     raise HilError(
         f"{key}: no file '{name}'. Paths are relative to the rig; correct it, or give the folder "
         f"that holds it with --files DIR. {origin}".rstrip()

@@ -19,14 +19,26 @@ def validate(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _
     place = [part for part in error["loc"] if part not in ("str", "int", "list[int]")]
     given = error["input"]
     if error["type"] == "extra_forbidden":
-        problem = f"unknown key; {suggest(str(place[-1]), _keys(model, place[:-1]))}"
+        word, keys = str(place[-1]), _keys(model, place[:-1])
+        homes = [] if place[:-1] else _homes(model, word)
+        remedy = f"did you mean {' or '.join(homes)}?" if homes else suggest(word, keys)
+        problem = f"unknown key; {remedy}"
     elif error["type"] == "missing":
         problem = "missing; add this key"
-    elif error["type"] == "literal_error" and isinstance(given, str):
+    elif error["type"] == "literal_error" and isinstance(given, str) and not given.isdigit():
         choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         problem = f"'{given}' is unknown; {suggest(given, choices)}"
     elif error["type"] in ("model_type", "dict_type"):
         problem = f"should be a table, not {_short(given)}"
+        if place[:-1] == ["bus"]:
+            problem += "; give the bus a name, as in [bus.can0]"
+    elif error["type"] == "list_type" and isinstance(given, dict):
+        problem = (
+            f"should be a list of tables; write [[{place[-1]}]] in a file, "
+            f"or --set '{place[-1]}=[{{…}}]'"
+        )
+    elif error["type"] == "bool_type":
+        problem = f"should be true or false, in lower case and unquoted, not {_short(given)}"
     else:
         problem = f"{error['msg'].removeprefix('Input ')}, not {_short(given)}"
     raise HilError(f"{prefix}{'.'.join(map(str, place))}: {problem}")
@@ -48,6 +60,16 @@ def _keys(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
             named = getattr(annotation, "__origin__", None) is dict
             model = section_in(annotation) or model
     return list(model.model_fields)
+
+
+def _homes(model: type[BaseModel], word: str) -> list[str]:
+    """The plain tables that have this key, for one that was written outside its table."""
+    return [
+        f"'{name}.{word}'"
+        for name, field in model.model_fields.items()
+        if isinstance(field.annotation, type)
+        and word in getattr(field.annotation, "model_fields", ())
+    ]
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:

@@ -167,7 +167,7 @@ def _actuators(car: Car, actuation: Actuation, written: list[Port]) -> tuple[str
         if bound == set(choice):
             return choice
     raise HilError(
-        f"outputs: {' and '.join(sorted(bound)) or 'nothing'} cannot drive a "
+        f"outputs: {' and '.join(sorted(bound)) or 'nothing is bound, which'} cannot drive a "
         f"'{car.vehicle.kind}' vehicle; bind {', or '.join(' and '.join(c) for c in choices)}"
     )
 

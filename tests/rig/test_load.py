@@ -4,6 +4,7 @@ import pytest
 
 from hil import HilError, HilWarning, load_rig
 from hil.drivers.check import check_rig
+from hil.rig.advice import advise
 from hil.rig.load import rig_text
 from hil.rig.shipped import shipped_rigs
 from hil.rig.tables import parse_settings
@@ -48,6 +49,10 @@ def write(folder, text, name="rig.toml"):
         ("[loop]\ntrigger = 'RADAR_FRONT'", ["loop.trigger", "25 Hz"]),
         ("[[cars]]\nindex = 4", ["cars.0", "scenario.followers"]),
         ("[expect]\nfigures = [{name = 'min_gp', min = 1}]", ["expect.figures.0", "'min_gap'"]),
+        ("format = '1'", ["format", "should be 1, not '1'"]),
+        ("[bus]\ninterface = 'slcan'", ["bus.interface", "[bus.can0]"]),
+        ("[bus.a]\ninterface = 'socketcn'", ["bus.a.interface", "'socketcan'"]),
+        ("[bus.a]\ndbc = '..'", ["bus.a.dbc", "is a folder"]),
         ("format = 2", ["format", "upgrade"]),
         ("extends = 'rig.toml'", ["extends itself"]),
         ("extends = 'defalt'", ["extends", "'default'"]),
@@ -77,7 +82,9 @@ def test_a_bad_rig_is_refused_with_file_key_and_remedy(tmp_path, text, words):
 
 
 def test_an_empty_file_is_the_default_rig(tmp_path):
-    ours, shipped = load_rig(write(tmp_path, "")), load_rig("default")
+    with pytest.warns(HilWarning, match="is empty"):
+        ours = load_rig(write(tmp_path, ""))
+    shipped = load_rig("default")
     assert ours.model_dump(exclude={"title"}) == shipped.model_dump(exclude={"title"})
 
 
@@ -142,3 +149,37 @@ def test_a_resolved_rig_is_the_same_rig(name, tmp_path, request):
     assert again.platoon[-1].law == rig.platoon[-1].law
     assert [car.plant for car in again.platoon] == [car.plant for car in rig.platoon]
     assert tomllib.loads(rig_text(again)) == tomllib.loads(text)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "ending"),
+    [
+        ({"gap": 3}, "did you mean 'controller.gap'?"),
+        ({"controller.gapp": 3}, "integral_limit"),
+        ({"faults.0.kind": "drop"}, "write [[faults]] in a file, or --set 'faults=[{…}]'"),
+        ({"sensors.ideal": "True"}, "in lower case and unquoted, not 'True'"),
+        ({"extends": "vcan"}, "write it in the rig file"),
+    ],
+)
+def test_a_mistaken_override_gets_its_remedy(overrides, ending):
+    with pytest.raises(HilError) as refusal:
+        load_rig("default", overrides)
+    assert str(refusal.value).endswith(ending)
+
+
+def test_a_log_for_a_rig_and_a_missing_folder_are_named(tmp_path):
+    with pytest.raises(HilError, match="is not a rig"):
+        load_rig(write(tmp_path, "(0.0) can0 100#00", "can.log"))
+    with pytest.raises(HilError, match="no such folder"):
+        load_rig("default", files=[tmp_path / "nowhere"])
+
+
+def test_a_windows_path_is_found_anywhere(tmp_path):
+    trace = write(tmp_path, "t,speed\n0,1\n1,2\n", "data/lead.csv")
+    rig = load_rig(write(tmp_path, r"scenario.lead = { kind = 'trace', file = 'data\lead.csv' }"))
+    assert rig.scenario.lead.file == str(trace)
+
+
+def test_a_fault_after_the_end_earns_a_warning():
+    with pytest.warns(HilWarning, match="faults.0 never strikes"):
+        advise(load_rig("safety/radar_lost", {"scenario.duration": 0.1}))
