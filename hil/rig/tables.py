@@ -1,6 +1,7 @@
 """Rig files as plain tables: merging them, overriding keys and finding the files they name."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -67,9 +68,15 @@ def parse_settings(settings: Iterable[str]) -> Tables:
                 raise HilError(
                     f"--set {setting}: not a TOML value ({error}); put strings in double quotes"
                 ) from None
-            value = text.strip()
+            value = bare_value(text)
         values[path.strip()] = value
     return values
+
+
+def bare_value(text: str) -> str | float:
+    """What is not TOML is a string, unless it is a number typed as `.5` or `5.`."""
+    text = text.strip()
+    return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
 
 
 def nest(values: Tables, base: Tables) -> Tables:

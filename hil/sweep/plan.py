@@ -11,6 +11,7 @@ from typing import Any
 from hil.errors import HilError
 from hil.rig.platoon import places
 from hil.rig.schema import Campaign, Rig
+from hil.rig.tables import bare_value
 from hil.sweep.store import Axis
 
 MAX_CASES = 1_000_000
@@ -80,7 +81,7 @@ def _value_of(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return text.strip()
+        return bare_value(text)
 
 
 def _flat(axes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

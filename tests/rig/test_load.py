@@ -113,6 +113,7 @@ def test_settings_are_toml_values_or_bare_words():
     given = ["a.b=1.5", "c=aicc", "d=[1, 2]", "e={ kind = 'brake' }", "f=/dev/tty=0", "g=false"]
     expected = [1.5, "aicc", [1, 2], {"kind": "brake"}, "/dev/tty=0", False]
     assert list(parse_settings(given).values()) == expected
+    assert parse_settings(["a=-.5", "b=5.", "c=."]) == {"a": -0.5, "b": 5.0, "c": "."}
     with pytest.raises(HilError, match="KEY=VALUE"):
         parse_settings(["gap"])
     with pytest.raises(HilError, match="double quotes"):
