@@ -101,7 +101,8 @@ def main() -> None:
         ending.reason = "the bridge"
 
     def start() -> float:
-        print("ready", file=answers, flush=True)
+        with suppress(BrokenPipeError):  # the parent has given up, as the next read shows
+            print("ready", file=answers, flush=True)
         try:
             wall: float | None = pickle.load(orders)
         except EOFError:
