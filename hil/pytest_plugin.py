@@ -1,7 +1,6 @@
 """The `hil_run` fixture. pytest loads this in every project, so it imports the rest only on use."""
 
 import os
-import re
 from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
@@ -44,6 +43,7 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
     """
     from hil.drivers.targets import Unplayable, run_on
     from hil.errors import HilError
+    from hil.record.folder import slug
     from hil.rig.load import load_rig
     from hil.rig.tables import parse_settings
     from hil.terminal import printable
@@ -51,7 +51,7 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
     option, here = request.config.getoption, request.path.parent
     start = request.config.invocation_params.dir
     parent = start / option("hil_out") if option("hil_out") else tmp_path
-    stem = re.sub(r"[^\w-]+", "-", request.node.name).strip("-")[:80]
+    stem = slug(request.node.name).strip("-")[:80]
 
     def run(
         rig: str | os.PathLike[str] = "default",

@@ -87,12 +87,12 @@ def has_vcan():
     return os.path.exists("/sys/class/net/vcan0")
 
 
-def eventually(condition, patience=10.0):
+def eventually(condition, patience=10.0, every=0.001):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + patience
     while not (value := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.001)
+        time.sleep(every)
     return value
 
 

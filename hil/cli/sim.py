@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,7 @@ from hil.cli import options as o
 from hil.cli.result import conclude, show
 from hil.cli.stdout import say_json
 from hil.errors import HilError, naming
-from hil.record.folder import RUN_FILES
+from hil.record.folder import RUN_FILES, slug
 from hil.record.junit import Case, write_junit
 from hil.terminal import note, say
 
@@ -71,7 +70,7 @@ def command(
 def _folders(out: Path | None, rigs: list[str]) -> list[Path | None]:
     if out is None:
         return [None] * len(rigs)
-    names = [re.sub(r"[^\w-]+", "-", Path(rig).stem) for rig in rigs]
+    names = [slug(Path(rig).stem) for rig in rigs]
     if len({name.lower() for name in names}) < len(names):
         names = [f"{n}-{name}" for n, name in enumerate(names, 1)]
     for name in names:

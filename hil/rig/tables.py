@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from hil.errors import HilError
+from hil_controllers.registry import HOST_KEYS
 
 Tables = dict[str, Any]
 
-HOST_KEYS = ("law", "index", "gap", "set_speed", "stop_speed")
 MAP_KEYS = ("torque_map", "accel_map", "brake_map")
 _WORDS = ("kind", "interface", "scheme", "send", "safe_state", "modes", "never", "final_mode")
 

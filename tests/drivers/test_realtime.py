@@ -7,6 +7,7 @@ import select
 import signal
 import sys
 import time
+from functools import partial
 
 import can
 import numpy as np
@@ -14,21 +15,14 @@ import pytest
 
 from hil import load_run
 from rigging import SAMPLES, SHIPPED
-from wires import serial_cable
+from wires import eventually, serial_cable
 
 pytestmark = [
     pytest.mark.realtime,
     pytest.mark.skipif(sys.platform == "win32", reason="needs signals and pseudo-terminals"),
 ]
 ONE = ("--set", "scenario.followers=1")
-
-
-def wait_for(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
-    return found
+wait_for = partial(eventually, patience=30, every=0.02)
 
 
 def rows(folder):
