@@ -6,6 +6,8 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import NamedTuple
 
+from cantools.database.errors import DecodeError
+
 from hil.errors import HilError, suggest
 from hil.rig.wiring import Input, Radar
 from hil.signals.catalog import Catalog
@@ -143,6 +145,8 @@ class LeadSelector:
         distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
         if not slot.range.low <= raw[slot.range.signal.name] <= slot.range.high or distance <= 0:
             return None  # how a radar with no valid flag marks an empty slot
+        if not math.isfinite(rate + side):
+            raise DecodeError  # something is there, so this must not pass for a clear road
         if slot.side and slot.side.name == "angle":
             side = distance * math.sin(side)
         return _Track(distance, rate, abs(side), time)

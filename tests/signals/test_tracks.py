@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from hil import load_rig
@@ -11,15 +13,24 @@ SLOT = """BO_ {id} TRACK_{n}: 8 X
  SG_ Side : 32|16@1- (0.01,0) [0|0] "" X
  SG_ Ok : 48|1@1+ (1,0) [0|1] "" X
 """
+FLOAT_SLOT = """BO_ {id} TRACK_{n}: 12 X
+ SG_ Far : 0|16@1+ (0.01,0) [0|300] "m" X
+ SG_ Ok : 16|1@1+ (1,0) [0|1] "" X
+ SG_ Rate : 32|32@1- (1,0) [0|0] "m/s" X
+ SG_ Side : 64|32@1- (1,0) [0|0] "" X
+SIG_VALTYPE_ {id} Rate : 1;
+SIG_VALTYPE_ {id} Side : 1;
+"""
 
 
 class Radar:
-    def __init__(self, folder, side="lateral"):
-        text = 'VERSION ""\n' + "\n".join(SLOT.format(id=0x500 + n, n=n) for n in range(4))
+    def __init__(self, folder, side="lateral", slot=SLOT):
+        text = 'VERSION ""\n' + "\n".join(slot.format(id=0x500 + n, n=n) for n in range(4))
         (folder / "radar.dbc").write_text(text)
         radar = {"messages": "TRACK_*", "range": "Far", "range_rate": "Rate", "valid": "Ok"}
         overrides = {
             "bus.can0.dbc": ["platoon.dbc", str(folder / "radar.dbc")],
+            "bus.can0.fd": True,
             "radar": radar | {side: "Side"},
             "inputs.speed": "EGO_MOTION.Speed",
             "outputs.accel": "ACCEL_COMMAND.Accel",
@@ -29,13 +40,13 @@ class Radar:
         wiring = wire(rig, rig.ego)
         self.view, self.layouts, self.now = View(rig.ego, wiring, 0.05), wiring.tracks.layouts, 0.0
 
-    def scan(self, *tracks, silent=()):
+    def scan(self, *tracks, silent=(), **values):
         """Each track is (range, side) or None. Returns the lead's range, if there is one."""
         self.now += 0.05
         for n, layout in enumerate(self.layouts):
             far, side = track = (n < len(tracks) and tracks[n]) or (0, 0)
             data = layout.message.encode(
-                {"Far": far, "Rate": 0, "Side": side, "Ok": track != (0, 0)}
+                {"Far": far, "Rate": 0, "Side": side, "Ok": track != (0, 0)} | values, strict=False
             )
             if n not in silent:
                 self.view.decoder.take(Frame(self.now, "can0", layout.id, data))
@@ -84,3 +95,11 @@ def test_silence_is_a_failure_and_not_a_clear_road(radar, silent):
 def test_the_last_slot_may_go_missing(radar):
     assert [radar.scan((40, 0), silent=(3,)) for _ in range(8)][1:] == [40] * 7
     assert radar.view.radar_problem is None
+
+
+@pytest.mark.parametrize("bad", [{"Rate": math.nan}, {"Rate": math.inf}, {"Side": math.inf}])
+def test_a_track_that_is_not_finite_is_a_lost_radar_and_no_clear_road(tmp_path, bad):
+    radar = Radar(tmp_path, "angle", FLOAT_SLOT)
+    assert radar.scan((40, 0)) == 40
+    assert [radar.scan((40, 0), **bad) for _ in range(6)] == [40] * 6
+    assert "malformed" in radar.view.radar_problem
