@@ -47,13 +47,14 @@ class Bridge:
         self.supervisor = (Supervisor if self._checked else Bare)(car, self.view, self._pilot, dt)
         self._outbox = Outbox(rig, wiring)
         self._gate = Gate(car.safety, self._actuation.limits, self._outbox.ids, dt)
-        self._response = ResponseMonitor(car, dt)
+        self._response = ResponseMonitor(car, dt, self._way_opens)
         self._bound = frozenset(wiring.actuators)
         self._hardest_normal = -car.safety.max_decel if self._checked else -math.inf
         self._accel = 0.0
         self._overruns = 0.0
         self._silenced = False
         self._reported = "standby"
+        self._faults_reported = 0
         self._guard_reported = -1e9
 
         self.state_names = self._pilot.state_names
@@ -71,7 +72,8 @@ class Bridge:
         self._now = now
 
         request = supervisor.step(now, self._accel)
-        if request is None or self._silenced:
+        if (self._silenced and self._stays_silent()) or request is None:
+            self._report_hidden_faults()
             self._actuation.idle(view.feedback)
             self._response.reset()
             self._accel, command = 0.0, gate.release()
@@ -81,7 +83,7 @@ class Bridge:
 
         changed = supervisor.mode != self._reported
         if changed:
-            self._reported = supervisor.mode
+            self._reported, self._faults_reported = supervisor.mode, len(supervisor.faults)
             self.events.append((now, self.car.index, supervisor.mode, supervisor.reason))
         if supervisor.guarding:
             if now - self._guard_reported > 1.0:
@@ -96,8 +98,8 @@ class Bridge:
         return out
 
     def engage(self) -> None:
-        self._silenced = False
-        self.supervisor.engage()
+        if refusal := self.supervisor.engage():
+            self.events.append((self._now, self.car.index, self.supervisor.mode, refusal))
 
     def report_overrun(self, overran: bool) -> None:
         """Told by a real-time driver, after each tick, whether it took longer than its period."""
@@ -167,6 +169,26 @@ class Bridge:
             # Two nodes fighting over the actuators is worse than either alone, so we fall silent.
             self._silenced = True
             self.supervisor.trip(f"another node sends {name}", at_once=True)
+
+    def _stays_silent(self) -> bool:
+        """Until it is engaged again, whether by a key or by the `engage` input."""
+        self._silenced = not self.supervisor.engaged
+        return self._silenced
+
+    def _report_hidden_faults(self) -> None:
+        """Under the driver's throttle a fault changes no mode, but a stop is waiting."""
+        faults = self.supervisor.faults
+        if self.supervisor.mode == "override" and len(faults) > self._faults_reported:
+            self._faults_reported = len(faults)
+            self.events.append((self._now, self.car.index, "override", f"latched: {faults[-1]}"))
+
+    def _way_opens(self) -> bool:
+        """Anything but a car that stands ahead of us."""
+        view, told = self.view, self.view.readings.get("lead_accel")
+        safety = self.car.safety
+        if told and told.fresh(self._now) and told.value > 0.15 * safety.max_accel:
+            return True  # a law that copies it keeps the range rate at zero
+        return not view.target or abs(view.range_rate) > 0.3 * safety.speed_tolerance
 
     def _status(self) -> dict[str, float]:
         pilot, mode = self._pilot, self.supervisor.mode

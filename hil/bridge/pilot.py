@@ -51,7 +51,7 @@ class Pilot:
         self.cautions: list[str] = []
         try:
             self.state: State = dict(car.law.start(self.signals))  # which names the trace's columns
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise HilError(f"controller.law: {blame(error, type(car.law))}") from None
         self.state_names = tuple(self.state)
         self.state_values = (0.0,) * len(self.state)  # after the last step, known to be numbers
@@ -63,7 +63,7 @@ class Pilot:
             fresh = dict(self._law.start(self.signals))
             if not self._started:
                 self.cautions += self._law.cautions(self.signals)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise LawError(f"the law raised at {blame(error, type(self._law))}") from None
         if self._started:
             fresh |= {name: self.state[name] for name in self._law.kept if name in self.state}
@@ -76,7 +76,7 @@ class Pilot:
             request = float(self._law.step(self.signals, self.state))
             if self.state_names:
                 self.state_values = tuple([float(self.state[name]) for name in self.state_names])
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise LawError(f"the law raised at {blame(error, type(self._law))}") from None
         if not math.isfinite(request):
             raise LawError(f"the law returned {request}")

@@ -9,6 +9,7 @@ from hil.safety.monitors import HARDEST_ACCEL, Drift, Jumpiness, Liveness
 from hil.signals.decode import Reading
 
 _ACCEL_FILTER = 0.09  # s
+_FAR = 100.0  # m
 
 
 class _Sample(NamedTuple):
@@ -129,6 +130,8 @@ class Target:
             return None
         first, second = self._liveness
         if first.run and second.run:
+            if not distance.flagged and last.range >= _FAR and abs(last.rate) <= rate.resolution:
+                return None  # how a radar with no valid flag shows a clear road
             own_change = abs(self._motion.speed - self._speed_when_moving)
             unmoved = abs(last.rate) * (now - max(first.since, second.since))
             if (

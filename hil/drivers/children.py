@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
 
+_PATIENCE = 2.0  # s for a loop to heed a signal; two of the slowest ticks
 _ENDING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -15,7 +16,11 @@ _ENDING = [
 
 def spawn(module: str, fds: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
     """Run the module's `main` in a new process, without the slow import that MF4 logs need."""
-    program = f"import sys; sys.modules['asammdf'] = None; from {module} import main; main()"
+    program = (
+        # Ctrl-C during the imports ends it with no traceback.
+        "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+        f"sys.modules['asammdf'] = None; from {module} import main; main()"
+    )
     # -P: a `hil` or `can` folder in the user's directory must not shadow ours.
     return subprocess.Popen(
         [sys.executable, "-P", "-c", program],
@@ -35,19 +40,33 @@ class Ending:
     """Why the run should end early, once there is a reason."""
 
     reason: str | None = None
+    heeded = False  # the loop is over, and no signal may cut short what follows it
 
 
 @contextmanager
 def catching_signals() -> Iterator[Ending]:
-    """The first signal asks for an orderly end. A third breaks into a law that has hung."""
+    """The first signal asks for an orderly end. A third, or time, breaks into a hung law."""
     ending = Ending()
     caught = 0
+
+    def insist(number: int) -> None:
+        nonlocal caught
+        caught = max(caught, 2)
+        if sys.platform == "win32":
+            signal.raise_signal(number)
+        else:  # to the very thread, which may be asleep in a system call
+            signal.pthread_kill(threading.main_thread().ident or 0, number)
+
+    timers: list[threading.Timer] = []
 
     def handle(number: int, _frame: FrameType | None) -> None:
         nonlocal caught
         caught += 1  # a shell or `timeout` may well deliver one signal twice
         ending.reason = ending.reason or signal.Signals(number).name
-        if caught == 3:
+        if caught == 1:
+            timers.append(threading.Timer(_PATIENCE, insist, [number]))
+            timers[0].start()
+        elif caught == 3 and not ending.heeded:
             raise KeyboardInterrupt
 
     ours = _ENDING if threading.current_thread() is threading.main_thread() else []
@@ -57,5 +76,9 @@ def catching_signals() -> Iterator[Ending]:
     try:
         yield ending
     finally:
+        ending.heeded = True
+        for timer in timers:
+            timer.cancel()
+            timer.join()
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -100,8 +100,9 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
         # The wait comes last of all, since a pause before the run could time an ECU out.
         start: Callable[[], float] = clock
         if wait:
-            start = partial(_await_command, rig, Emulator(rig, external=True), links, wait, ending)
+            start = partial(_await_command, rig, _before_start(rig), links, wait, ending)
         outcome = plant_loop(rig, emulator, links, record.ticks, ending, start, alone=True)
+        ending.heeded = True
         if not emulator.ego.taken_over:
             never = f"follower {rig.ego.index} was never sent an enabled command"
             judged = wait or rig.expect != Expect()
@@ -114,6 +115,11 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
 
 def states_of(emulator: Emulator) -> dict[int, tuple[str, ...]]:
     return {index: bridge.state_names for index, bridge in emulator.bridges.items()}
+
+
+def _before_start(rig: Rig) -> Emulator:
+    """A fault's time counts from the start, so none may strike during the wait."""
+    return Emulator(rig.model_copy(update={"faults": []}), external=True)
 
 
 def _await_command(

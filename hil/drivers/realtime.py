@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any
 
 from hil.bridge.core import Bridge
@@ -62,9 +62,12 @@ class BridgeLoop:
             spin = spin_time(loop.spin, granted["priority"], rig.dt)
             pacer = Pacer(links, loop.rate_hz, spin, self._epoch, self._trigger)
             try:
-                with suppress(KeyboardInterrupt):
-                    self._loop(pacer, ticks, duration or math.inf, ending, typed)
+                self._loop(pacer, ticks, duration or math.inf, ending, typed)
+            except KeyboardInterrupt:
+                if (hung := clock() - pacer.woke) > _LONGEST_STALL + rig.dt:
+                    bridge.supervisor.trip(f"the loop hung for {hung:.1f} s")
             finally:
+                ending.heeded = True
                 if ending.reason or not self.plant_ends_too:
                     self._part(pacer, ticks, ending.reason)
         outcome = outcome_of([bridge])
@@ -148,11 +151,7 @@ class BridgeLoop:
         bridge, safety = self._bridge, self._bridge.car.safety
         if not self._armed or self._lost >= self._commanding:
             return
-        why = f"ended by {reason}"
-        if safety.safe_state == "stop" and bridge.supervisor.mode != "standby":
-            bridge.supervisor.stop(why)
-        elif bridge.supervisor.mode != "fault":
-            bridge.supervisor.disengage(why)
+        bridge.supervisor.leave(f"ended by {reason}")
         faults = list(bridge.supervisor.faults)
         parting = max(_PARTING, safety.stop_decel / safety.max_jerk + 0.1)
         for _ in range(max(round(parting / self._rig.dt), 3)):

@@ -1,11 +1,13 @@
 """Checks that tell a live, believable signal from one that merely keeps arriving."""
 
 import math
+from collections.abc import Callable
 
 from hil.rig.schema import Car
 from hil.signals.decode import Reading
 
 HARDEST_ACCEL = 15.0  # m/s²; no car does more
+_SLOWEST_LAUNCH = 3.0  # s; a real car may take two to let go of its brakes
 
 
 class Liveness:
@@ -83,7 +85,8 @@ class Drift:
 class ResponseMonitor:
     """Notices that the car does not do as it is told: a stuck, weak or deaf actuator."""
 
-    def __init__(self, car: Car, dt: float) -> None:
+    def __init__(self, car: Car, dt: float, way_opens: Callable[[], bool]) -> None:
+        self._way_opens = way_opens
         lag = car.vehicle.lag + car.vehicle.delay
         self._smoothing = 1 - math.exp(-dt / max(lag, 1e-6))
         self._patience = 0.5 + 2 * lag
@@ -93,12 +96,16 @@ class ResponseMonitor:
         self._crawl = car.safety.speed_tolerance
         self._expected = 0.0
         self._wrong_for = 0.0
+        self._urged_for = self._owed = 0.0  # s and m/s, of a launch that the speed does not show
 
     def reset(self) -> None:
-        self._expected = self._wrong_for = 0.0
+        self._expected = self._wrong_for = self._urged_for = self._owed = 0.0
 
     def check(self, command: float, saturated: bool, speed: float, accel: float) -> str | None:
         self._expected += self._smoothing * (command - self._expected)
+        if speed <= self._crawl:
+            self._wrong_for = 0.0
+            return self._check_launch(speed)
         expected = self._expected
         allowance = self._allowance + 0.15 * abs(expected)
         # Brakes at their limit may fall short of the request, but the car must not speed up.
@@ -106,7 +113,19 @@ class ResponseMonitor:
             (0.0, expected) if expected > 0 else (expected, 0.0 if saturated else expected)
         )
         wrong = not least - allowance < accel < most + allowance
-        self._wrong_for = self._wrong_for + self._dt if wrong and speed > self._crawl else 0.0
+        self._wrong_for = self._wrong_for + self._dt if wrong else 0.0
         if self._wrong_for > self._patience:
             return f"the car does not follow: {accel:+.1f} m/s² for a command of {command:+.1f}"
+        return None
+
+    def _check_launch(self, speed: float) -> str | None:
+        """A speed that is stuck at zero looks just like a standing car, until it is told to go."""
+        if speed or self._owed + self._expected * self._dt <= 0:
+            self._urged_for = self._owed = 0.0
+        # Behind a standing car, a steady push may only be holding us on an unmeasured hill.
+        elif self._urged_for or self._way_opens():
+            self._urged_for += self._dt
+            self._owed += self._expected * self._dt
+        if self._urged_for > _SLOWEST_LAUNCH + self._patience and self._owed > 3 * self._crawl:
+            return "the car does not follow, or its speed is frozen: it reads 0 under drive"
         return None

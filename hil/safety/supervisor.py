@@ -19,6 +19,7 @@ class Supervisor:
         self._fallback = Fallback(car, dt)
         self._wanted = True  # to engage, as soon as that is possible
         self._engaged = False
+        self._leaving = False  # the run is ending
         self._switch = True
         self._latch: str | None = None  # why we are stopping or stopped
         self._at_once = False  # the latch goes straight to `fault`
@@ -35,12 +36,21 @@ class Supervisor:
         self.emergency = False  # the gate may go beyond the normal limits
         self.stopping = False
 
-    def engage(self) -> None:
-        """Asked for by the operator, or by the `engage` input coming on."""
-        if self._latch and self._view.problem:
-            self.reason = f"cannot engage: {self._view.problem}"
-        elif self._latch or not self._engaged:
-            self._latch, self._engaged, self._wanted = None, False, True
+    @property
+    def engaged(self) -> bool:
+        """With nothing latched."""
+        return self._engaged and not self._latch
+
+    def engage(self) -> str | None:
+        """Asked for by the operator, or by the `engage` input coming on. Returns any refusal."""
+        if self._leaving or self.engaged:
+            return None
+        if self._latch and (problem := self._unready()):
+            return f"cannot engage: {problem}"
+        self._latch, self._wanted = None, True
+        if self._engaged:  # straight from a stop, so that the brakes are never left to nobody
+            self._begin()
+        return None
 
     def disengage(self, reason: str) -> None:
         self._latch, self._engaged, self._wanted = None, False, False
@@ -48,8 +58,17 @@ class Supervisor:
 
     def stop(self, reason: str) -> None:
         """A controlled stop that is no fault."""
-        if self._engaged and not self._latch:
+        self._wanted = False  # a bridge that waits for its inputs must not drive off later
+        if self.engaged:
             self._latch, self._is_fault, self._at_once, self._stop_accel = reason, False, False, 0.0
+
+    def leave(self, reason: str) -> None:
+        """Go to the rig's safe state, for good."""
+        self._leaving, self._wanted = True, False
+        if self._engaged and self._safety.safe_state == "stop":
+            self.stop(reason)
+        elif self.mode != "fault":
+            self.disengage(reason)
 
     def trip(self, reason: str, at_once: bool = False) -> None:
         """Latch a fault. `at_once` is for one that leaves no way to command a stop."""
@@ -92,10 +111,18 @@ class Supervisor:
                 self.disengage("the engage input went off")
         self._switch = view.switch
 
-    def _try_to_engage(self) -> None:
+    def _unready(self) -> str | None:
         view = self._view
         # A clear road needs no radio.
-        problem = view.problem or (view.radio_problem if view.target else None)
+        return view.problem or (view.radio_problem if view.target else None)
+
+    def _begin(self) -> None:
+        self._engaged, self._on_radar_alone = True, False
+        self._fallback.end(0.0)
+        self.mode = "standby"
+
+    def _try_to_engage(self) -> None:
+        view, problem = self._view, self._unready()
         if self.waiting_for:
             self.waiting_for = problem
         if problem or not view.switch or view.driver_brake:
@@ -104,9 +131,7 @@ class Supervisor:
             )
             self._enter("standby", f"waiting: {problem}" if self._wanted else self.reason)
         elif self._wanted:
-            self._engaged, self._on_radar_alone = True, False
-            self._fallback.end(0.0)
-            self.mode = "standby"
+            self._begin()
 
     def _drive(self, now: float) -> float:
         view, pilot, fallback = self._view, self._pilot, self._fallback

@@ -21,6 +21,7 @@ class Reading:
     timeout: float
     latency: float = 0.0
     resolution: float = 0.0
+    flagged: bool = True  # it has a way to say that there is no value
     value: float = 0.0
     time: float = -math.inf  # of arrival, on our clock
     present: bool = True  # for a range: there is a target
@@ -117,9 +118,8 @@ class Decoder:
         self.receivers: dict[tuple[str, int], Receiver] = {}
         for port in ports:
             resolution = 0.0 if port.signal.is_float else abs(port.gain)
-            reading = self.readings.setdefault(
-                port.name, Reading(port.label, port.timeout, port.latency, resolution)
-            )
+            new = Reading(port.label, port.timeout, port.latency, resolution, bool(port.valid))
+            reading = self.readings.setdefault(port.name, new)
             receiver = self.receiver(port.layout)
             receiver.ports.append((port, reading))
             receiver.watchers.append(reading)

@@ -2,10 +2,14 @@
 
 import os
 import pickle
+import signal
+import time
+from contextlib import nullcontext
 
 import pytest
 
-from hil.drivers import realtime
+from hil import load_rig
+from hil.drivers import children, plant, realtime
 from hil.drivers.children import Ending
 from hil.record.pipe import HEADER, RecordPipe
 from rigging import Rigging
@@ -16,12 +20,12 @@ class Fakes:
 
     name, lost, send_error, lateness, missed, woke = "can0", None, "no buffer space", 0.0, 0, 0.0
 
-    def __init__(self, monkeypatch, refuses=lambda now: False, lose_at=None):
+    def __init__(self, monkeypatch, refuses=lambda now: False, lose_at=None, rig=None):
         monkeypatch.setattr(realtime, "clock", lambda: 0.0)
-        self.rigging, self.refuses, self.lose_at = Rigging(), refuses, lose_at
+        self.rigging, self.refuses, self.lose_at = Rigging(rig), refuses, lose_at
         self.now, self.sent, self.events, self.ending = -0.01, [], [], Ending()
-        loop = realtime.BridgeLoop(self.rigging.rig, self.rigging.bridge, {"can0": self}, True)
-        loop._loop(self, self, 2.0, self.ending, lambda: "")
+        self.loop = realtime.BridgeLoop(self.rigging.rig, self.rigging.bridge, {"can0": self}, True)
+        self.loop._loop(self, self, 2.0, self.ending, lambda: "")
 
     def wait(self):
         self.now = round(self.now + 0.01, 6)
@@ -70,3 +74,31 @@ def test_a_stalled_recorder_never_blocks_the_loop():
     assert pickle.loads(data)[0] == 0
     os.close(reading)
     os.close(writing)
+
+
+@pytest.mark.parametrize(("state", "enable"), [("stop", 1), ("release", 0)])
+def test_an_engagement_at_the_last_moment_does_not_undo_the_safe_state(monkeypatch, state, enable):
+    fakes = Fakes(monkeypatch, lambda now: 1.5 <= now < 1.7, rig={"safety.safe_state": state})
+    fakes.rigging.bridge.engage()
+    fakes.loop._part(fakes, fakes, "the operator")
+    command = fakes.rigging.plant.ego.command
+    assert (command.enable, command.throttle, command.brake_torque > 600) == (enable, 0, enable)
+
+
+@pytest.mark.parametrize("heeded", [False, True])
+def test_one_signal_breaks_into_a_hang_but_none_into_the_parting(monkeypatch, heeded):
+    monkeypatch.setattr(children, "_PATIENCE", 0.01)
+    expected = nullcontext() if heeded else pytest.raises(KeyboardInterrupt)
+    with expected, children.catching_signals() as ending:
+        ending.heeded = heeded
+        for _ in range(3 if heeded else 1):
+            signal.raise_signal(signal.SIGTERM)
+        time.sleep(0 if heeded else 20)
+    assert ending.reason == "SIGTERM"
+
+
+def test_no_fault_strikes_while_the_plant_waits_for_its_controller():
+    rig = load_rig("default", {"faults": [{"kind": "drop", "target": "radar", "start": 0.1}]})
+    steady = plant._before_start(rig)
+    late = [frame.id for tick in range(60) for frame in steady.idle(tick / 100) if tick >= 20]
+    assert late.count(0x120) == 10

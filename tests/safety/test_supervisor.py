@@ -4,6 +4,7 @@ import pytest
 from rigging import Rigging, without
 
 BRAKING = {"scenario.lead": {"kind": "brake", "start": 1, "decel": 3}, "controller.gap": 10}
+LAUNCH = {"kind": "piecewise", "points": [[0, 0], [1, 0], [21, 20]]}
 INACTIVE = {"Enable": 0, "Throttle": 0, "BrakeTorque": 0}
 LAW = """
 from dataclasses import dataclass
@@ -109,7 +110,12 @@ def test_the_rig_may_choose_release():
 
 @pytest.mark.parametrize(
     ("result", "reason"),
-    [("1 / 0", "bad.py:8: ZeroDivisionError"), ("float('nan')", "nan"), ("1e999", "inf")],
+    [
+        ("1 / 0", "bad.py:8: ZeroDivisionError"),
+        ("float('nan')", "nan"),
+        ("1e999", "inf"),
+        ("__import__('sys').exit(0)", "SystemExit"),
+    ],
 )
 def test_a_failing_law_stops_the_car_in_the_same_tick(tmp_path, result, reason):
     (tmp_path / "bad.py").write_text(LAW.format(result))
@@ -189,3 +195,88 @@ def test_a_lost_optional_input_is_reported_and_estimated():
     assert {row["mode"] for row in rows} == {"active"}
     assert rows[-1]["accel"] == pytest.approx(rows[-1]["accel_cmd"], abs=0.2)
     assert "brake_torque was estimated" in " ".join(rigging.bridge.cautions())
+
+
+@pytest.mark.parametrize("by_key", [True, False])
+def test_after_a_rival_it_is_silent_until_it_drives_again(by_key):
+    rigging = Rigging()
+    rigging.run(0.5)
+    rigging.run(0.05, lambda frames: frames + 2 * rigging.sent)
+    rigging.run(0.3, without("RADAR_FRONT"))
+    rigging.bridge.engage()  # refused
+    rigging.run(0.01, without("RADAR_FRONT"))
+    assert rigging.sent == []
+    rigging.run(0.3, None if by_key else rigging.setting("DRIVER", Engage=0))
+    assert rigging.sent == []
+    if by_key:
+        rigging.bridge.engage()
+    rigging.run(0.1)
+    assert (rigging.mode, rigging.command()["Enable"]) == ("active", 1)
+
+
+def test_an_engagement_that_cannot_happen_does_not_release_the_brakes():
+    rigging = Rigging({"controller.gap": 20})
+    rigging.run(0.5)
+    rigging.run(0.3, without("RADAR_FRONT"))
+    rigging.run(0.3, without("V2V_LEAD"))
+    rigging.bridge.engage()
+    assert rigging.reason.startswith("cannot engage: V2V lost")
+    assert {(row["mode"], row["accel_cmd"]) for row in rigging.run(0.5)} == {("stopping", -2)}
+    rigging.bridge.engage()
+    rigging.bridge.supervisor.stop("second thoughts")
+    assert {(row["mode"], row["accel_cmd"]) for row in rigging.run(0.1)} == {("stopping", -2)}
+
+
+def test_a_stop_calls_off_an_engagement_that_is_waiting():
+    rigging = Rigging()
+    rigging.run(0.2, without("RADAR_FRONT"))
+    rigging.bridge.supervisor.stop("the operator asked for a stop")
+    assert {row["mode"] for row in rigging.run(0.3)} == {"standby"}
+
+
+def test_a_fault_under_the_drivers_throttle_is_told_at_once_and_acts_after_it():
+    rigging = Rigging()
+    rigging.run(0.5)
+    pressed = rigging.setting("DRIVER", Throttle=1)
+    rigging.run(0.3, lambda frames: without("RADAR_FRONT")(pressed(frames)))
+    assert (rigging.mode, inactive(rigging)) == ("override", True)
+    assert rigging.reason.startswith("latched: radar lost")
+    rigging.run(0.3)
+    assert [event[2] for event in rigging.bridge.events[1:]] == ["override", "override", "stopping"]
+
+
+@pytest.mark.parametrize(
+    ("law", "scene"),
+    [
+        ("sliding", {"scenario.cut_out": {"start": 1}}),
+        ("sliding", {"scenario.lead": LAUNCH}),
+        ("acc", {"scenario.lead": LAUNCH}),
+    ],
+)
+def test_a_speed_frozen_at_rest_is_no_runaway(law, scene):
+    frozen = {"faults": [{"kind": "freeze", "target": "speed", "start": 0.5}]}
+    rigging = Rigging({"controller.law": law, "scenario.speed": 0} | frozen | scene)
+    speeds = []
+    for _ in range(90):
+        rigging.run(0.1)
+        speeds.append(rigging.plant.ego.dynamics.speed)
+    assert "reads 0 under drive" in rigging.reason
+    assert 1 < max(speeds) < 5
+    assert speeds[-1] == 0
+
+
+def test_pushing_against_an_unmeasured_hill_is_no_frozen_speed():
+    hill = {"scenario.grade": 0.1, "inputs.grade": False, "scenario.start_gap": 7.3}
+    rigging = Rigging({"scenario.speed": 0} | hill)
+    rigging.run(0.1)
+    rows = rigging.run(8, without("V2V_LEAD"))
+    assert {(row["mode"], row["speed"]) for row in rows[100:]} == {("fallback", 0)}
+    assert commands(rows).sum() * 0.01 > 4
+
+
+def test_a_radar_with_no_valid_flag_may_show_a_clear_road():
+    unflagged = {"inputs.range": {"valid": ""}, "inputs.range_rate": {"valid": ""}}
+    rigging = Rigging({"controller.law": "acc", "scenario.cut_out": {"start": 0.5}} | unflagged)
+    rows = rigging.run(4)
+    assert (rigging.mode, rows[-1]["range"]) == ("active", pytest.approx(200, abs=0.1))
+    assert rows[-1]["speed"] > rows[0]["speed"] + 3
