@@ -48,6 +48,7 @@ class Bridge:
         self._outbox = Outbox(rig, wiring)
         self._gate = Gate(car.safety, self._actuation.limits, self._outbox.ids, dt)
         self._response = ResponseMonitor(car, dt, self._way_opens)
+        self._predictable = in_control and (own_controller or "grade" in wiring.inputs)
         self._bound = frozenset(wiring.actuators)
         self._hardest_normal = -car.safety.max_decel if self._checked else -math.inf
         self._accel = 0.0
@@ -68,7 +69,7 @@ class Bridge:
         for frame in frames:
             if not take(frame) and self._in_control and self._checked:
                 self._watch_for_rival(frame)
-        view.update(now, self._accel)
+        view.update(now, self._accel, self._predictable and not self._actuation.saturated)
         self._now = now
 
         request = supervisor.step(now, self._accel)

@@ -5,6 +5,7 @@ from hil.safety.monitors import HARDEST_ACCEL, Jumpiness, Liveness
 from hil.signals.decode import Reading
 
 _ACCEL_FILTER = 0.15  # s, where acceleration must come from speed
+_LONGEST_IGNORED = 3.0  # s
 
 
 class Motion:
@@ -20,6 +21,8 @@ class Motion:
         self._time = speed.time
         self._derived = 0.0
         self._unseen = 0.0  # speed that the acceleration says was gained while the reading stood
+        self._firm = 0.4 * safety.max_accel  # a command that no error in the model can cancel
+        self._ignored_for = 0.0  # s of such a command, while the reading stood
         self._erratic = False
 
         self.speed = 0.0
@@ -27,7 +30,8 @@ class Motion:
         self.known = False
         self.problem: str | None = None
 
-    def update(self, now: float, command: float) -> None:
+    def update(self, now: float, command: float, assured: bool) -> None:
+        """`assured`: the command reaches a car that can meet it, on a grade that is known."""
         reading, measured = self._reading, self._accel_reading
         if reading.updates != self._updates:
             self._updates = reading.updates
@@ -37,6 +41,11 @@ class Motion:
             self.accel = measured.value
             if self._liveness.run and self._value:
                 self._unseen += self.accel * self._dt
+
+        if self._liveness.run and assured and abs(command) > self._firm and self._value:
+            self._ignored_for += self._dt
+        else:
+            self._ignored_for = 0.0
 
         self.problem = self._diagnose(now)
         if self.problem is None:
@@ -72,7 +81,9 @@ class Motion:
         if self._value < -self._tolerance:
             return f"speed implausible: {reading.label} is negative"
         if self._liveness.run and (
-            self._liveness.frozen(now, 7) or abs(self._unseen) > self._tolerance
+            self._liveness.frozen(now, 7)
+            or abs(self._unseen) > self._tolerance
+            or self._ignored_for > _LONGEST_IGNORED
         ):
             return f"speed frozen: {reading.label} no longer changes"
         return None

@@ -11,7 +11,7 @@ from hil.vehicle.base import Actuation
 from hil_controllers import Peer, Signals, State
 
 _CRUISE_GAIN = 0.5  # 1/s
-_CAP_GAIN = 1.0  # 1/s
+CAP_GAIN = 1.0  # 1/s
 _COAST_TIME = 1.0  # s without speeding up after a target vanishes, in case it has not
 
 
@@ -31,9 +31,9 @@ class Pilot:
         self._lead_error = readings.get("lead_error") if car.index > 1 else None
         self._began = 0.0
         self._target_seen = -math.inf
-        self._holding = False
         self._started = False
 
+        self.holding = False  # at rest behind a stopped car
         self.signals = Signals(
             dt=dt,
             index=car.index,
@@ -86,7 +86,7 @@ class Pilot:
         return request
 
     def cruise(self, now: float) -> float:
-        self._holding = False
+        self.holding = False
         safety = self._car.safety
         most = safety.max_accel / 2 if now - self._target_seen > _COAST_TIME else 0.0
         wanted = _CRUISE_GAIN * (self._car.controller.set_speed - self._view.speed)
@@ -98,14 +98,14 @@ class Pilot:
         self._target_seen = now
         slow = controller.stop_speed
         lead_speed = view.speed + view.range_rate
-        if self._holding:
+        if self.holding:
             far = view.range > self._car.desired_gap(0.0) + 1.5 * safety.range_tolerance
-            self._holding = not (request > 0.05 and (lead_speed > slow / 2 or far))
+            self.holding = not (request > 0.05 and (lead_speed > slow / 2 or far))
         elif view.speed < slow and lead_speed < slow / 4 and request < 0.05:
-            self._holding = view.range < self._car.desired_gap(slow) + safety.range_tolerance
-        if self._holding:
-            return min(request, -safety.stop_decel * (0.25 if view.speed > 0 else 0.5))
-        cap = _CAP_GAIN * (controller.set_speed - view.speed)
+            self.holding = view.range < self._car.desired_gap(slow) + safety.range_tolerance
+        if self.holding:
+            return min(request, -safety.stop_decel * (0.25 if view.speed > 0 else 1.0))
+        cap = CAP_GAIN * (controller.set_speed - view.speed)
         return request if request < cap else min(request, max(cap, -safety.stop_decel / 2))
 
     def _feed(self, now: float, surplus: float) -> None:

@@ -8,7 +8,7 @@ from hil.rig.schema import Safety
 from hil.safety.monitors import HARDEST_ACCEL, Drift, Jumpiness, Liveness
 from hil.signals.decode import Reading
 
-_ACCEL_FILTER = 0.09  # s
+ACCEL_FILTER = 0.09  # s
 _FAR = 100.0  # m
 
 
@@ -111,7 +111,7 @@ class Target:
     def _estimate_accel(self, lead_speed: float, elapsed: float) -> None:
         """A critically damped α-β filter on the lead's speed."""
         if elapsed > 0:
-            keep = math.exp(-elapsed / _ACCEL_FILTER)
+            keep = math.exp(-elapsed / ACCEL_FILTER)
             surprise = lead_speed - self._lead_speed - self.accel * elapsed
             self._lead_speed = lead_speed - keep * keep * surprise
             self.accel += (1 - keep) ** 2 * surprise / elapsed

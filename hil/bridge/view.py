@@ -52,11 +52,11 @@ class View:
         self.radar_problem: str | None = None
         self.radio_problem: str | None = None
 
-    def update(self, now: float, command: float) -> None:
+    def update(self, now: float, command: float, assured: bool = False) -> None:
         motion, target, radio = self._motion, self._target, self._radio
         if self._selector:
             self._selector.update(now)
-        motion.update(now, command)
+        motion.update(now, command, assured)
         target.update(now, radio.lead_accel is not None)
         radio.update(now)
         self.speed_known = motion.problem is None

@@ -109,6 +109,10 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
             (outcome.failures if judged else outcome.warnings).append(never)
         elif emulator.ego_faulted:
             outcome.faults.append(f"follower {rig.ego.index} reported a latched fault")
+        elif emulator.ego.abandoned:
+            outcome.faults.append(
+                f"follower {rig.ego.index}'s commands ceased while it was driving"
+            )
         note_early_end(outcome, ending, rig, emulator.duration)
         return record.finish(outcome)
 

@@ -15,6 +15,7 @@ from hil.drivers.session import (
     make_plan,
     note_early_end,
     outcome_of,
+    require_safety,
     tick_time,
 )
 from hil.errors import HilError, naming, warn
@@ -31,6 +32,7 @@ _LARGEST_STEP_BACK = 1.0  # s; a smaller one is only two channels out of order
 
 def run_replay(rig: Rig, log: Path, output: Output, duration: float | None = None) -> Run:
     with naming(rig.source):
+        require_safety(rig, "replay")
         wiring = wire(rig, rig.ego)
         bridge = Bridge(rig, rig.ego, wiring, in_control=False)
     _check_relevant(rig, wiring, log)

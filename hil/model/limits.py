@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hil.bridge.pilot import CAP_GAIN
 from hil.model.arrays import Array, column, stack
 from hil.model.senses import Senses
 from hil.rig.schema import Car
 from hil_controllers.ops import Number
-
-_CAP_GAIN = 1.0  # 1/s
 
 
 class Limits:
@@ -36,11 +35,11 @@ class Limits:
         if not self.used:
             return request
         safety, speed = self._safety, senses.speed
-        cap = np.maximum(_CAP_GAIN * (self._set_speed - speed), -safety.stop_decel / 2)
+        cap = np.maximum(CAP_GAIN * (self._set_speed - speed), -safety.stop_decel / 2)
         wanted = np.minimum(request, cap)
         if np.count_nonzero((speed < self._slow) | self._holding):
             self._next_holding = self._holds(request, senses)
-            hold = np.minimum(request, -safety.stop_decel * np.where(speed > 0, 0.25, 0.5))
+            hold = np.minimum(request, -safety.stop_decel * np.where(speed > 0, 0.25, 1.0))
             wanted = np.where(self._next_holding, hold, wanted)
         most = safety.max_accel * (speed < safety.max_speed)
         wanted = np.maximum(np.minimum(wanted, most), -safety.max_decel)

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.bridge.target import ACCEL_FILTER
 from hil.model.arrays import Array, frozen
 from hil.rig.schema import Rig
 from hil.signals.wiring import sensor_period
 
 Message = dict[str, Array]
 
-_ACCEL_FILTER = 0.09  # s, as in `hil.bridge.target`
 # The cycle times of the shipped DBC, s.
 _PERIODS = {"speed": 0.02, "range": 0.04, "lead_speed": 0.04, "leader_speed": 0.04}
 _SEND_PERIOD = 0.04  # from a bridge to its radio
@@ -149,7 +149,7 @@ class Senses:
             return
         then, speed, accel = self._lead
         elapsed = now - then
-        keep = math.exp(-elapsed / _ACCEL_FILTER)
+        keep = math.exp(-elapsed / ACCEL_FILTER)
         surprise = measured - speed - accel * elapsed
         gain = (1 - keep) ** 2 / elapsed
         self._lead = now, measured - keep * keep * surprise, accel + gain * surprise

@@ -61,6 +61,7 @@ class EmulatedCar:
         self.command = Command()  # the newest on the bus
         self.taken_over = False  # an enabled command has come
         self.timed_out = False
+        self.abandoned = False
         self.broadcast = Broadcast()
         self.events: list[Event] = []
 
@@ -76,6 +77,11 @@ class EmulatedCar:
         if timed_out and not self.timed_out:
             reason = f"the plant's watchdog acts: no command for {now - heard:.2f} s"
             self.events.append((now, self.car.index, "fault", reason))
+            # A bridge that ends in good order leaves the brakes on. Other silence is a failure.
+            last = self.command
+            self.abandoned |= not (
+                last.brake_torque or last.brake_current or min(last.accel, last.force) < 0
+            )
         self.timed_out = timed_out
 
     def update_broadcast(self, true_error: float | None) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from hil.errors import HilError
+from hil.errors import HilError, naming
 from hil.files.traces import read_trace
 from hil.rig.scenario import Lead, Scenario
 from hil.rig.vehicle import Vehicle
@@ -85,10 +85,8 @@ def make_profile(scenario: Scenario, leader: Vehicle | None = None) -> Profile:
     speed = scenario.speed if lead.speed is None else lead.speed
     grades = None
     if lead.kind == "trace":
-        try:
+        with naming("scenario.lead.file"):
             trace = read_trace(Path(str(lead.file)), lead.column, lead.unit)
-        except HilError as error:
-            raise HilError(f"scenario.lead.file: {error}") from None
         profile = Profile(trace.time.tolist(), trace.speed.tolist())
         profile.duration, grades = float(trace.time[-1]), trace.grade
     elif lead.kind == "piecewise":

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError, suggest
+from hil.errors import HilError, naming, suggest
 from hil.files.text import read_text
 from hil.rig.law_slips import check_class, place_of, remedy_for
 from hil_controllers import Law, ParameterError, build, laws
@@ -18,10 +18,8 @@ ENTRY_POINT_GROUP = "hil.laws"
 
 
 def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
-    try:
+    with naming(f"{prefix}law"):
         cls = find_law(name)
-    except HilError as error:
-        raise HilError(f"{prefix}law: {error}") from None
     return _build(cls, values, prefix)
 
 

@@ -124,10 +124,8 @@ def _read(path: Path, children: tuple[Path, ...]) -> Tables:
         return tables
     if not isinstance(parent, str):
         raise HilError(f"{path}: extends: should be the name of one rig, not {parent!r}")
-    try:
+    with naming(f"{path}: extends"):
         parent_path = _locate(parent, path.parent)
-    except HilError as error:
-        raise HilError(f"{path}: extends: {error}") from None
     base = _read(parent_path, (*children, path.resolve()))
     base.pop("title", None)
     return merge(base, tables)

@@ -93,6 +93,9 @@ class Supervisor:
             self._enter("override", "the driver's throttle")
             self._stop_accel = 0.0
             return None
+        if self._pilot.holding and not view.target and self.mode in DRIVING:
+            # Radars lose standing cars far more often than standing cars leave.
+            self.stop("the car ahead vanished while we stood behind it")
         if self._engaged and not self._latch:
             try:
                 return self._guarded(self._drive(now))
@@ -119,6 +122,7 @@ class Supervisor:
     def _begin(self) -> None:
         self._engaged, self._on_radar_alone = True, False
         self._fallback.end(0.0)
+        self._pilot.holding = False
         self.mode = "standby"
 
     def _try_to_engage(self) -> None:

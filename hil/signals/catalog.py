@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from hil.errors import HilError, suggest
+from hil.errors import HilError, naming, suggest
 from hil.files.dbc import Dbc, load_dbc
 from hil.rig import wiring
 from hil.rig.shipped import DBCS
@@ -28,10 +28,8 @@ class Catalog:
         self._layouts: dict[tuple[str, str], Layout] = {}
         self._dbcs: dict[str, list[Dbc]] = {}
         for name, bus in buses.items():
-            try:
+            with naming(f"bus.{name}.dbc"):
                 self._dbcs[name] = [load_dbc(DBCS / Path(file)) for file in bus.dbc]
-            except HilError as error:
-                raise HilError(f"bus.{name}.dbc: {error}") from None
         known = self.names()
         for pattern in rules:
             if not any(fnmatchcase(name, pattern) for name in known):

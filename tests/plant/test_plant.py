@@ -89,3 +89,15 @@ def test_the_plant_has_its_own_parameters():
     # The missing 400 N is made up by lam·(q1 + q4)/(1 + q3) = 0.8 m/s² per metre.
     assert abs(right["final_spacing_error"]) < 0.02
     assert wrong["final_spacing_error"] == pytest.approx(400 / 1661.5 / 0.8, abs=0.02)
+
+
+@pytest.mark.parametrize("orderly", [True, False])
+def test_silence_without_braking_first_is_a_failure(orderly):
+    rigging = Rigging()
+    rigging.run(0.5)
+    if orderly:
+        rigging.bridge.supervisor.leave("the end")
+    rigging.run(0.5)
+    for tick in range(100, 130):
+        rigging.plant.tick(tick / 100, [])
+    assert (rigging.plant.ego.timed_out, rigging.plant.ego.abandoned) == (True, not orderly)

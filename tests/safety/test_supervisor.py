@@ -248,13 +248,13 @@ def test_a_fault_under_the_drivers_throttle_is_told_at_once_and_acts_after_it():
 @pytest.mark.parametrize(
     ("law", "scene"),
     [
-        ("sliding", {"scenario.cut_out": {"start": 1}}),
+        ("sliding", {"scenario.lead": {"kind": "none"}}),
         ("sliding", {"scenario.lead": LAUNCH}),
         ("acc", {"scenario.lead": LAUNCH}),
     ],
 )
 def test_a_speed_frozen_at_rest_is_no_runaway(law, scene):
-    frozen = {"faults": [{"kind": "freeze", "target": "speed", "start": 0.5}]}
+    frozen = {"faults": [{"kind": "freeze", "target": "speed", "start": 0}]}
     rigging = Rigging({"controller.law": law, "scenario.speed": 0} | frozen | scene)
     speeds = []
     for _ in range(90):
@@ -280,3 +280,20 @@ def test_a_radar_with_no_valid_flag_may_show_a_clear_road():
     rows = rigging.run(4)
     assert (rigging.mode, rows[-1]["range"]) == ("active", pytest.approx(200, abs=0.1))
     assert rows[-1]["speed"] > rows[0]["speed"] + 3
+
+
+def test_a_standing_car_that_vanishes_is_not_driven_into():
+    rigging = Rigging({"scenario.speed": 0})
+    rigging.run(1)
+    rigging.run(3, rigging.setting("RADAR_FRONT", Valid=0))
+    assert (rigging.mode, rigging.plant.ego.dynamics.speed) == ("stopping", 0)
+    assert not rigging.bridge.supervisor.faults
+    rigging.bridge.engage()
+    rigging.run(0.1, rigging.setting("RADAR_FRONT", Valid=0))
+    assert rigging.mode == "cruise"
+
+
+def test_a_clean_speed_that_freezes_with_its_acceleration_is_no_runaway():
+    rigging = Rigging({"scenario.lead": {"kind": "none"}, "sensors.ideal": True})
+    rigging.run(3.3, rigging.setting("EGO_MOTION", Speed=24.5, Accel=0))
+    assert (rigging.mode, "speed frozen" in rigging.reason) == ("stopping", True)
