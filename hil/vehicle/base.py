@@ -99,7 +99,7 @@ class PedalChoice:
     """Throttle or brake. Noise must not flip it, and a real demand must at once."""
 
     DWELL = 0.5  # s after a change during which the band is wider
-    WIDER = 5.0
+    WIDER = 8.0
 
     def __init__(self, hysteresis: Number, dt: float) -> None:
         self._band = hysteresis

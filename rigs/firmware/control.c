@@ -56,7 +56,7 @@ static void follow_gear(struct actuation *state, int gear)
 /* `shortfall` is the deceleration wanted beyond coasting. Noise must not flip the pedals. */
 static void choose_pedal(struct actuation *state, float shortfall)
 {
-    float band = state->dwell > 0 ? 5 * HYSTERESIS : HYSTERESIS;
+    float band = state->dwell > 0 ? 8 * HYSTERESIS : HYSTERESIS;
     bool braking = shortfall > (state->braking ? -band : band);
     state->dwell = braking != state->braking ? DWELL : fmaxf(state->dwell - DT, 0);
     state->braking = braking;
