@@ -59,7 +59,8 @@ class Loop:
             if pole.imag > 0:  # about 60 samples to a cycle
                 count = min(int(10 * pole.imag * life) + 2, _MOST_SAMPLES)
                 grids.append(min(numerator) + np.linspace(0, life, count))
-        t = np.unique(np.concatenate(grids))
+        t = np.sort(np.concatenate(grids))
+        t = t[np.diff(t, prepend=-1.0) > 0]  # np.unique would slow every start with numpy.ma
         y = self._step(numerator, t)
         # Only the turning points matter, so look more closely at each.
         turns = np.flatnonzero(np.diff(y)[:-1] * np.diff(y)[1:] < -1e-18)[:100]

@@ -66,7 +66,9 @@ class Outbox:
                     continue
                 on_time = abs(now - entry.due) <= self._slack
                 entry.due = (entry.due if on_time else now) + entry.period
-            if entry.braking not in (None, bool(command.brake_current or command.brake)):
+            if entry.braking is not None and entry.braking != bool(
+                command.brake_current or command.brake
+            ):
                 continue
             if entry.has_status and "mode" not in values:
                 values |= status()

@@ -58,7 +58,7 @@ class Target:
         self.present = last is not None
         if last:
             age = now - last.time + self._distance.latency
-            self.rate = last.rate + (self.accel - self._motion.accel) * min(age, 0.1)
+            self.rate = last.rate + (self.accel - self._motion.accel) * (age if age < 0.1 else 0.1)
             self.range = last.range + (last.rate + self.rate) / 2 * age
 
     def _sample(self, now: float) -> None:

@@ -104,7 +104,8 @@ class BridgeLoop:
             self._check_links()
             if now >= keys_due:
                 keys_due = now + _KEYS_EVERY
-                self._obey(typed(), ending)
+                if keys := typed():
+                    self._obey(keys, ending)
                 collect_young_garbage()
 
     def _tick(self, now: float, frames: list[Frame]) -> list[Frame]:
@@ -125,7 +126,10 @@ class BridgeLoop:
         # A replay counts its ticks from the first frame, so the first tick's stay at zero.
         left = clock() - self._epoch if self._stamped else 0.0
         self._stamped = True
-        return [frame[:] for frame in received] + [(left, *frame[1:]) for frame in sent]
+        logged = [frame[:] for frame in received]
+        for _, bus, id, data, fd in sent:
+            logged.append((left, bus, id, data, fd))
+        return logged
 
     def _check_links(self) -> None:
         for name, link in self._links.items():

@@ -83,7 +83,8 @@ class Supervisor:
         """The acceleration to request, or None to release the actuators."""
         view = self._view
         self.guarding = self.emergency = self.stopping = False
-        self._follow_driver()
+        if view.driver_brake or view.switch != self._switch:
+            self._follow_driver()
         if self._engaged and view.problem:
             self.trip(view.problem)
         elif not self._engaged and not self._latch:
