@@ -65,11 +65,8 @@ class Bridge:
 
     def tick(self, now: float, frames: Iterable[Frame]) -> list[Frame]:
         supervisor, gate, view = self.supervisor, self._gate, self.view
-        receivers = view.decoder.receivers
-        for frame in frames:
-            if receiver := receivers.get((frame.bus, frame.id)):
-                receiver.take(frame.data, frame.time)
-            elif self._in_control and self._checked:
+        for frame in view.decoder.take(frames):
+            if self._in_control and self._checked:
                 self._watch_for_rival(frame)
         view.update(now, self._accel, self._predictable and not self._actuation.saturated)
         self._now = now

@@ -12,6 +12,7 @@ from hil.drivers.priority import collect_young_garbage, real_time
 from hil.drivers.recording import recording
 from hil.drivers.session import (
     Output,
+    bus_health,
     make_plan,
     note_early_end,
     outcome_of,
@@ -75,12 +76,7 @@ def plant_loop(
     outcome = outcome_of(emulator.bridges.values())
     outcome.failures += [failure] if failure else []
     if alone:
-        buses = {name: link.counts for name, link in links.items()}
-        outcome.details = {
-            "messages": emulator.ego.decoder.counts(),
-            "buses": buses,
-            "granted": granted,
-        }
+        outcome.details = bus_health(emulator.ego.decoder, links) | {"granted": granted}
     return outcome
 
 

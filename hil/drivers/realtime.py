@@ -71,7 +71,7 @@ class BridgeLoop:
                 if ending.reason or not self.plant_ends_too:
                     self._part(pacer, ticks, ending.reason)
         outcome = outcome_of([bridge])
-        outcome.details = bus_health(bridge, self._links)
+        outcome.details = bus_health(bridge.view.decoder, self._links)
         outcome.details |= {"armed": self._armed, "granted": granted}
         note_early_end(outcome, ending, rig, duration)
         return outcome

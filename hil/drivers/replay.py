@@ -55,7 +55,7 @@ def run_replay(rig: Rig, log: Path, output: Output, duration: float | None = Non
                 recorder.events(bridge.events)
                 bridge.events.clear()
     outcome = outcome_of([bridge])
-    outcome.details = bus_health(bridge)
+    outcome.details = bus_health(bridge.view.decoder)
     note_early_end(outcome, ending, rig, duration or 1.0)
     return Run(recorder.finish(outcome), plan.folder)
 

@@ -15,6 +15,7 @@ from hil.record.verdict import check_expect
 from hil.rig.load import rig_text
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
+from hil.signals.decode import Decoder
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,9 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
     return outcome
 
 
-def bus_health(bridge: Bridge, links: Mapping[str, Any] | None = None) -> dict[str, Any]:
+def bus_health(decoder: Decoder, links: Mapping[str, Any] | None = None) -> dict[str, Any]:
     counts = {name: link.counts for name, link in (links or {}).items()}
-    return {"messages": bridge.view.decoder.counts(), "buses": counts}
+    return {"messages": decoder.counts(), "buses": counts}
 
 
 def note_early_end(outcome: Outcome, ending: Ending, rig: Rig, duration: float | None) -> None:

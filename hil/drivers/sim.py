@@ -40,6 +40,6 @@ def run_sim(rig: Rig, output: Output, kind: type[Bridge] = Bridge) -> Run:
             if ending.reason:
                 break
     outcome = outcome_of(emulator.bridges.values())
-    outcome.details = bus_health(emulator.bridges[rig.ego.index])
+    outcome.details = bus_health(emulator.bridges[rig.ego.index].view.decoder)
     note_early_end(outcome, ending, rig, emulator.duration)
     return Run(recorder.finish(outcome), plan.folder)

@@ -66,8 +66,7 @@ class EmulatedCar:
         self.events: list[Event] = []
 
     def receive(self, frames: list[Frame], now: float) -> None:
-        for frame in self._faults.incoming(frames, now):
-            self.decoder.take(frame)
+        self.decoder.take(self._faults.incoming(frames, now))
         times = [self._readings[name].time for name in self._actuators]
         heard = max(times) if self._alternate else min(times)
         if heard > -math.inf:

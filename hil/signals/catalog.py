@@ -131,9 +131,8 @@ class Catalog:
 
     def _new_layout(self, bus: str, dbc: Dbc, name: str, key: str) -> Layout:
         message = dbc.messages[name]
-        shipped = dbc.path == DBCS / SHIPPED_DBC
         rules = wiring.Message()
-        if shipped:
+        if dbc.path == DBCS / SHIPPED_DBC:
             crc = wiring.Checksum(signal="Crc", scheme="e2e_p11", data_id=message.frame_id)
             rules = wiring.Message(counter="Counter", checksum=crc)
         # Patterns first, so that an entry with the exact name has the last word.
@@ -141,7 +140,7 @@ class Catalog:
             if fnmatchcase(name, pattern):
                 changes = {field: getattr(given, field) for field in given.model_fields_set}
                 rules = rules.model_copy(update=changes)
-        layout = Layout(bus, message, rules, shipped)
+        layout = Layout(bus, message, rules)
         if layout.fd and not self._buses[bus].fd:
             raise HilError(f"{key}: {name} is a CAN FD message; set bus.{bus}.fd = true")
         for other in self._layouts.values():

@@ -129,13 +129,15 @@ class Decoder:
             self.receivers[layout.bus, layout.id] = Receiver(layout)
         return self.receivers[layout.bus, layout.id]
 
-    def take(self, frame: Frame) -> bool:
-        """False if the frame is none of ours."""
-        receiver = self.receivers.get((frame.bus, frame.id))
-        if receiver is None:
-            return False
-        receiver.take(frame.data, frame.time)
-        return True
+    def take(self, frames: Iterable[Frame]) -> list[Frame]:
+        """Returns those that are none of ours."""
+        others = []
+        for frame in frames:
+            if receiver := self.receivers.get((frame.bus, frame.id)):
+                receiver.take(frame.data, frame.time)
+            else:
+                others.append(frame)
+        return others
 
     def counts(self) -> dict[str, dict[str, int]]:
         """By message name."""

@@ -18,7 +18,7 @@ _BYTES = [bytes([value]) for value in range(256)]
 
 
 class Layout:
-    def __init__(self, bus: str, message: Message, rules: wiring.Message, shipped: bool) -> None:
+    def __init__(self, bus: str, message: Message, rules: wiring.Message) -> None:
         self.bus = bus
         self.message = message
         self.name = message.name
@@ -27,7 +27,6 @@ class Layout:
             raise HilError(f"messages.{self.name}.id_offset: {number:#x} is no identifier; mend it")
         self.id = number | (EXTENDED if message.is_extended_frame else 0)
         self.fd = message.is_fd or message.length > 8
-        self.shipped = shipped
         self.rules = rules
         self.cycle = rules.period or (message.cycle_time / 1000 if message.cycle_time else None)
         self.counter = rules.counter

@@ -44,7 +44,7 @@ def lead_among(rig, payloads, speed=20.0):
     for time, scan in enumerate(payloads):
         opening = [(0x60A, bytes(4))] if rig.radar.cycle else []
         for identifier, payload in opening + scan:
-            assert decoder.take(Frame(time * 0.05, "radar", identifier, payload, False))
+            assert not decoder.take([Frame(time * 0.05, "radar", identifier, payload, False)])
     selector.update(1.0)
     distance, rate = decoder.readings["range"], decoder.readings["range_rate"]
     assert distance.updates

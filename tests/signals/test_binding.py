@@ -47,22 +47,22 @@ def test_units_pages_and_long_identifiers(wiring):
         frame("Beacon", Page=0, Heading=10),
         frame("Motor", Rpm=3000, Clamp=120),
     ]:
-        assert decoder.take(each)
+        assert not decoder.take([each])
     values = {name: reading.value for name, reading in decoder.readings.items() if reading.updates}
     expected = {"speed": 25, "lead_accel": -2.4517, "engine_speed": 314.159, "brake_torque": 120}
     assert values == pytest.approx(expected, rel=1e-4)
-    assert not decoder.take(wheels(90, 2)._replace(id=0x18FEF100)), "an 11-bit twin is not ours"
-    assert not decoder.take(wheels(90, 2)._replace(bus="other"))
+    assert decoder.take([wheels(90, 2)._replace(id=0x18FEF100)]), "an 11-bit twin is not ours"
+    assert decoder.take([wheels(90, 2)._replace(bus="other")])
 
 
 def test_bad_frames_are_counted_and_leave_the_reading(wiring):
     decoder = Decoder(wiring.inputs.values())
     short = wheels(50, 4)
     for each in [wheels(36, 1), wheels(50, 1), wheels(50, 2, wrong=1), wheels(400, 3)]:
-        decoder.take(each)
-    decoder.take(short._replace(data=short.data[:3]))
-    decoder.take(frame("Motor", Rpm=8191.875, Clamp=0))
-    decoder.take(frame("Beacon", Page=1, LeadAx=0)._replace(data=b"\xc0\0\0\0"))
+        decoder.take([each])
+    decoder.take([short._replace(data=short.data[:3])])
+    decoder.take([frame("Motor", Rpm=8191.875, Clamp=0)])
+    decoder.take([frame("Beacon", Page=1, LeadAx=0)._replace(data=b"\xc0\0\0\0")])
     assert decoder.readings["speed"].value == pytest.approx(10)
     assert not decoder.readings["engine_speed"].updates, "its code for 'not available'"
     counts = {"frames": 5, "malformed": 1, "bad_checksum": 1, "repeated": 1, "implausible": 1}
@@ -73,9 +73,9 @@ def test_bad_frames_are_counted_and_leave_the_reading(wiring):
 def test_a_short_frame_serves_for_the_signals_that_it_holds(wiring):
     decoder = Decoder(wiring.inputs.values())
     motor = frame("Motor", Rpm=600, Clamp=7)
-    decoder.take(motor._replace(data=motor.data[:4]))
+    decoder.take([motor._replace(data=motor.data[:4])])
     assert decoder.readings["brake_torque"].value == 7
-    decoder.take(motor._replace(data=motor.data[:2]))
+    decoder.take([motor._replace(data=motor.data[:2])])
     assert [decoder.readings[name].updates for name in ("engine_speed", "brake_torque")] == [2, 1]
 
 
@@ -109,7 +109,7 @@ def test_published_frames_are_sent_and_accepted(scheme, id, data_id, crc, counte
     text = f'VERSION ""\nBO_ {id} M: {len(frames[0]) // 2} X\n'
     text += f' SG_ Crc : {crc} (1,0) [0|0] "" X\n SG_ N : {counter} (1,0) [0|0] "" X\n'
     rules = Message(counter="N", checksum=Checksum(signal="Crc", scheme=scheme, data_id=data_id))
-    layout = Layout("bus", cantools.database.load_string(text).messages[0], rules, False)
+    layout = Layout("bus", cantools.database.load_string(text).messages[0], rules)
     sender, receiver = Sender(layout, []), Decoder([]).receiver(layout)
     assert [sender.frames({}, 0.0)[0].data.hex().upper() for _ in frames] == frames
     for each in frames:

@@ -49,7 +49,7 @@ class Radar:
                 {"Far": far, "Rate": 0, "Side": side, "Ok": track != (0, 0)} | values, strict=False
             )
             if n not in silent:
-                self.view.decoder.take(Frame(self.now, "can0", layout.id, data))
+                self.view.decoder.take([Frame(self.now, "can0", layout.id, data)])
         self.view.update(self.now, 0.0)
         return round(self.view.range, 2) if self.view.target else None
 
