@@ -173,7 +173,7 @@ def test_a_cut_binary_log_gives_its_start_and_a_warning(tmp_path, write, suffix)
         (b"  can0  123   [2]  0A FF\n", "candump -L"),
         (b"base hex  timestamps absolute\n", "no CAN frames"),
         (b"LOGG\0\0", "cut off or damaged"),
-        (gzip.compress(b"(1.0) can0 123#01\n")[:12], "cut off"),
+        (gzip.compress(b"(1.0) can0 123#01\n", mtime=0)[:12], "cut off"),
         (b"(1.0) can0 123#0\n", "1 damaged line"),
     ],
 )
