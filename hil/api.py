@@ -8,6 +8,7 @@ from typing import Any
 from hil.drivers.session import Output
 from hil.errors import HilError
 from hil.record.run import Run
+from hil.rig.advice import advise
 from hil.rig.load import load_rig, override
 from hil.rig.schema import Rig
 
@@ -23,11 +24,13 @@ def simulate(
 
     `overrides` maps dotted keys to values. `level` is "frames" or "model". With `out`, the run
     is written to that folder and has a `trace`; without, it has only its `summary`.
+    A doubtful rig, such as a string-unstable one, runs with a `HilWarning`.
     """
     if not isinstance(rig, Rig):
         rig = load_rig(rig, overrides)
     elif overrides:
         rig = override(rig, overrides)
+    advise(rig)
     return run_at_level(
         rig, level, Output(None if out is None else Path(out), keep=out is not None)
     )

@@ -44,6 +44,7 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
     from hil.drivers.targets import Unplayable, run_on
     from hil.errors import HilError
     from hil.record.folder import slug
+    from hil.rig.advice import advise
     from hil.rig.load import load_rig
     from hil.rig.tables import parse_settings
     from hil.terminal import printable
@@ -67,6 +68,7 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
                 {**(overrides or {}), **parse_settings(option("hil_set") or ())},
                 files=[here, *(start / name for name in option("hil_files") or ())],
             )
+            advise(loaded)
             result = run_on(option("hil_on"), loaded, folder, option("hil_arm"))
         except Unplayable as reason:
             raise pytest.skip.Exception(printable(reason), _use_item_location=True) from None

@@ -60,6 +60,8 @@ def test_passes(hil_run):
     assert not hil_run("rig.toml", {"expect.min_gap": 50}, check=False).passed
     with pytest.raises(hil.HilError):
         hil_run("nowhere", check=False)
+    with pytest.warns(hil.HilWarning, match="string unstable"):
+        hil_run("rig.toml", {"controller.law": "autonomous"})
 def test_unmet(hil_run):
     hil_run("rig.toml", {"expect.min_gap": 50})
 def test_own_assertion(hil_run):

@@ -55,6 +55,7 @@ class Pilot:
             raise HilError(f"controller.law: {blame(error, type(car.law))}") from None
         self.state_names = tuple(self.state)
         self.state_values = (0.0,) * len(self.state)  # after the last step, known to be numbers
+        self._shared = [n for n, name in enumerate(self.state_names) if name in car.law.shared]
 
     def take_control(self, now: float, surplus: float) -> None:
         self._began = now
@@ -80,6 +81,9 @@ class Pilot:
             raise LawError(f"the law raised at {blame(error, type(self._law))}") from None
         if not math.isfinite(request):
             raise LawError(f"the law returned {request}")
+        for n in self._shared:
+            if not math.isfinite(value := self.state_values[n]):
+                raise LawError(f"the law would share {self.state_names[n]} = {value}")
         if self._law.output == "force":
             request = self._actuation.accel_from(request, self._view.speed)
         self.request = request

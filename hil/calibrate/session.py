@@ -1,5 +1,6 @@
 """A calibration from start to end: drive or read, fit, write."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,14 +38,15 @@ def from_sweep(
     """Without `sim` this transmits on the rig's buses."""
     check_free(output.folder)
     sweeping = _sweep_rig(rig, top_speed, duration)
+    recorded = replace(output, trace=True)  # the fit reads the frames
     if sim:
         from hil.drivers.sim import run_sim
 
-        run = run_sim(sweeping, output, SweepBridge)
+        run = run_sim(sweeping, recorded, SweepBridge)
     else:
         from hil.drivers.realtime import run_bridge
 
-        run = run_bridge(sweeping, output, True, SweepBridge)
+        run = run_bridge(sweeping, recorded, True, SweepBridge)
     assert run.path
     failures = [*run.summary["failures"], *_cut_short(run)]
     try:
@@ -52,7 +54,11 @@ def from_sweep(
     except HilError as error:
         failures.append(str(error))
         return {"format": 1, "passed": False, "failures": failures, "folder": str(run.path)}
-    return _write(rig, fit, run.path, failures)
+    result = _write(rig, fit, run.path, failures)
+    if result["passed"] and not output.trace:  # after a failure they may save another drive
+        for name in ("can.log", "trace.csv"):
+            (run.path / name).unlink()
+    return result
 
 
 def _sweep_rig(rig: Rig, top_speed: float, duration: float) -> Rig:

@@ -6,6 +6,7 @@ from typer import Option
 from hil.cli import options as o
 from hil.cli.stdout import say_json
 from hil.errors import HilError
+from hil.record.folder import check_unused
 from hil.terminal import columns, number, say
 
 _VERDICTS = {
@@ -44,7 +45,10 @@ def command(
     ] = None,
     settings: o.Settings = None,
     files: o.Files = None,
+    duration: o.Duration = None,
+    out: o.Keep = None,
     as_json: o.Json = False,
+    no_trace: o.Traceless = False,
 ) -> None:
     """Say whether a rig is string stable and by what margin, or design gains for it."""
     from hil.analysis.report import analyze, design_gains
@@ -53,7 +57,8 @@ def command(
         raise HilError(f"--car-length: {car_length:g} is no car's length; give it in metres")
     if not 1e-6 <= effort <= 1e6:
         raise HilError(f"--effort: {effort:g} is out of range; give a weight from 1e-6 to 1e6")
-    loaded = o.open_rig(rig, settings, files)
+    check_unused(out)
+    loaded = o.open_rig(rig, settings, files, duration)
     if plot:
         from hil.report.responses import plot_responses
 
@@ -61,7 +66,8 @@ def command(
     if design is None:
         found = analyze(loaded, delay_bound, delay_rate, car_length)
     else:
-        found = design_gains(loaded, design, effort, delay_bound, delay_rate)
+        found = {"format": 1} | design_gains(loaded, design, effort, delay_bound, delay_rate)
+    o.keep(out, loaded, found)
     if as_json:
         say_json(found)
     else:

@@ -40,6 +40,9 @@ def command(
     files: o.Files = None,
     out: o.Out = None,
     as_json: o.Json = False,
+    no_trace: Annotated[
+        bool, Option("--no-trace", help="Drop a sweep's trace and frames, once they are fitted.")
+    ] = False,
 ) -> None:
     """Fit pedal maps, lag and delay, from a log or by driving a sweep."""
     sweep = arm or sim
@@ -72,7 +75,7 @@ def command(
             top = _TOP_SPEED if top_speed is None else top_speed
             seconds = _DURATION if duration is None else duration
             note(f"Sweeping for {seconds:g} s, from rest up to {top:g} m/s.")
-            result = session.from_sweep(loaded, top, seconds, o.output(out, False), sim)
+            result = session.from_sweep(loaded, top, seconds, o.output(out, no_trace), sim)
     if as_json:
         say_json(result)
     else:

@@ -4,6 +4,7 @@ from typer import Exit, Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
+from hil.record.folder import check_unused
 from hil.terminal import columns, number, say
 
 
@@ -32,18 +33,23 @@ def command(
     ] = False,
     settings: o.Settings = None,
     files: o.Files = None,
+    duration: o.Duration = None,
+    out: o.Keep = None,
     as_json: o.Json = False,
+    no_trace: o.Traceless = False,
 ) -> None:
     """Validate a rig, and show its bindings. It never sends a frame."""
     from hil.drivers.check import check_rig
 
-    loaded = o.open_rig(rig, settings, files)
+    check_unused(out)
+    loaded = o.open_rig(rig, settings, files, duration)
     found = check_rig(loaded)
     if listen is not None:
         from hil.listen import capture
 
         found["listen"] = capture.listen(loaded, listen)
         found["passed"] = found["listen"]["would_engage"]
+    o.keep(out, loaded, found)
     if as_json:
         say_json(found)
     elif listen is None:

@@ -1,13 +1,24 @@
 """The arguments that commands share, and what is made of them."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 if TYPE_CHECKING:
     from hil.drivers.session import Output
     from hil.rig.schema import Rig
+
+
+def _folder(name: str) -> Path:
+    if not name:  # as an unset shell variable gives, and Path would take it for "."
+        raise BadParameter("is empty; name a folder")
+    return Path(name)
+
+
+def out_option(text: str) -> Any:
+    return Option("--out", metavar="DIR", parser=_folder, help=text)
+
 
 RigName = Annotated[str, Argument(metavar="RIG", help="A TOML file, or a name from `hil list`.")]
 Settings = Annotated[
@@ -21,9 +32,12 @@ Files = Annotated[
     ),
 ]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="How long to run.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder under runs/.")]
+Out = Annotated[Path | None, out_option("Default: a new folder under runs/.")]
+Keep = Annotated[Path | None, out_option("Keep the resolved rig and the result here.")]
 Json = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
 NoTrace = Annotated[bool, Option("--no-trace", help="Keep only the rig and the summary.")]
+# A script may give every command the same options.
+Traceless = Annotated[bool, Option("--no-trace", help="No effect: this command keeps no trace.")]
 Arm = Annotated[bool, Option("--arm", help="Transmit on the rig's buses. Things may move.")]
 Streaming = Annotated[bool, Option("--stream", help="Send JSON to PlotJuggler, on UDP port 9870.")]
 StreamTo = Annotated[str | None, Option(metavar="HOST:PORT", help="Send it there instead.")]
@@ -43,6 +57,14 @@ def open_rig(
     rig = load_rig(name, overrides, files=files or [])
     advise(rig)
     return rig
+
+
+def keep(out: Path | None, rig: "Rig", result: dict[str, Any]) -> None:
+    if out:
+        from hil.record.folder import keep_result
+        from hil.rig.load import rig_text
+
+        keep_result(out, rig_text(rig), result)
 
 
 def output(

@@ -49,9 +49,10 @@ def command(
     duration: o.Duration = None,
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help="An earlier sweep's folder resumes it. Default: under runs/."),
+        o.out_option("An earlier sweep's folder resumes it. Default: under runs/."),
     ] = None,
     as_json: o.Json = False,
+    no_trace: o.Traceless = False,
 ) -> None:
     """Run a rig over a grid, random draws or vehicle orders, into one table."""
     from hil.rig.load import load_rig

@@ -36,6 +36,7 @@ def check_rig(rig: Rig) -> dict[str, Any]:
                     f"{load.limit}; unless the port is native USB, raise that, or lower the rates"
                 )
     return {
+        "format": 1,
         "passed": True,
         "rig": rig.source,
         "law": rig.ego.controller.law,

@@ -19,8 +19,7 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
     try:
         if out is None:
             out = unused_folder(Path("runs"), Path(source).stem)
-        if any((out / name).is_file() for name in RUN_FILES):
-            raise HilError(f"--out {out}: holds an earlier run; choose a new folder")
+        check_unused(out)
         out.mkdir(parents=True, exist_ok=True)
         with (out / "rig.toml").open("x", encoding="utf-8") as file:
             file.write(rig_text)
@@ -29,6 +28,20 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
             f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
         ) from None
     return out
+
+
+def check_unused(out: Path | None) -> None:
+    if out and any(os.path.isfile(out / name) for name in RUN_FILES):
+        raise HilError(f"--out {out}: holds an earlier run; choose a new folder")
+
+
+def keep_result(out: Path, rig_text: str, result: dict[str, Any]) -> None:
+    """For a command that runs no car: the rig, and what `--json` prints."""
+    file = new_folder(out, "", rig_text) / "summary.json"
+    try:
+        file.write_text(json.dumps(result, indent=1) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise HilError(f"{file}: cannot be written ({error.strerror}); choose another") from None
 
 
 def slug(name: str) -> str:

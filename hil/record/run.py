@@ -71,6 +71,10 @@ def load_run(path: str | os.PathLike[str]) -> Run:
         raise HilError(f"{file}: not a run's summary ({error})") from None
     if newer:
         raise HilError(f"{file}: format {summary['format']} is too new; upgrade platoon-hil")
+    if "vehicles" not in summary:
+        raise HilError(
+            f"{folder}: holds a check or an analysis, not a run; make one with `hil sim`"
+        )
     return Run(summary, folder)
 
 

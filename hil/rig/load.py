@@ -47,7 +47,9 @@ def override(rig: Rig, overrides: Mapping[str, Any]) -> Rig:
 
 def build_rig(tables: Tables, source: str, folders: Sequence[Path] = ()) -> Rig:
     version = tables.get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
+    if type(version) is not int:  # to pydantic, true is 1
+        raise HilError(f"format: should be {FORMAT}, not {version!r}")
+    if version > FORMAT:
         raise HilError(f"format: {version} is newer than this release reads; upgrade platoon-hil")
     rig = validate(Rig, tables)
     before = merge(tables, {})

@@ -7,7 +7,7 @@ import os
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any
 from hil.drivers.children import Ending, catching_signals
 from hil.errors import HilError, naming
 from hil.record.folder import new_folder
+from hil.rig.advice import advise
 from hil.rig.load import rig_text
 from hil.rig.schema import Campaign, Rig
 from hil.sweep import store
@@ -49,6 +50,7 @@ class Sweeper:
         self._files = input_files(job, values)
         self._columns = ["case", *keys, "passed", "verdict", *FIGURES, "error", "command"]
         self._check_some()
+        self._advise()
 
     def run(
         self,
@@ -96,6 +98,16 @@ class Sweeper:
             else:
                 return
         raise errors[0]
+
+    def _advise(self) -> None:
+        """Of what the axes do not change. What they do change is for the table to show."""
+        maker, last = Maker(self._job), len(self.plan.cases) - 1
+        with suppress(HilError):  # a case that cannot be built is a row
+            rigs = [maker.rig(self._case(number)) for number in sorted({0, last // 2, last})]
+            # Advice steps the law, and a user's may crash or hang. Only a worker may risk that.
+            homes = {type(car.law).__module__ for rig in rigs for car in rig.platoon}
+            if all(home.startswith("hil_controllers.") for home in homes):
+                advise(*rigs)
 
     def _pool(
         self, jobs: int | None, scheduler: str | None, timeout: float | None

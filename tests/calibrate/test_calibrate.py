@@ -237,3 +237,10 @@ def test_ten_minutes_fit_a_powertrain_behind_pedals(tmp_path):
     print({key: result[key] for key in ("tau", "delay", "rms_error")})
     # Gear changes, and an engine that lags less than the brakes, are beyond any pedal map.
     assert tracking_error(tmp_path / "sweep", tmp_path / "drive") < 0.15
+
+
+@pytest.mark.parametrize(("duration", "passed"), [(60.0, True), (3.0, False)])
+def test_with_no_trace_the_frames_go_only_after_a_good_fit(hidden, tmp_path, duration, passed):
+    result = from_sweep(load_rig(hidden), 8.0, duration, Output(tmp_path, trace=False), sim=True)
+    kept = [(tmp_path / name).exists() for name in ("accel_map.csv", "can.log", "trace.csv")]
+    assert (result["passed"], kept) == (passed, [passed, not passed, not passed])

@@ -4,7 +4,9 @@ import sys
 
 import pytest
 
+from hil import HilError, HilWarning, load_rig, load_run, simulate
 from hil.terminal import printable
+from in_process import cli
 from rigging import SAMPLES
 
 
@@ -29,6 +31,8 @@ def test_a_string_unstable_choice_runs_with_a_warning(hil):
     done = hil("sim", "default", "--duration", 0.1, "--set", "controller.law=autonomous")
     assert done.returncode == 0
     assert "string unstable" in done.stderr
+    with pytest.warns(HilWarning, match="string unstable"):
+        simulate("default", {"scenario.duration": 0.1, "controller.law": "autonomous"})
 
 
 @pytest.mark.parametrize(
@@ -86,3 +90,21 @@ def test_ctrl_c_while_it_loads_shows_no_traceback(tmp_path):
     (tmp_path / "typer.py").write_text("raise KeyboardInterrupt")
     done = subprocess.run([sys.executable, "-m", "hil", "list"], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stderr) == (130, b"")
+
+
+@pytest.mark.parametrize("command", ["check", "analyze"])
+def test_a_command_that_runs_no_car_takes_the_common_options_too(tmp_path, command):
+    words = command, "default", "--duration", 3, "--no-trace", "--json", "--out", tmp_path
+    printed = json.loads(cli(*words).out)
+    assert printed == json.loads((tmp_path / "summary.json").read_text())
+    assert load_rig(tmp_path).scenario.duration == 3
+    with pytest.raises(HilError, match="holds an earlier run"):
+        cli(*words)
+    with pytest.raises(HilError, match="not a run"):
+        load_run(tmp_path)
+
+
+def test_an_empty_out_is_not_taken_for_this_folder(hil, tmp_path):
+    done = hil("sim", "default", "--duration", 0.1, "--out", "")
+    assert (done.returncode, "is empty" in done.stderr) == (2, True)
+    assert not any(tmp_path.iterdir())

@@ -53,6 +53,7 @@ def write(folder, text, name="rig.toml"):
         ("[bus]\ninterface = 'slcan'", ["bus.interface", "[bus.can0]"]),
         ("[bus.a]\ninterface = 'socketcn'", ["bus.a.interface", "'socketcan'"]),
         ("[bus.a]\ndbc = '..'", ["bus.a.dbc", "is a folder"]),
+        ("format = true", ["format", "should be 1, not True"]),
         ("format = 2", ["format", "upgrade"]),
         ("extends = 'rig.toml'", ["extends itself"]),
         ("extends = 'defalt'", ["extends", "'default'"]),

@@ -127,6 +127,19 @@ def test_a_failing_law_stops_the_car_in_the_same_tick(tmp_path, result, reason):
     assert reason in rigging.reason
 
 
+def test_a_shared_state_that_is_no_number_is_not_passed_to_the_neighbours(tmp_path):
+    sharing = """
+    shared = ("z",)
+
+    def start(self, s):
+        return {"z": 0.0}
+"""
+    (tmp_path / "bad.py").write_text(LAW.format("state.update(z=float('nan')) or 0") + sharing)
+    rigging = Rigging({"controller.law": f"{tmp_path / 'bad.py'}:Bad", "controller.gap": 20})
+    rigging.run(1.01)
+    assert (rigging.mode, rigging.reason) == ("stopping", "the law would share z = nan")
+
+
 @pytest.mark.parametrize(("every", "mode"), [(1, "stopping"), (3, "stopping"), (20, "active")])
 def test_only_repeated_overruns_are_a_fault(every, mode):
     rigging = Rigging()

@@ -203,3 +203,13 @@ def test_a_scheduler_that_is_not_there_is_one_message(hil, need, tmp_path):
             assert "check the address" in done.stderr
             assert "Traceback" not in done.stderr
     assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("axis", "warned"), [("scenario.seed=1,2", True), ("controller.headway=0.2,2", False)]
+)
+def test_it_warns_of_what_holds_in_every_case(hil, axis, warned):
+    unstable = "--set", "controller.law=acc", "--set", "controller.headway=0.2"
+    quick = "--level", "model", "--duration", 0.1, "--jobs", 1, "--no-trace"
+    done = hil("sweep", "default", *unstable, "--axis", axis, *quick)
+    assert (done.returncode, "string unstable" in done.stderr) == (0, warned)
