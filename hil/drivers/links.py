@@ -51,12 +51,12 @@ def open_links(
         yield links
 
 
-def send(links: Mapping[str, Link], frames: Sequence[Frame]) -> Link | None:
-    """Returns a link that did not take all of its frames, if there is one."""
-    failed = None
+def send(links: Mapping[str, Link], frames: Sequence[Frame]) -> list[str]:
+    """Returns the names of the links that did not take all of their frames."""
+    failed = []
     for name, link in links.items():
         if not link.send(frames if len(links) == 1 else [f for f in frames if f.bus == name]):
-            failed = link
+            failed.append(name)
     return failed
 
 

@@ -40,7 +40,7 @@ class BridgeLoop:
         self._rig, self._bridge, self._links, self._armed = rig, bridge, links, armed
         self._trigger = trigger_of(rig, bridge.wiring)
         self._commanding = {layout.bus for layout in bridge.wiring.commands()}
-        self._failing_since: float | None = None
+        self._failing_since: dict[str, float] = {}
         self._lost: set[str] = set()
         self._stamped = False
         self._epoch = 0.0
@@ -110,16 +110,19 @@ class BridgeLoop:
 
     def _tick(self, now: float, frames: list[Frame]) -> list[Frame]:
         sent = self._bridge.tick(now, frames)
-        failed = send(self._links, sent) if self._armed else None
-        if failed is None:
-            if sent:
-                self._failing_since = None
-        elif self._failing_since is None:
-            self._failing_since = now
-        elif now - self._failing_since >= _SEND_PATIENCE:
-            reason = f"sending fails on bus {failed.name}: {failed.send_error}"
-            self._bridge.supervisor.trip(reason, at_once=failed.name in self._commanding)
+        if self._armed and ((failed := send(self._links, sent)) or self._failing_since):
+            self._watch_sending(now, sent, failed)
         return sent
+
+    def _watch_sending(self, now: float, sent: list[Frame], failed: list[str]) -> None:
+        """Each bus on its own: a status that gets out says nothing of a command that does not."""
+        for name, link in self._links.items():
+            if name in failed:
+                if now - self._failing_since.setdefault(name, now) >= _SEND_PATIENCE:
+                    reason = f"sending fails on bus {name}: {link.send_error}"
+                    self._bridge.supervisor.trip(reason, at_once=name in self._commanding)
+            elif any(frame.bus == name for frame in sent):
+                self._failing_since.pop(name, None)
 
     def _logged(self, received: list[Frame], sent: list[Frame]) -> list[Any]:
         """As plain tuples, which cross the pipe faster. Ours carry the time that they left."""

@@ -5,6 +5,7 @@ import pickle
 import signal
 import time
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,11 +21,12 @@ class Fakes:
 
     name, lost, send_error, lateness, missed, woke = "can0", None, "no buffer space", 0.0, 0, 0.0
 
-    def __init__(self, monkeypatch, refuses=lambda now: False, lose_at=None, rig=None):
+    def __init__(self, monkeypatch, refuses=lambda now: False, lose_at=None, rig=None, others=()):
         monkeypatch.setattr(realtime, "clock", lambda: 0.0)
         self.rigging, self.refuses, self.lose_at = Rigging(rig), refuses, lose_at
         self.now, self.sent, self.events, self.ending = -0.01, [], [], Ending()
-        self.loop = realtime.BridgeLoop(self.rigging.rig, self.rigging.bridge, {"can0": self}, True)
+        links = {"can0": self} | dict(others)
+        self.loop = realtime.BridgeLoop(self.rigging.rig, self.rigging.bridge, links, True)
         self.loop._loop(self, self, 2.0, self.ending, lambda: "")
 
     def wait(self):
@@ -37,7 +39,7 @@ class Fakes:
     def send(self, frames):
         self.sent = [] if self.refuses(self.now) else frames
         assert all(frame.time == self.now for frame in frames), "no old command is ever offered"
-        return not self.refuses(self.now)
+        return not (frames and self.refuses(self.now))
 
     def add(self, tick):
         self.events += tick[2]
@@ -47,6 +49,20 @@ def test_failing_sends_latch_a_fault_that_outlasts_them(monkeypatch):
     fakes = Fakes(monkeypatch, refuses=lambda now: 1 <= now < 1.5)
     assert fakes.events[1:] == [(1.11, 1, "fault", "sending fails on bus can0: no buffer space")]
     assert fakes.rigging.plant.ego.command.brake_torque > 600
+
+
+def test_frames_that_get_out_on_another_bus_do_not_hide_it(monkeypatch):
+    rig = {
+        "bus": {"can0": {}, "aux": {"channel": "aux"}},
+        "outputs.mode": {"signal": "BRIDGE_STATUS.Mode", "bus": "aux"},
+        "outputs.guard": False,
+        "messages": {"POWERTRAIN_COMMAND": {"period": 0.03}, "BRIDGE_STATUS": {"period": 0.01}},
+    }
+    aux = SimpleNamespace(lost=None, send=lambda frames: True)
+    fakes = Fakes(monkeypatch, lambda now: now >= 1, rig=rig, others={"aux": aux})
+    time, _, mode, reason = fakes.events[1]
+    assert (mode, reason) == ("fault", "sending fails on bus can0: no buffer space")
+    assert time <= 1.15
 
 
 def test_a_refused_frame_now_and_then_trips_nothing(monkeypatch):
