@@ -83,7 +83,7 @@ def words(heading: str) -> list[str]:
     """The words of a heading such as "cycMps", "speed_kmh" or "Speed (km/h)", in lower case."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=%)", " ", heading[:200])
     spaced = re.sub(r"(?i)(?<![a-z])(k?m|mi)[_ ](s|h)(?![a-z])", r"\1/\2", spaced)
-    spaced = re.sub(r"(?i)[_ ]per[_ ]", "/", spaced)
+    spaced = re.sub(r"(?i)[_ ]per[_ ]| ?/ ?", "/", spaced)
     found = []
     for word in re.split(r"[\s_()\[\]{},;:\\]+", spaced.lower()):
         name, _, rest = word.partition("/")  # "t/s" and "v/km/h" are a name and a unit

@@ -55,7 +55,8 @@ def read_trace(path: Path, column: str | None = None, unit: str | None = None) -
         raise table.error(header, f"'{names[speed_at]}' has fewer than two values; add more rows")
     time = _times(table, header, rows, time_at)
     speed = _numbers(table, rows, speed_at, names[speed_at])
-    speed *= _speed_factor(table, header, titles, names[speed_at], unit, float(speed.max()))
+    beside = [*titles, rows[0]]  # a title, or a column of its own, may give the unit
+    speed *= _speed_factor(table, header, beside, names[speed_at], unit, float(speed.max()))
     if (wrong := np.flatnonzero((speed < -_STANDSTILL_NOISE) | (speed > MAX_SPEED))).size:
         raise table.error(
             rows[wrong[0]],
@@ -191,7 +192,7 @@ def _times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
 
 
 def _speed_factor(
-    table: Table, header: Row, titles: list[Row], name: str, unit: str | None, top: float
+    table: Table, header: Row, beside: list[Row], name: str, unit: str | None, top: float
 ) -> float:
     if unit:
         try:
@@ -204,9 +205,9 @@ def _speed_factor(
         return given
     if stated := _stated_unit(table, header, name, "speed"):
         return factor(stated, "speed")
-    mentioned = unit_in(" ".join(cell for row in titles for cell in row.cells), "speed")
+    mentioned = unit_in(" ".join(cell for row in beside for cell in row.cells), "speed")
     if mentioned and factor(mentioned, "speed") != 1:
-        doubt = f"the title mentions {mentioned}"
+        doubt = f"the file mentions {mentioned}"
     elif top > _MAX_UNSTATED_SPEED:
         doubt = f"it reaches {top:g}, which is fast for m/s"
     else:

@@ -22,8 +22,10 @@ _UNITS: dict[str, dict[str, float]] = {
     },
     "speed": {
         "m/s, mps, m/sec, ms-1, meter/secon, meters/second, metres/second, meter/second": 1.0,
-        "km/h, kph, kmph, kmh, km/hr, kmh-1, kilometer/hour, kilometers/hour": 1 / 3.6,
+        "km/h, kph, kmph, kmh, km/hr, kmh-1, kilometer/hour, kilometers/hour, "
+        "km/hour, kilometre/hour, kilometres/hour, km/std": 1 / 3.6,
         "mph, mi/h, mi/hr, miles/h, mile/hour, miles/hour": 0.44704,
+        "knots, knot, kt, kts": 1852 / 3600,
         "cm/s": 0.01,
         "mm/s": 0.001,
         "ft/s": 0.3048,
