@@ -74,6 +74,7 @@ class Bridge:
         request = supervisor.step(now, self._accel)
         if (self._silenced and self._stays_silent()) or request is None:
             self._report_hidden_faults()
+            supervisor.guarding = supervisor.emergency = False  # whatever it wished, nobody brakes
             self._actuation.idle(view.feedback)
             self._response.reset()
             self._accel, command = 0.0, gate.release()
@@ -145,7 +146,7 @@ class Bridge:
         return self._outbox.periods
 
     def cautions(self) -> list[str]:
-        return [*self._pilot.cautions, *self.view.cautions.values()]
+        return [*self._pilot.cautions, *self.view.cautions.values(), *self._actuation.cautions()]
 
     def _actuate(self, request: float) -> Command:
         supervisor, gate, view, actuation = self.supervisor, self._gate, self.view, self._actuation

@@ -36,6 +36,7 @@ class Target:
         self._lead_speed = 0.0
         self._grounded = False  # our own speed was known when that was worked out
         self._speed_when_moving = 0.0  # our own, when the readings last changed
+        self._knew_speed = False
 
         self.present = False
         self.changed = False  # on this tick
@@ -51,8 +52,8 @@ class Target:
         if self._distance.updates != self._updates:
             self._updates = self._distance.updates
             self._sample(now)
-        if vouched:
-            self._speed_when_moving = self._motion.speed
+        if vouched or not self._knew_speed:
+            self._speed_when_moving, self._knew_speed = self._motion.speed, self._motion.known
         self.problem = self._diagnose(now)
         last = self._last
         self.present = last is not None

@@ -6,7 +6,7 @@ from hil.bridge.motion import Motion
 from hil.bridge.radio import Radio
 from hil.bridge.target import Target
 from hil.rig.schema import Car
-from hil.signals.decode import Decoder
+from hil.signals.decode import Decoder, Raw
 from hil.signals.tracks import LeadSelector
 from hil.signals.wiring import Wiring
 from hil.vehicle.base import Feedback
@@ -33,6 +33,10 @@ class View:
             for name, attribute in _SWITCHES.items()
             if name in readings
         ]
+        self._tapped = False
+        if pedal := wiring.inputs.get("driver_brake"):
+            self._pedal = readings["driver_brake"], pedal.threshold
+            self.decoder.receiver(pedal.layout).handler = self._watch_pedal
         self._optional = [(n, readings[n]) for n in ("engine_speed", "gear") if n in readings]
         self._grade, self._brake = readings.get("grade"), readings.get("brake_torque")
         self._review_due = 2 * _REVIEW_EVERY
@@ -76,9 +80,17 @@ class View:
             else:
                 self.problem = self.problem or f"driver's inputs lost: {reading.complaint(now)}"
                 self.driver_throttle = False  # an old press must not hold off the stop
+        if self._tapped:
+            self.driver_brake, self._tapped = True, False
         self._update_feedback(now)
         if now >= self._review_due:
             self._review(now)
+
+    def _watch_pedal(self, raw: Raw, time: float) -> None:
+        """On each frame, since a press may be over before the next tick."""
+        reading, threshold = self._pedal
+        if reading.time == time and reading.value > threshold:
+            self._tapped = True
 
     def _review(self, now: float) -> None:
         """We can drive without these, but the user should hear of it."""
@@ -99,5 +111,6 @@ class View:
         if grade and now - grade.time <= grade.timeout:
             feedback.slope = math.sin(grade.value)
         if brake:
+            feedback.brake_moved = brake.value != feedback.brake_torque
             feedback.brake_torque = brake.value if now - brake.time <= brake.timeout else None
             feedback.brake_age = now - brake.time + brake.latency

@@ -5,7 +5,7 @@ import math
 from hil.frame import Frame
 from hil.plant.faults import Values
 from hil.signals.encode import Sender
-from hil.signals.layout import Port, raw_limits
+from hil.signals.layout import Layout, Port, raw_limits
 from hil.signals.tracks import TrackPorts
 from hil.vehicle.base import Dynamics
 
@@ -21,10 +21,14 @@ class Scan:
         for slot in tracks.slots:
             layout, ports = slot.range.layout, [port for port in slot if port]
             if tracks.radar.id:
-                signal = layout.signal(tracks.radar.id, "radar.id")
-                ports.append(Port("id", layout, signal, 1.0, 0.0, *raw_limits(signal), ()))
+                ports.append(_plain("id", layout, tracks.radar.id))
             self._slots.append(Sender(layout, ports))
-        self._cycle = Sender(tracks.cycle, []) if tracks.cycle else None
+        self._cycle = None
+        if tracks.cycle:
+            count = tracks.radar.count
+            self._cycle = Sender(
+                tracks.cycle, [_plain("count", tracks.cycle, count)] if count else []
+            )
         self._clutter, self._car = clutter, car
         self._scans = 0
 
@@ -35,7 +39,7 @@ class Scan:
         shift = self._scans // _SCANS_PER_SLOT
         self._scans += 1
         if self._cycle:
-            frames = self._cycle.frames({}, now)
+            frames = self._cycle.frames({"count": len(tracks)}, now)
             for n in range(len(tracks)):
                 number = (n + shift) % len(tracks)
                 frames += self._slots[0].frames(tracks[number] | {"id": number}, now)
@@ -59,6 +63,11 @@ class Scan:
         if lead is not None:
             tracks.append(_track(lead + 20.0, 0.3, lead_rate or 0.0))
         return tracks
+
+
+def _plain(key: str, layout: Layout, name: str) -> Port:
+    signal = layout.signal(name, f"radar.{key}")
+    return Port(key, layout, signal, 1.0, 0.0, *raw_limits(signal), ())
 
 
 def _track(ahead: float, side: float, rate: float) -> Values:

@@ -45,6 +45,9 @@ class Input(Output):
         min_length=2,
         max_length=2,
     )
+    unavailable: list[int] | None = key(
+        None, "Raw codes for no value. Default: those that the DBC names SNA, error or the like."
+    )
     threshold: float = key(0.0, "A switch, such as `driver_brake`, is on above this.")
 
 
@@ -109,5 +112,6 @@ class Radar(Section):
     corridor: Positive = key(1.5, "Half the width of our lane, m.")
     id: str | None = key(None, "Signal: object number, where all objects share one message.")
     cycle: str | None = key(None, "With `id`: the message that opens each scan.")
+    count: str | None = key(None, "Signal of `cycle`: how many objects follow. Shows lost ones.")
     timeout: Positive | None = key(None, "s, with the same default as an input's.")
     latency: NonNegative = key(0.0, "How old a track is on arrival, s.")

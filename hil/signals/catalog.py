@@ -1,6 +1,5 @@
 """The messages on a rig's buses, and the binding of a name to one of their signals."""
 
-import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -9,14 +8,10 @@ from hil.errors import HilError, naming, suggest
 from hil.files.dbc import Dbc, load_dbc
 from hil.rig import wiring
 from hil.rig.shipped import DBCS
+from hil.signals.codes import means_no_value
 from hil.signals.layout import Layout, Port, raw_limits
 from hil.signals.names import SHIPPED_DBC
 from hil.signals.units import factor, quantity_of
-
-_UNAVAILABLE = re.compile(
-    r"\bsna\b|invalid|not.?valid|error|fault|fehler|unavail|not.?avail|\bn/a\b|\binit\b|unknown",
-    re.IGNORECASE,
-)
 
 
 class Catalog:
@@ -116,7 +111,8 @@ class Catalog:
 
     def _describe_input(self, port: Port, binding: wiring.Input, key: str) -> None:
         choices: Mapping[int, object] = port.signal.choices or {}
-        port.unavailable = frozenset(k for k, v in choices.items() if _UNAVAILABLE.search(str(v)))
+        named = (code for code, name in choices.items() if means_no_value(str(name)))
+        port.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
         port.latency, port.threshold = binding.latency, binding.threshold
         if binding.valid:
             message, _, flag = binding.valid.rpartition(".")

@@ -52,6 +52,7 @@ class Receiver:
         self._decode = layout.message.decode_simple
         self._selectors = [s.name for s in layout.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
+        self._count = self._steps = 0  # of any page; and how often in a row it rose by one
 
     def take(self, data: bytes, time: float) -> None:
         layout = self.layout
@@ -66,8 +67,8 @@ class Receiver:
                 self.bad_checksum += 1
                 return self._refuse("fails its checksum")
             if layout.counter:
-                page = tuple(map(raw.get, self._selectors)) if self._selectors else None
-                if self._counters.get(page) == raw[layout.counter]:
+                page = self._page(raw, raw[layout.counter]) if self._selectors else None
+                if self._counters.get(page) == raw[layout.counter] and self._steps < 3:
                     self.repeated += 1
                     return self._refuse("has a stuck counter")
                 self._counters[page] = raw[layout.counter]
@@ -97,6 +98,12 @@ class Receiver:
             self.malformed += 1
             self._refuse("comes in a malformed frame")
         return None
+
+    def _page(self, raw: Raw, count: int) -> tuple[Any, ...]:
+        """Pages may count apart, or share a counter that comes round to the same on each."""
+        self._steps = self._steps + 1 if (count - self._count) % self.layout.modulus == 1 else 0
+        self._count = count
+        return tuple(map(raw.get, self._selectors))
 
     def _refuse(self, why: str) -> None:
         for reading in self.watchers:

@@ -18,6 +18,7 @@ _KEEP = 1.15  # the lead keeps its place in a corridor this much wider, so an ed
 _SAME = 2.0  # m; a track this near the lead's range is the lead, whichever slot it is in
 _ONCOMING = 3.0  # m/s towards us over the ground
 _QUIET = 0.02  # s without an object, after which a scan under one identifier is complete
+_LONGEST_INCOMPLETE = 1.0  # s; what the missing part hides is then too old a doubt
 
 
 class Slot(NamedTuple):
@@ -77,6 +78,10 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackPorts:
             Slot(distance, port(layout, "range_rate", "speed", scale=radar.range_rate_scale), side)
         )
     cycle = catalog.layout(radar.cycle, radar.bus, "radar.cycle") if radar.cycle else None
+    if radar.count:
+        if not cycle:
+            raise HilError("radar.count: is a signal of radar.cycle; give that too")
+        cycle.signal(radar.count, "radar.count")
     return TrackPorts(radar, slots, cycle)
 
 
@@ -91,7 +96,8 @@ class LeadSelector:
     """Fills the `range` and `range_rate` readings with the nearest track in our lane.
 
     It never looks at slot numbers or at which side is positive, so a target may hop between
-    slots. An empty scan is a clear road; a missing one leaves the readings to go stale.
+    slots. An empty scan is a clear road; a missing one leaves the readings to go stale. A scan
+    with a part missing may confirm the lead or show a nearer one, but cannot say that it has gone.
     """
 
     def __init__(self, ports: TrackPorts, decoder: Decoder) -> None:
@@ -107,8 +113,11 @@ class LeadSelector:
         self._seen: set[int] = set()  # in this scan
         self._heard: float | None = None  # the newest frame of a scan that is not yet published
         self._last_slot = len(ports.slots) - 1
-        for number, slot in enumerate(ports.slots):
-            receiver = decoder.receiver(slot.range.layout)
+        self._slot_heard = [-math.inf] * len(ports.slots)
+        self._announced = self._refused = 0  # objects of this scan; frames refused before it
+        self._whole_at = -math.inf  # when a scan last lacked nothing
+        self._receivers = [decoder.receiver(slot.range.layout) for slot in ports.slots]
+        for number, (slot, receiver) in enumerate(zip(ports.slots, self._receivers, strict=True)):
             receiver.handler = partial(self._take, number, slot)
             receiver.watchers.append(self._range)
         if ports.cycle:
@@ -122,10 +131,16 @@ class LeadSelector:
         if self._heard is not None:
             self._publish()
         self._tracks.clear()
-        self._heard = time
+        self._seen.clear()
+        self._heard, self._refused = time, self._refusals()
+        self._announced = raw[self._radar.count] if self._radar.count else 0
+
+    def _refusals(self) -> int:
+        return sum(receiver.malformed + receiver.bad_checksum for receiver in self._receivers)
 
     def _take(self, number: int, slot: Slot, raw: Raw, time: float) -> None:
         track = self._track(slot, raw, time)
+        self._slot_heard[number] = time
         if self._radar.id:
             number = raw[self._radar.id]
         elif number in self._seen:
@@ -143,13 +158,32 @@ class LeadSelector:
         if slot.range.valid and not is_valid(slot.range, raw):
             return None
         distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
-        if not slot.range.low <= raw[slot.range.signal.name] <= slot.range.high or distance <= 0:
-            return None  # how a radar with no valid flag marks an empty slot
-        if not math.isfinite(rate + side):
+        far, closing, aside = (raw[port.signal.name] if port else 0 for port in slot)
+        unknown = far in slot.range.unavailable
+        if unknown and slot.range.valid:
             raise DecodeError  # something is there, so this must not pass for a clear road
+        if unknown or not slot.range.low <= far <= slot.range.high or distance <= 0:
+            return None  # how a radar with no valid flag marks an empty slot
+        if not math.isfinite(side) or (slot.side and aside in slot.side.unavailable):
+            raise DecodeError
         if slot.side and slot.side.name == "angle":
             side = distance * math.sin(side)
+        port = slot.range_rate
+        if not port.low <= closing <= port.high or closing in port.unavailable:
+            if abs(side) < _KEEP * self._radar.corridor:
+                raise DecodeError
+            return None
         return _Track(distance, rate, abs(side), time)
+
+    def _lacks(self, now: float) -> str | None:
+        if self._radar.id:
+            short = len(self._seen) < self._announced or self._refusals() > self._refused
+            return "objects" if short else None
+        # One lost frame leaves a slot's last word standing.
+        oldest = min(self._slot_heard)
+        if now - oldest > self._range.timeout / 2:
+            return self._receivers[self._slot_heard.index(oldest)].layout.name
+        return None
 
     def _publish(self) -> None:
         out, corridor = self._range, self._radar.corridor
@@ -162,11 +196,21 @@ class LeadSelector:
             < corridor * (_KEEP if out.present and abs(track.range - out.value) < _SAME else 1.0)
         ]
         lead = min(in_lane, default=None)
-        time = lead.time if lead else self._heard
-        self._seen.clear()
-        self._heard = None
+        heard, self._heard = self._heard, None
+        if not self._radar.id:
+            self._seen.clear()
+        if heard is None:
+            return
+        if lacking := self._lacks(heard):
+            gone = out.present and not (lead and lead.range < out.value + _SAME)
+            if gone or heard - self._whole_at > _LONGEST_INCOMPLETE:
+                out.refusal = out.refusal or f"lacks {lacking}"
+                return
+        else:
+            self._whole_at = heard
+        time = lead.time if lead else heard
         # If the lead's own slot has fallen silent there is no news, and the reading goes stale.
-        if time is None or (lead and time <= out.time):
+        if lead and time <= out.time:
             return
         out.present = lead is not None
         for reading, value in zip((out, self._rate), lead or (0.0, 0.0), strict=False):

@@ -18,6 +18,7 @@ from hil.vehicle.kinds import make_actuation
 _CYCLES = 4.5  # so that three frames in a row may be lost
 _SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
 _USUAL_TIMEOUT = 0.2  # s
+_FEWEST_STEPS = 15  # over an actuator's range; fewer mean a wrong unit
 
 
 @dataclass
@@ -206,4 +207,10 @@ def _check_outputs(car: Car, actuation: Actuation, wiring: Wiring) -> None:
                 raise HilError(
                     f"{key}: {port.label} holds {low:g} to {high:g}, but must hold {least:g} to "
                     f"{most:g} (SI; pedals as a share of travel); check its unit and scale{lower}"
+                )
+            if port.name != "enable" and slack and abs(port.gain) * _FEWEST_STEPS > most - least:
+                raise HilError(
+                    f"{key}: {port.label} moves in steps of {abs(port.gain):g}, too coarse for "
+                    f"{least:g} to {most:g} (SI; pedals as a share of travel); give the binding "
+                    'its unit, such as unit = "%", or a scale'
                 )

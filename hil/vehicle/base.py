@@ -37,6 +37,7 @@ class Feedback:
     gear: Number | None = None  # from 1
     brake_torque: Number | None = None  # T_br, N·m
     brake_age: float = 0.0  # of that reading, s
+    brake_moved: bool = True  # since the last tick
 
 
 class Dynamics:
@@ -79,6 +80,10 @@ class Actuation:
 
     def idle(self, car: Feedback) -> None:
         """Called in place of `command` on a tick with the actuators released."""
+
+    def cautions(self) -> list[str]:
+        """What the user should hear of after the run."""
+        return []
 
     def load(self, car: Feedback) -> Number:
         """The force that holds the present speed, N."""

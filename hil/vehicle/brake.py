@@ -9,6 +9,8 @@ from hil.vehicle.base import Feedback
 from hil_controllers.ops import Number, clip, exp, where
 
 _OLDEST_READING = 0.5  # s
+_DOUBT = 0.5  # m/s² worth of torque by which a reading may miss, before it is doubted
+_FROZEN_TOO_LONG = 1.0  # s
 
 
 class BrakeTracker:
@@ -25,6 +27,10 @@ class BrakeTracker:
         self._modelled: deque[Number] = deque([0.0], maxlen=ticks)  # T_br from our commands alone
         self._last_demand: Number | None = None
         self._demand_rate: Number = 0.0
+        self._doubt = _DOUBT * vehicle.mass * vehicle.wheel_radius
+        self._when_moved: Number = 0.0  # the modelled T_br, when the reading last changed
+        self._frozen_for = 0.0  # s
+        self.was_frozen = False
         self.torque: Number = 0.0  # the best knowledge of T_br
 
     def command(self, demand: Number, braking: Number, car: Feedback) -> Number:
@@ -34,7 +40,11 @@ class BrakeTracker:
             rate = (demand - self._last_demand) / self._dt
             self._demand_rate = self._demand_rate + self._smoothing * (rate - self._demand_rate)
         self._last_demand = demand
-        wanted = self.torque + self._lag * self._demand_rate - self._gain * (self.torque - demand)
+        # The reading may correct the model, but a wrong one must not cancel the braking.
+        modelled = self._modelled[-1]
+        room = 0.5 * modelled + self._doubt
+        torque = clip(self.torque, modelled - room, modelled + room)
+        wanted = torque + self._lag * self._demand_rate - self._gain * (torque - demand)
         command = where(braking & (demand > 0), clip(wanted, 0.0, self._most), 0.0)
         self._predict(command)
         return command
@@ -50,7 +60,15 @@ class BrakeTracker:
         if car.brake_torque is not None:
             # A reading is old. Add what our commands have done since, or the loop would ring.
             ticks = min(int((car.brake_age + self._delay) / self._dt + 0.25), len(modelled) - 1)
-            self.torque = car.brake_torque + modelled[-1] - modelled[-1 - ticks]
+            then = modelled[-1 - ticks]
+            if car.brake_moved:
+                self._when_moved, self._frozen_for = then, 0.0
+            elif self._frozen_for or abs(then - self._when_moved) > self._doubt:
+                # Our commands should have moved it by now, so the model alone is the better guide.
+                self._frozen_for += self._dt
+                self.was_frozen |= self._frozen_for > _FROZEN_TOO_LONG
+                return
+            self.torque = car.brake_torque + modelled[-1] - then
 
     def _predict(self, command: Number) -> None:
         now = self._modelled[-1]

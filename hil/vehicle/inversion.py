@@ -47,6 +47,10 @@ class PowertrainActuation(Actuation):
         self.saturated = (throttle >= 0.999) | (demand > vehicle.max_brake_torque)
         return Command(True, accel, 0.0, throttle, torque / vehicle.max_brake_torque, torque)
 
+    def cautions(self) -> list[str]:
+        frozen = "brake_torque was estimated: its reading stood still while T_bc moved"
+        return [frozen] if self._brake.was_frozen else []
+
     def idle(self, car: Feedback) -> None:
         self._gearbox = None
         self._brake.idle(car)

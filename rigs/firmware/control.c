@@ -70,6 +70,9 @@ static float brake_for(struct actuation *state, const struct car *car, float dem
     /* The reading is old. Add what our commands have done since, or the loop would ring. */
     int age = clip(car->brake_age / DT + 0.25f, 0, BRAKE_HISTORY - 1);
     float torque = car->brake_torque + modelled[0] - modelled[age];
+    /* It may correct the model, but a wrong one must not cancel the braking. */
+    float room = 0.5f * (modelled[0] + MASS * WHEEL_RADIUS);
+    torque = clip(torque, modelled[0] - room, modelled[0] + room);
 
     float rate = state->started ? (demand - state->demand) / DT : 0;
     state->demand_rate += (1 - expf(-DT / DEMAND_FILTER)) * (rate - state->demand_rate);

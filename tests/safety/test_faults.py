@@ -144,3 +144,45 @@ def test_every_kind_is_covered():
     tested = [*SILENCING, *(reaction[0] for reaction in REACTIONS), *TOLERATED]
     kinds = {fault["kind"] for fault in tested} | {"stuck_actuator"}
     assert kinds == set(get_args(Fault.model_fields["kind"].annotation))
+
+
+@pytest.mark.parametrize("fault", [{"kind": "freeze"}, {"kind": "bias", "value": 3000}], ids=name)
+def test_a_brake_torque_that_reads_high_does_not_cancel_a_stop(fault, tmp_path):
+    wrong = fault | {"target": "POWERTRAIN_STATE", "input": "brake_torque", "start": 1.5}
+    lead = {"kind": "piecewise", "points": [[0, 24.5], [0.5, 24.5], [2, 20]]}
+    overrides = {
+        "scenario": {"followers": 1, "duration": 5, "lead": lead},
+        "faults": [wrong, {"kind": "drop", "target": "radar", "start": 3}],
+    }
+    car = simulate("default", overrides, out=tmp_path).vehicle(1)
+    assert car["accel_cmd"][-1] <= -2
+    assert car["accel"][-1] < (-1.9 if fault["kind"] == "freeze" else -1.2)
+
+
+def test_a_brake_torque_frozen_at_zero_does_not_multiply_the_braking():
+    lead = {"kind": "brake", "start": START, "decel": 3}
+    run = inject({"kind": "freeze", "target": "POWERTRAIN_STATE"}, 3, **{"scenario.lead": lead})
+    assert -3.7 < run.summary["vehicles"][0]["min_accel"] < -2.9
+    assert "brake_torque was estimated" in run.summary["warnings"][0]
+
+
+@pytest.mark.parametrize("kind", ["short", "drop"])
+def test_a_scan_that_lacks_its_objects_is_no_clear_road(kind):
+    faults = [{"kind": kind, "target": "OBJECT", "start": START}]
+    run = simulate("radars/ars408", {"scenario.duration": START + 0.5, "faults": faults})
+    check_reaction(run, "stopping", "radar lost", 4.5 * 0.072)
+
+
+def test_a_speed_that_starts_after_the_radar_does_not_make_it_look_frozen():
+    faults = [{"kind": "drop", "target": "speed", "duration": 0.05}]
+    assert simulate("radars/ars408", {"scenario.duration": 1, "faults": faults}).passed
+
+
+def test_a_silenced_bridge_does_not_claim_to_guard(tmp_path):
+    lead = {"kind": "brake", "start": 0.5, "decel": 6}
+    scenario = {"followers": 1, "duration": 3, "lead": lead}
+    faults = [{"kind": "rival", "start": 0.2}]
+    run = simulate("default", {"scenario": scenario, "faults": faults}, out=tmp_path)
+    assert run.summary["collision"]
+    assert not run.trace["guard"].any()
+    assert [event for event in run.summary["events"] if "guard" in event["reason"]] == []

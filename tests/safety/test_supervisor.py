@@ -140,6 +140,20 @@ def test_a_shared_state_that_is_no_number_is_not_passed_to_the_neighbours(tmp_pa
     assert (rigging.mode, rigging.reason) == ("stopping", "the law would share z = nan")
 
 
+def test_a_press_of_the_brake_between_two_ticks_disengages():
+    rigging = Rigging({"sensors.ideal": True})
+    rigging.run(0.5)
+    layout = rigging.plant.wiring.inputs["driver_brake"].layout
+
+    def tap(frames):
+        (released,) = [frame for frame in frames if frame.id == layout.id]
+        count = (layout.message.decode(released.data)["Counter"] + 7) % 15
+        return rigging.setting("DRIVER", Brake=1, Counter=count)([released]) + frames
+
+    rigging.run(0.01, tap)
+    assert (rigging.mode, rigging.reason) == ("standby", "the driver's brake")
+
+
 @pytest.mark.parametrize(("every", "mode"), [(1, "stopping"), (3, "stopping"), (20, "active")])
 def test_only_repeated_overruns_are_a_fault(every, mode):
     rigging = Rigging()

@@ -5,7 +5,7 @@ import random
 import cantools
 import pytest
 
-from hil import load_rig, simulate
+from hil import HilError, load_rig, simulate
 from hil.drivers.check import check_rig
 from hil.frame import EXTENDED, Frame
 from hil.rig.wiring import Checksum, Message
@@ -155,3 +155,44 @@ def test_the_shipped_dbc_is_documented_and_classic():
 def test_one_car_fits_a_serial_adapter(law):
     overrides = {"controller.law": law, "controller.index": 7, "scenario.followers": 8}
     assert check_rig(load_rig("default", overrides))["frames_per_second"]["can0"] < 500
+
+
+def test_the_rig_may_say_which_codes_mean_no_value():
+    binding = {"signal": "Motor.Rpm", "unavailable": [8]}
+    rig = load_rig(SAMPLES / "other.toml", {"inputs.engine_speed": binding})
+    decoder = Decoder(wire(rig, rig.ego).inputs.values())
+    decoder.take([frame("Motor", Rpm=rpm, Clamp=0) for rpm in (2, 1)])  # raw 16 and 8
+    assert decoder.readings["engine_speed"].value == pytest.approx(2 / 60 * 6.283185)
+
+
+def test_a_pedal_in_whole_per_cent_with_no_unit_is_refused(tmp_path):
+    signal = ' SG_ {} : {}|8@1+ (1,0) [0|100] "" X\n'
+    text = 'VERSION ""\nBO_ 1792 PEDALS: 2 X\n' + signal.format("Go", 0) + signal.format("Stop", 8)
+    (tmp_path / "pedals.dbc").write_text(text)
+
+    def bind(**unit):
+        outputs = {"throttle": {"signal": "PEDALS.Go"}, "brake": {"signal": "PEDALS.Stop"}}
+        overrides = {f"outputs.{name}": output | unit for name, output in outputs.items()}
+        overrides["bus.chassis.dbc"] = [str(SAMPLES / "other.dbc"), str(tmp_path / "pedals.dbc")]
+        rig = load_rig(SAMPLES / "other.toml", overrides | {"outputs.brake_torque": False})
+        return wire(rig, rig.ego)
+
+    assert bind(unit="%").actuators == ("throttle", "brake")
+    with pytest.raises(HilError, match=r"PEDALS\.Go moves in steps of 1"):
+        bind()
+
+
+@pytest.mark.parametrize(
+    ("counter", "repeated"),
+    [(lambda n: n % 4, 0), (lambda n: n // 4 % 4, 0), (lambda n: 1, 28)],
+    ids=["shared", "one for each page", "stuck"],
+)
+def test_the_counter_of_a_multiplexed_message(counter, repeated):
+    text = 'VERSION ""\nBO_ 1 PAGES: 2 X\n SG_ Page M : 0|2@1+ (1,0) [0|3] "" X\n'
+    text += ' SG_ Alive : 2|2@1+ (1,0) [0|3] "" X\n'
+    text += "".join(f' SG_ V{n} m{n} : 8|8@1+ (1,0) [0|0] "" X\n' for n in range(4))
+    (message,) = cantools.database.load_string(text).messages
+    receiver = Decoder([]).receiver(Layout("can0", message, Message(counter="Alive")))
+    for n in range(32):
+        receiver.take(bytes([n % 4 | counter(n) << 2, 0]), n / 100)
+    assert (receiver.repeated, receiver.malformed) == (repeated, 0)

@@ -12,6 +12,9 @@ SLOT = """BO_ {id} TRACK_{n}: 8 X
  SG_ Rate : 16|16@1- (0.01,0) [0|0] "m/s" X
  SG_ Side : 32|16@1- (0.01,0) [0|0] "" X
  SG_ Ok : 48|1@1+ (1,0) [0|1] "" X
+VAL_ {id} Far 29999 "Error" ;
+VAL_ {id} Rate -32768 "SNA" ;
+VAL_ {id} Side -32768 "SNA" ;
 """
 FLOAT_SLOT = """BO_ {id} TRACK_{n}: 12 X
  SG_ Far : 0|16@1+ (0.01,0) [0|300] "m" X
@@ -93,8 +96,31 @@ def test_silence_is_a_failure_and_not_a_clear_road(radar, silent):
 
 
 def test_the_last_slot_may_go_missing(radar):
-    assert [radar.scan((40, 0), silent=(3,)) for _ in range(8)][1:] == [40] * 7
+    radar.scan((40, 0))
+    assert [radar.scan((40, 0), silent=(3,)) for _ in range(8)] == [40] * 8
     assert radar.view.radar_problem is None
+
+
+@pytest.mark.parametrize("tracks", [[], [(40, 0)]])
+def test_a_slot_that_stays_silent_could_hide_a_car(radar, tracks):
+    radar.scan(*tracks)
+    for _ in range(28):
+        radar.scan(*tracks, silent=(2,))
+    assert radar.view.radar_problem == "radar lost: TRACK_* lacks TRACK_2"
+
+
+def test_a_lead_that_hops_into_a_silent_slot_has_not_left(radar):
+    for silent in [(), (2,), (2,), (2,)]:
+        radar.scan((40, 0), silent=silent)
+    assert [radar.scan(None, None, (40, 0), silent=(2,)) for _ in range(5)] == [40] * 5
+    assert "lacks TRACK_2" in radar.view.radar_problem
+
+
+@pytest.mark.parametrize("code", [{"Far": 299.99}, {"Rate": -327.68}, {"Side": -327.68}])
+def test_a_valid_track_with_an_error_code_is_no_clear_road(radar, code):
+    radar.scan((40, 0))
+    assert [radar.scan((40, 0), **code) for _ in range(6)] == [40] * 6
+    assert "radar lost" in radar.view.radar_problem
 
 
 @pytest.mark.parametrize("bad", [{"Rate": math.nan}, {"Rate": math.inf}, {"Side": math.inf}])
