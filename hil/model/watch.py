@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.model.arrays import Array, column
 from hil.rig.schema import Car
-from hil.safety.guard import Guard
+from hil.safety.guard import Guard, margin_of
 
 
 class Watch:
@@ -16,6 +16,7 @@ class Watch:
         self._any_guard = bool(self._guarded.any())
         if self._any_guard:
             self._margin = column([c.safety.guard_gap or min(3.0, c.controller.gap) for c in cars])
+            self._least = column([margin_of(car) for car in cars])
             self._reaction = column([car.vehicle.lag + car.vehicle.delay + 0.1 for car in cars])
             self._normal = column([car.safety.max_decel for car in cars])
         self._guards: dict[int, Guard] = {}
@@ -46,16 +47,17 @@ class Watch:
         room = np.maximum(gap - self._margin - closing * self._reaction, 1e-3)
         approach = closing * closing / (2 * room)
         close = (approach > 0.3 * self._normal) | (approach - lead > 0.7 * self._normal)
+        close |= gap < self._least
         for n, place in np.argwhere(close & self._guarded).tolist():
             if place in self.guard_acts:
                 continue
             car = self._cars[place]
             if place not in self._guards:
                 self._guards[place] = Guard(car)
-            decel = self._guards[place].decel(
-                *[block.item(n, place) for block in (gap, rate, speed, own, lead)]
-            )
-            if decel and decel > min(-command[n, place], car.safety.max_decel):
+            guard, asked = self._guards[place], command[n, place]
+            seen = [block.item(n, place) for block in (gap, rate, speed, own, lead)]
+            decel, ceiling = guard.decel(*seen), guard.ceiling(seen[0], seen[1], seen[4])
+            if asked > ceiling or (decel and decel > min(-asked, car.safety.max_decel)):
                 self.guard_acts.add(place)
                 self._guarded[place] = False
                 what = (

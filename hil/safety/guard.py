@@ -1,6 +1,10 @@
 """The collision guard: brakes, whatever the law says, when the gap cannot otherwise be kept."""
 
+import math
+
 from hil.rig.schema import Car
+
+_RESTORE = 1.0  # 1/s, at which a gap under the margin is opened again
 
 
 def needed_decel(room: float, speed: float, lead_speed: float, lead_decel: float) -> float:
@@ -20,14 +24,27 @@ def _after(time: float, speed: float, accel: float) -> tuple[float, float]:
     return (speed + accel * time / 2) * time, speed + accel * time
 
 
+def margin_of(car: Car) -> float:
+    """The gap that the guard defends, m."""
+    return car.safety.guard_gap or min(3.0, 0.6 * car.controller.gap)
+
+
 class Guard:
     def __init__(self, car: Car) -> None:
         safety = car.safety
-        self._margin = safety.guard_gap or min(3.0, 0.6 * car.controller.gap)
+        self._margin = margin_of(car)
         self._reaction = car.vehicle.lag + car.vehicle.delay + 0.05
         self._normal = safety.max_decel
         self._closing = 0.3 * safety.speed_tolerance  # less than this may be noise
         self.active = False
+
+    def ceiling(self, gap: float, range_rate: float, lead_accel: float) -> float:
+        """The most that may be asked for, m/s². Creeping closer never needs hard braking, so
+        `decel` would let a law do it all the way to contact."""
+        if gap >= self._margin:
+            return math.inf
+        spring = _RESTORE * (_RESTORE * (gap - self._margin) + 2 * range_rate)
+        return max(min(lead_accel, 0.0) + spring, -self._normal)
 
     def decel(
         self, gap: float, range_rate: float, speed: float, accel: float, lead_accel: float

@@ -175,6 +175,9 @@ class Supervisor:
         if not (self._safety.guard and view.target and not view.radar_problem):
             self._guard.active = False
             return request
+        ceiling = self._guard.ceiling(view.range, view.range_rate, view.lead_accel)
+        if request > ceiling:
+            self.guarding, request = True, ceiling
         decel = self._guard.decel(
             view.range, view.range_rate, view.speed, view.accel, view.lead_accel
         )

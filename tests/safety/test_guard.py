@@ -39,3 +39,14 @@ def test_it_is_quiet_in_close_following_behind_firm_braking(gap):
     rows = Rigging({"scenario.lead": lead, "controller.gap": gap}).run(11)
     assert rows[-1]["speed"] == 0
     assert not any(row["guard"] for row in rows)
+
+
+@pytest.mark.parametrize("push", [0.1, 2.0])
+def test_a_law_that_only_pushes_cannot_creep_into_a_steady_leader(tmp_path, push):
+    law = "from dataclasses import dataclass\nfrom hil import Law\n@dataclass(frozen=True)\n"
+    law += f"class Push(Law):\n    def step(self, s, state):\n        return {push}\n"
+    (tmp_path / "push.py").write_text(law)
+    scenario = {"followers": 1, "duration": 25, "lead": {"kind": "constant"}}
+    run = simulate("default", {"scenario": scenario, "controller.law": f"{tmp_path}/push.py:Push"})
+    assert run.passed
+    assert run.summary["vehicles"][0]["min_gap"] > 2
