@@ -98,8 +98,8 @@ def documented(law: Law) -> None:
         _fail(law, f"refuses its own parameters: {error}")
 
 
-def arrays_agree(law: Law) -> None:
-    """An array of cars gets the same requests as those cars one by one."""
+def same_on_arrays(law: Law) -> bool:
+    """Raises whatever the law does."""
     drives = [_drive(law, index, seed=index) for index in INDICES]
     singly = np.array([[u for u, _ in _run(law, drive)] for drive in drives]).T
     stacked = [_stack(list(cars)) for cars in zip(*drives, strict=True)]
@@ -107,7 +107,12 @@ def arrays_agree(law: Law) -> None:
         together = [u + np.zeros(len(INDICES)) for u, _ in _run(law, stacked)]
     except (TypeError, ValueError) as error:
         _fail(law, f"fails on arrays ({error}). Use hil_controllers.ops for `if`, `min` and `math`")
-    if not np.allclose(together, singly, rtol=1e-9, atol=1e-9):
+    return np.allclose(together, singly, rtol=1e-9, atol=1e-9, equal_nan=True)
+
+
+def arrays_agree(law: Law) -> None:
+    """An array of cars gets the same requests as those cars one by one."""
+    if not same_on_arrays(law):
         _fail(law, "gives other requests on arrays than on floats. Does it change an input?")
 
 

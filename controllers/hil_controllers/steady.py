@@ -27,6 +27,14 @@ def cruising(law: Law, index: int, speed: float, mass: float = 1600.0) -> Signal
     return s
 
 
+def sends_headway(law: Law, index: int) -> bool:
+    """Whether the error that a car passes on counts from its headway, or from the standstill gap.
+
+    A law that adds its own headway for each of its peers needs their errors without one.
+    """
+    return not (law.listens_to(index) and law.extra_gap(1.0))
+
+
 def as_accel(law: Law, s: Signals, request: Number) -> Number:
     """The acceleration that a law's request stands for, m/s²."""
     if law.output == "force":

@@ -29,11 +29,11 @@ class VehicleId(FeedsForward):
     lam: float = param(1.0, "rate at which the surface decays, 1/s", above=0)
 
     def cautions(self, s: Signals) -> tuple[str, ...]:
-        if (s.index - 1) * np.log10(1 + self.q3) < 1:
+        if (s.index - 1) * np.log(1 + self.q3) < np.log(3):
             return ()
         return (
-            "vehicle_id amplifies radar noise more than tenfold at the back of this platoon."
-            " Lower q3, or shorten the platoon",
+            "vehicle_id has more than three times the gain at the back of this platoon, so lag and"
+            " noise may make it diverge there. Lower q3, or shorten the platoon",
         )
 
     def start(self, s: Signals) -> State:

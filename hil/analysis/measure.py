@@ -1,5 +1,6 @@
 """Amplification measured in simulation, for laws that have no linear model."""
 
+import math
 import warnings
 from typing import Any
 
@@ -10,16 +11,20 @@ from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 
 _SPREAD = 0.02  # an amplification this near to 1 counts as 1
+_MOST_CARS = 30
 
 
-def measure(rig: Rig, speed: float) -> dict[str, Any]:
+def measure(rig: Rig, speed: float, whole: bool) -> dict[str, Any]:
     """Run cars like the one on the bus, bare and without noise, behind a leader that slows once.
 
     It compares the rear half of the platoon with the front half, not car with car: errors of a law
     that works in groups rise at each group's first car, without growing from group to group.
+    `whole` asks for as many cars as the rig has, where a few would not stand for the rest.
     """
     car = rig.ego
     half = max(int(getattr(car.law, "size", 0)), 3)
+    if whole:
+        half = max(half, min(math.ceil(len(rig.platoon) / 2), _MOST_CARS // 2))
     sensors = rig.sensors.model_dump(exclude_none=True)
     sensors["speed"] |= {"noise": 0.0, "accel_noise": 0.0}
     sensors["radar"] |= {"range_noise": 0.0, "rate_noise": 0.0}

@@ -15,6 +15,7 @@ Delayed = dict[float, Array]
 _ONE, _S, _S2 = np.array([1.0]), np.array([1.0, 0]), np.array([1.0, 0, 0])
 # Behind every car that the radio reaches, so that the leader is not also a neighbour.
 _DEEP = 12
+BY_PLACE = "its gains depend on the car's place in the platoon"
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,10 @@ class Car:
             add(0, c.radar_delay, gain, -factor)
 
         def heard(j: int | None, gain: Array) -> None:
-            if self.source == "command":  # which leads the car's motion by its lag and delay
+            if self.source == "command" and j == 1:  # cars further ahead give what they measure
+                # A command leads the car's motion by its lag and delay.
                 add(j, c.radio_delay - c.delay, gain, _inertia(c) / c.mass_ratio)
-            elif self.source == "measured":
+            elif self.source != "feedback":
                 add(j, c.radio_delay, gain, _S2)
 
         for (name, peer), gain in self.linear.numerators.items():
@@ -132,7 +134,7 @@ def typical_car(law: Law, c: Conditions) -> Car:
     if any(name == "lead_shared" for name, _ in gains):
         raise NoLinearModel("it depends on states that the car ahead sends")
     if not _alike(car.linear, behind.linear):
-        raise NoLinearModel("its gains depend on the car's place in the platoon")
+        raise NoLinearModel(BY_PLACE)
     if car.source == "feedback":
         passed_on = gains.get(("lead_accel", None), 0 * car.linear.denominator)
         from_peers = any(name == "accel" and n is not None for name, n in gains)

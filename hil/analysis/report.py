@@ -8,7 +8,7 @@ from hil.analysis import design, margins
 from hil.analysis.capacity import lane_capacity
 from hil.analysis.iqc import iqc_figure, largest_varying_delay
 from hil.analysis.linearize import NoLinearModel
-from hil.analysis.model import Conditions
+from hil.analysis.model import BY_PLACE, Conditions
 from hil.analysis.rigs import conditions_of, kinds_of_car
 from hil.analysis.stability import car_is_stable, string_stability
 from hil.errors import HilError, suggest
@@ -61,7 +61,7 @@ def analyze(
     if report["verdict"] is None:
         from hil.analysis.measure import measure  # which imports the whole simulator
 
-        report |= measure(rig, c.speed)
+        report |= measure(rig, c.speed, whole=report["no_linear_model"] == BY_PLACE)
     gaps = [other.desired_gap(c.speed) for other in rig.platoon]
     report["lane_capacity"] = lane_capacity(c.speed, len(gaps) + 1, length, sum(gaps) / len(gaps))
     return dict(_finite(report))
@@ -90,7 +90,10 @@ def design_gains(
         gains = design.iqc_gains(c, headway, *_varying_delay(car, c, bound, rate))
     rounded = {key: float(f"{value:.6g}") for key, value in gains.items()}
     name = "cacc" if car.controller.law == "cacc" else "acc"
-    return {"controller": {"law": name, **rounded, "headway": headway}}
+    table = {"law": name, **rounded, "headway": headway}
+    if name == "cacc" and car.law.lead_source() != "measured":
+        table["feedforward"] = car.law.lead_source()
+    return {"controller": table}
 
 
 def _rates(rig: Rig) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from hil.rig.schema import Car
 from hil.signals.needs import law_inputs, lead_input, peer_prefix
 from hil.vehicle.base import Actuation
 from hil_controllers import Peer, Signals, State
+from hil_controllers.steady import sends_headway
 
 _CRUISE_GAIN = 0.5  # 1/s
 CAP_GAIN = 1.0  # 1/s
@@ -29,6 +30,7 @@ class Pilot:
         peers = car.law.listens_to(car.index)
         self._prefixes = [peer_prefix(car, peer) for peer in peers]
         self._lead_error = readings.get("lead_error") if car.index > 1 else None
+        self._sends_headway = sends_headway(car.law, car.index)
         self._began = 0.0
         self._target_seen = -math.inf
         self._started = False
@@ -146,8 +148,7 @@ class Pilot:
                 ahead = peer.error - error
             else:
                 peer.error -= readings[f"{prefix}_error"].value
-        # A car that minds only its predecessor keeps its place at its own headway.
-        if not s.peers:
+        if self._sends_headway:
             error += self._law.extra_gap_of(s.index, s.speed)
         chained = self._car.index == 1 or (passed is not None and passed.fresh(now))
         self.error_to_leader = error + ahead if chained else None

@@ -9,6 +9,7 @@ from hil.safety.monitors import HARDEST_ACCEL, Drift, Jumpiness, Liveness
 from hil.signals.decode import Reading
 
 ACCEL_FILTER = 0.09  # s
+RATE_HORIZON = 0.1  # s that a range rate is carried forward
 _FAR = 100.0  # m
 
 
@@ -59,7 +60,8 @@ class Target:
         self.present = last is not None
         if last:
             age = now - last.time + self._distance.latency
-            self.rate = last.rate + (self.accel - self._motion.accel) * (age if age < 0.1 else 0.1)
+            ahead = age if age < RATE_HORIZON else RATE_HORIZON
+            self.rate = last.rate + (self.accel - self._motion.accel) * ahead
             self.range = last.range + (last.rate + self.rate) / 2 * age
 
     def _sample(self, now: float) -> None:

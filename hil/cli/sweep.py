@@ -57,7 +57,7 @@ def command(
     """Run a rig over a grid, random draws or vehicle orders, into one table."""
     from hil.rig.load import load_rig
     from hil.rig.schema import Campaign
-    from hil.rig.tables import parse_settings
+    from hil.rig.tables import dotted_keys, parse_settings
     from hil.rig.validate import validate
     from hil.sweep.campaign import Sweeper
     from hil.sweep.plan import parse_axes
@@ -65,7 +65,8 @@ def command(
     if jobs and scheduler:
         raise HilError("--jobs: a cluster sets its own number of workers; remove it")
     settings = [*(settings or []), *([] if duration is None else [f"scenario.duration={duration}"])]
-    loaded = load_rig(rig, parse_settings(settings), files=files or [])
+    overrides = parse_settings(settings)
+    loaded = load_rig(rig, overrides, files=files or [])
     table: dict[str, Any] = loaded.sweep.model_dump() if loaded.sweep else {}
     if axis or orders:
         table |= {"axes": parse_axes(axis or []), "orders": orders, "draws": None}
@@ -75,7 +76,8 @@ def command(
     for option, values in (("--files", files or []), ("--set", settings)):
         repeat += [word for value in values for word in (option, str(value))]
 
-    sweeper = Sweeper(loaded, validate(Campaign, table, "sweep."), repeat, files or [])
+    campaign = validate(Campaign, table, "sweep.")
+    sweeper = Sweeper(loaded, campaign, repeat, files or [], list(dotted_keys(overrides)))
     with _progress(len(sweeper.plan.cases)) as progress:
         sweep = sweeper.run(out, jobs, scheduler, timeout, progress)
     result = _result(sweep)

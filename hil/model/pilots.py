@@ -8,13 +8,14 @@ import numpy as np
 
 from hil.errors import HilError
 from hil.model.arrays import Array, column, frozen, members, shape_of, stack
+from hil.model.refusals import check_arrays
 from hil.model.senses import Message, Senses
 from hil.rig.law_slips import place_of
 from hil.rig.laws import blame
 from hil.rig.schema import Car
 from hil_controllers import Law, Peer, Signals, State
 from hil_controllers.ops import Number
-from hil_controllers.steady import as_accel
+from hil_controllers.steady import as_accel, sends_headway
 
 SHARED = ("shared_1", "shared_2")
 
@@ -29,6 +30,7 @@ class Pilot:
         cars = self._cars = [everyone[place] for place in places]
         self.places = places
         self.members = members(places)  # also the cars ahead of them, in a whole array
+        check_arrays(cars[0].law)
         law = self.law = stack([car.law for car in cars])
         index, own = np.array([car.index for car in cars]), np.array(places)
         indices = index.tolist()
@@ -49,6 +51,7 @@ class Pilot:
         self.hears_leader = (peer_index == 0).any(axis=0) & (index > 1)
         self.needs = {name for names in needs.values() for name in names}
         self._fed = column(["lead_accel" in needs[i] or i - 1 in listened[i] for i in indices])
+        self._sends_headway = sends_headway(cars[0].law, indices[0])
         source = law.lead_source()
         # The key of the radio's message that `lead_accel` comes from.
         self.source = ("accel" if source == "measured" else source) if np.any(self._fed) else None
@@ -80,8 +83,7 @@ class Pilot:
     def own_error(self) -> Number:
         """What these cars add to the error to the leader."""
         s = self.signals
-        # A car that minds only its predecessor keeps its place at its own headway.
-        return s.error if s.peers else s.error + self.law.extra_gap_of(s.index, s.speed)
+        return s.error + self.law.extra_gap_of(s.index, s.speed) if self._sends_headway else s.error
 
     def hear_peers(self, senses: Senses) -> None:
         s, radio = self.signals, senses.radio

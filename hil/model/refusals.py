@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 from hil.errors import HilError
 from hil.record.verdict import COUNTS, check_expect
+from hil.rig.law_slips import place_of
+from hil.rig.laws import is_built_in
 from hil.rig.schema import Rig
+from hil_controllers import Law
 
 
 def check_modelled(rig: Rig) -> None:
@@ -17,6 +20,23 @@ def check_modelled(rig: Rig) -> None:
             f"{'them' if len(found) > 1 else 'it'}, or use --level frames"
         )
     check_expect(rig.expect, len(rig.platoon))
+
+
+def check_arrays(law: Law) -> None:
+    """A law that mixes up the cars of an array would run, and give wrong figures."""
+    if is_built_in(law):
+        return
+    from hil_controllers.contract import same_on_arrays
+
+    try:
+        same = same_on_arrays(law)
+    except Exception:  # if it raises in the run too, that will name the line
+        return
+    if not same:
+        raise HilError(
+            f"controller.law: {place_of(law.step)}: gives other requests on arrays than on floats, "
+            "as np.max in place of np.maximum would; use hil_controllers.ops, or --level frames"
+        )
 
 
 def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:

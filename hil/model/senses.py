@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bridge.target import ACCEL_FILTER
+from hil.bridge.target import ACCEL_FILTER, RATE_HORIZON
 from hil.model.arrays import Array, frozen
 from hil.rig.schema import Rig
 from hil.signals.wiring import sensor_period
@@ -139,7 +139,7 @@ class Senses:
         if radar.arrived == now:
             self._track(now, self.speed - self.accel * age + last)
         assert self._lead
-        self.range_rate = frozen(last + (self._lead[2] - self.accel) * min(age, 0.1))
+        self.range_rate = frozen(last + (self._lead[2] - self.accel) * min(age, RATE_HORIZON))
         self.range = frozen(radar.held["range"] + (last + self.range_rate) * (age / 2))
 
     def _track(self, now: float, measured: Array) -> None:

@@ -80,7 +80,7 @@ def timeline(sources: Sequence[Source], selection: Selection) -> Chart | None:
     end = max(max(car.rows["t"][-1] for car in cars), start + 1e-3)
     lanes = {car.label: _modes(car.rows, (end - start) / _FINEST) for car in cars}
     for source in traced:
-        if faults := _faults(source, start, end):
+        if faults := _faults(source, start, min(end, source.trace["t"][-1])):
             lanes[f"{source.name}: injected" if sources[1:] else "injected"] = faults
     shaded: dict[tuple[str, str], list[tuple[float, float]]] = {}
     for spans in (spans for lane in lanes.values() for spans in lane):

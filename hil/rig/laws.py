@@ -84,6 +84,10 @@ def find_law(name: str) -> type[Law]:
     return found
 
 
+def is_built_in(law: Law) -> bool:
+    return type(law) in laws().values()
+
+
 def installed_laws() -> dict[str, Any]:
     from importlib.metadata import entry_points
 

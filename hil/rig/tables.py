@@ -73,6 +73,14 @@ def parse_settings(settings: Iterable[str]) -> Tables:
     return values
 
 
+def dotted_keys(tables: Tables, prefix: str = "") -> Iterator[str]:
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            yield from dotted_keys(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key
+
+
 def bare_value(text: str) -> str | float:
     """What is not TOML is a string, unless it is a number typed as `.5` or `5.`."""
     text = text.strip()

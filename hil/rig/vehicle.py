@@ -70,5 +70,5 @@ class Vehicle(Section):
     def lag(self) -> float:
         """The time constant from request to acceleration; for a powertrain, a typical one."""
         if self.kind == "powertrain":
-            return 0.1
+            return max(0.1, 1 / self.lambda_b, self.engine_lag if self.torque_map else 0.0)
         return _USUAL_LAG.get(self.kind, 0.0) if self.tau is None else self.tau

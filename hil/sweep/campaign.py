@@ -17,6 +17,7 @@ from hil.drivers.children import Ending, catching_signals
 from hil.errors import HilError, naming
 from hil.record.folder import new_folder
 from hil.rig.advice import advise
+from hil.rig.laws import is_built_in
 from hil.rig.load import rig_text
 from hil.rig.schema import Campaign, Rig
 from hil.sweep import store
@@ -30,17 +31,23 @@ _BATCH_CARS = 4096  # in a task at model level
 
 
 class Sweeper:
-    """`repeat` is the `hil sim` command for the rig as given; `files` are its --files."""
+    """`repeat` is the `hil sim` command for the rig as given, `files` are its --files, and
+    `settings` the dotted keys of its --set."""
 
     def __init__(
-        self, rig: Rig, sweep: Campaign, repeat: Sequence[str], files: Sequence[Path] = ()
+        self,
+        rig: Rig,
+        sweep: Campaign,
+        repeat: Sequence[str],
+        files: Sequence[Path] = (),
+        settings: Sequence[str] = (),
     ) -> None:
         self._rig, self._sweep, self._repeat = rig, sweep, list(repeat)
         with naming(rig.source):
             self.plan = plan = make_plan(rig, sweep)
             keys = tuple(axis.key for axis in plan.axes)
             tables = {name: value for name, value in rig.tables.items() if name != "sweep"}
-            self._job = job = Job(rig.source, tables, keys, sweep.level)
+            self._job = job = Job(rig.source, tables, keys, sweep.level, tuple(settings))
             self._find = file_finder(rig, files)
             values = [
                 [job.value_with_files(axis.key, value, self._find) for value in axis.values]
@@ -105,8 +112,7 @@ class Sweeper:
         with suppress(HilError):  # a case that cannot be built is a row
             rigs = [maker.rig(self._case(number)) for number in sorted({0, last // 2, last})]
             # Advice steps the law, and a user's may crash or hang. Only a worker may risk that.
-            homes = {type(car.law).__module__ for rig in rigs for car in rig.platoon}
-            if all(home.startswith("hil_controllers.") for home in homes):
+            if all(is_built_in(car.law) for rig in rigs for car in rig.platoon):
                 advise(*rigs)
 
     def _pool(

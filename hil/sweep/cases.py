@@ -36,7 +36,7 @@ class Maker:
     """Makes each case's rig."""
 
     def __init__(self, job: Job) -> None:
-        self._keys = job.keys
+        self._keys, self._restated = job.keys, job.restated()
         with naming(job.source):
             self._base = build_rig(job.tables, job.source)
         self._places = list(places(self._base))
@@ -45,7 +45,7 @@ class Maker:
     def rig(self, case: Case) -> Rig:
         if self._keys == ("order",) and _is_order(case[0], self._places):
             return self._in_order(case[0])
-        return override(self._base, dict(zip(self._keys, case, strict=True)))
+        return override(self._base, self._restated | dict(zip(self._keys, case, strict=True)))
 
     def _in_order(self, order: list[int]) -> Rig:
         """Validating thousands of rigs costs more than running them. But the rotations of one

@@ -21,6 +21,15 @@ class Job:
     tables: Tables
     keys: tuple[str, ...]
     level: str
+    settings: tuple[str, ...] = ()  # the keys that --set gave
+
+    def restated(self) -> dict[str, Any]:
+        """What --set gave to a law or a lead. It goes with an axis that changes their kind, as it
+        does in the command that repeats the case, where the rig file's keys would be dropped."""
+        tables = {"controller": self.tables.get("controller", {})}
+        tables["scenario.lead"] = self.tables.get("scenario", {}).get("lead", {})
+        found = {f"{at}.{k}": v for at, table in tables.items() for k, v in table.items()}
+        return {key: value for key, value in found.items() if key in self.settings}
 
     def with_files(self, change: Callable[[str], str]) -> "Job":
         tables = merge(self.tables, {})

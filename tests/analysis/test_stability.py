@@ -200,3 +200,12 @@ def test_the_warning_does_not_import_scipy():
 def test_impossible_conditions_are_refused(bad):
     with pytest.raises(HilError, match=next(iter(bad))):
         Conditions(**bad)
+
+
+def test_only_the_car_just_ahead_sends_its_command():
+    ka, kv, kp, lag, jw = 0.5, 1.0, 0.5, 0.3, 1j * np.array([0.5, 2.0])
+    ahead = law("lookahead", ka=[ka] * 2, kv=[kv] * 2, kp=[kp] * 2, feedforward="command")
+    loop = jw**2 * (lag * jw + 1) + 2 * (kv * jw + kp)
+    expected = [(ka * jw**2 * lead + kv * jw + kp) / loop for lead in (lag * jw + 1, 1)]
+    found = analysis.frequency_response(ahead, Conditions(lag=lag), jw.imag)
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

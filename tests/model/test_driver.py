@@ -134,3 +134,16 @@ def test_groups_with_no_headway_between_them_earn_a_warning(law, warned, level):
     keys = {"controller.law": law, "scenario.followers": 5, "scenario.duration": 0.1}
     warnings = simulate("default", keys, level=level).summary["warnings"]
     assert [text.partition(":")[0] for text in warnings] == ["follower 4"] * warned
+
+
+def test_lingering_inside_the_guards_gap_needs_the_guard():
+    lazy = {"controller": {"law": "autonomous", "kp": 0.05}, "scenario.start_gap": 2.0}
+    assert "needed the collision guard" in model(lazy).summary["failures"][0]
+
+
+def test_a_law_that_mixes_up_the_cars_of_an_array_is_refused(tmp_path):
+    law = "import dataclasses, hil, numpy as np\n@dataclasses.dataclass(frozen=True)\n"
+    law += "class Mixed(hil.Law):\n    def step(self, s, state):\n"
+    (tmp_path / "law.py").write_text(law + "        return s.range_rate - np.max(s.error)\n")
+    with pytest.raises(HilError, match=r"law\.py:4: gives other requests on arrays"):
+        model({"controller.law": f"{tmp_path}/law.py:Mixed"})

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hil import simulate
+from hil import HilWarning, simulate
 from hil_controllers import laws
 
 # The default manoeuvre's deceleration, in a shorter cycle.
@@ -69,3 +69,24 @@ def test_a_platoon_of_mixed_laws_has_each_cars_states_in_its_trace(tmp_path):
     assert errors[3] < 1.0
     for column, owner in (("law_mass_estimate", 1), ("law_u", 3)):
         assert set(run.trace["vehicle"][~np.isnan(run.trace[column])]) == {owner}
+
+
+def steady_mix(law, last, level):
+    scenario = {"followers": 4, "duration": 2.0, "lead": {"kind": "constant"}}
+    cars = [{"index": 4, "controller": {"law": last}}]
+    overrides = {"controller.law": law, "scenario": scenario, "cars": cars}
+    return simulate("default", overrides, level=level).summary["vehicles"]
+
+
+@pytest.mark.parametrize("level", ["frames", "model"])
+def test_the_headway_between_groups_is_no_error_to_a_car_of_another_law(level):
+    assert max(car["peak_spacing_error"] for car in steady_mix("hybrid", "sliding", level)) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("law", "last"), [("lookahead_headway", "sliding"), ("bidirectional", "aicc")]
+)
+def test_laws_that_disagree_about_their_gaps_earn_a_warning(law, last):
+    with pytest.warns(HilWarning, match="gaps will be off"):
+        cars = steady_mix(law, last, "model")
+    assert max(car["peak_spacing_error"] for car in cars) > 0.5

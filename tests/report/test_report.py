@@ -89,6 +89,13 @@ def test_faults_and_modes_are_shaded_where_they_happened(run):
     assert "active" not in shades
 
 
+def test_a_lasting_fault_is_shaded_only_to_the_end_of_its_own_run(run, tmp_path):
+    lasting = {"scenario.duration": 0.5, "faults": [{"kind": "flood", "start": 0.2, "rate_hz": 10}]}
+    short = hil.simulate("default", lasting, out=tmp_path / "short")
+    chart = timeline(open_sources([run, short.path]), Selection())
+    assert [spans.times for spans in chart.shades if spans.label == "flood"] == [[(0.2, 0.49)]]
+
+
 def test_a_replay_shades_no_fault_since_none_was_injected(run, tmp_path):
     cli("replay", run, run / "can.log", "--out", tmp_path / "again")
     text, (signals, _) = report(tmp_path / "again")

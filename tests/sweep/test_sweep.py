@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from hil.sweep.store import load_sweep
+from in_process import cli
 
 # What it does depends on `fate`. It notes each case that it starts.
 LAW = """
@@ -213,3 +214,11 @@ def test_it_warns_of_what_holds_in_every_case(hil, axis, warned):
     quick = "--level", "model", "--duration", 0.1, "--jobs", 1, "--no-trace"
     done = hil("sweep", "default", *unstable, "--axis", axis, *quick)
     assert (done.returncode, "string unstable" in done.stderr) == (0, warned)
+
+
+def test_a_setting_goes_with_an_axis_that_changes_the_law(tmp_path):
+    settings = "--set", 'controller={law="aicc", headway=2}'
+    quick = "--level", "model", "--duration", 0.1, "--jobs", 1, "--out", tmp_path
+    cli("sweep", "default", *settings, "--axis", "controller.law=aicc,acc", *quick)
+    gaps = [row["min_gap"] for row in load_sweep(tmp_path).rows]
+    assert gaps == pytest.approx([6 + 2 * 24.5] * 2, abs=0.01)
