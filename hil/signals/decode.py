@@ -49,7 +49,7 @@ class Receiver:
         self.watchers: list[Reading] = []  # told when a frame is refused
         self.handler: Callable[[Raw, float], None] | None = None
         self.frames = self.malformed = self.bad_checksum = self.repeated = self.implausible = 0
-        self._decode = layout.message.decode_simple
+        self._decode = layout.codec.decode
         self._selectors = [s.name for s in layout.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
         self._count = self._steps = 0  # of any page; and how often in a row it rose by one
@@ -58,7 +58,7 @@ class Receiver:
         layout = self.layout
         self.frames += 1
         try:
-            raw: Raw = self._decode(data, False, False, True)
+            raw = self._decode(data)
             if layout.checksum and (
                 raw[layout.checksum_signal] & layout.checksum_mask != layout.checksum(data)
             ):

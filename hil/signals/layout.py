@@ -11,6 +11,7 @@ from hil.errors import HilError, suggest
 from hil.frame import EXTENDED
 from hil.rig import wiring
 from hil.signals.checksums import checksum_bits, counter_modulus, make_checksum
+from hil.signals.codec import Codec
 
 Page = tuple[tuple[str, int], ...]  # the multiplexer values that select a signal
 
@@ -21,6 +22,7 @@ class Layout:
     def __init__(self, bus: str, message: Message, rules: wiring.Message) -> None:
         self.bus = bus
         self.message = message
+        self.codec = Codec(message)
         self.name = message.name
         number = message.frame_id + rules.id_offset
         if rules.id_offset and not 0 <= number < 1 << (29 if message.is_extended_frame else 11):
@@ -72,7 +74,7 @@ class Layout:
 
     def encode(self, raw: dict[str, Any]) -> bytes:
         """Encode raw values, in which the checksum is zero, and fill the checksum in."""
-        data = self.message.encode(raw, scaling=False, strict=False)
+        data = self.codec.encode(raw)
         if self.checksum is None:
             return data
         at = self._checksum_byte
@@ -163,7 +165,7 @@ class Port:
         return min(ends), max(ends)
 
     def raw(self, value: float) -> float:
-        """The raw value, clipped to what the signal holds. cantools rounds it."""
+        """The raw value, clipped to what the signal holds. The codec rounds it."""
         raw = (value - self.bias) / self.gain
         return self.high if raw > self.high else raw if raw > self.low else self.low
 
