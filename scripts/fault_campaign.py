@@ -6,6 +6,7 @@ scripts/python scripts/fault_campaign.py [RUNS] [FIRST_SEED]
 import random
 import sys
 import tempfile
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -17,6 +18,9 @@ import numpy as np
 import hil
 from hil.files.logs import read_log
 from hil.rig.shipped import DBCS
+
+# A run has one follower, so there is no string.
+warnings.filterwarnings("ignore", ".* unstable with", hil.HilWarning)
 
 ON_FRAMES = ["drop", "loss", "burst", "delay", "corrupt", "stuck_counter", "short"]
 ON_VALUES = ["freeze", "bias", "noise"]

@@ -8,12 +8,16 @@ The tables are Markdown, as in docs/papers.md. The exit status is 1 if a rig mis
 import argparse
 import sys
 import tempfile
+import warnings
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
 
 import hil
+
+# Several experiments are unstable on purpose.
+warnings.filterwarnings("ignore", ".* unstable with", hil.HilWarning)
 
 scratch = tempfile.TemporaryDirectory()
 failed = []

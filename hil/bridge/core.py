@@ -53,7 +53,7 @@ class Bridge:
         self._hardest_normal = -car.safety.max_decel if self._checked else -math.inf
         self._accel = 0.0
         self._overruns = 0.0
-        self._silenced = False
+        self._silenced = self._disobeyed = False
         self._reported = "standby"
         self._faults_reported = 0
         self._guard_reported = -1e9
@@ -153,6 +153,10 @@ class Bridge:
         accel = request
         if self._checked:
             accel = gate.limit(request, view.speed, supervisor.emergency, supervisor.stopping)
+        if self._disobeyed:
+            # The cause may be a wrong grade, so a stop does not count on a hill to help.
+            self._disobeyed = supervisor.stopping
+            view.feedback.slope = min(view.feedback.slope, 0.0)
         command = actuation.command(accel, view.feedback)
         self._accel = accel
         self._pilot.signals.saturated = actuation.saturated or accel != self._pilot.request
@@ -161,6 +165,7 @@ class Bridge:
         if self._in_control and supervisor.mode in DRIVING:
             problem = self._response.check(accel, actuation.saturated, view.speed, view.accel)
             if problem:
+                self._disobeyed = True
                 supervisor.trip(problem)
         return gate.check(command, supervisor.stopping)
 

@@ -26,6 +26,8 @@ class Radio:
         self._watched = [
             _Sender(first, accel, car.safety) for speed, accel in pairs if (first := speed or accel)
         ]
+        if rear := self._needed.get("rear_range"):
+            self._watched.append(_Sender(rear, None, car.safety, "rear radar"))
         self._drift = Drift(memory=1.5)
         self._agreed = 0.0  # when radio and radar last told the same story
 
@@ -74,7 +76,10 @@ class Radio:
 class _Sender:
     """One car's broadcast must be alive and smooth, and its speed must follow its acceleration."""
 
-    def __init__(self, reading: Reading, accel: Reading | None, safety: Safety) -> None:
+    def __init__(
+        self, reading: Reading, accel: Reading | None, safety: Safety, source: str = "V2V"
+    ) -> None:
+        self._source = source
         self._reading, self._accel = reading, accel  # the first is its speed, if that is bound
         self._safety = safety
         self._liveness = Liveness(reading)
@@ -95,7 +100,7 @@ class _Sender:
         if self._strikes > 1:
             return f"V2V implausible: {reading.label} does not move as its acceleration says"
         if self._liveness.run and self._liveness.frozen(now, 6):
-            return f"V2V frozen: {reading.label} no longer changes"
+            return f"{self._source} frozen: {reading.label} no longer changes"
         return None
 
     def _sample(self) -> None:

@@ -10,6 +10,7 @@ from hil.signals.decode import Reading
 
 ACCEL_FILTER = 0.09  # s
 RATE_HORIZON = 0.1  # s that a range rate is carried forward
+_DOUBT_TIME = 1.0  # s; an erratic radar also has good moments, which must not steer the guard
 _FAR = 100.0  # m
 
 
@@ -34,8 +35,9 @@ class Target:
         self._candidate: _Sample | None = None
         self._missed = False
         self._erratic = False
+        self._doubted_until = -math.inf
         self._lead_speed = 0.0
-        self._grounded = False  # our own speed was known when that was worked out
+        self._grounded = False  # our own speed was believed when that was worked out
         self._speed_when_moving = 0.0  # our own, when the readings last changed
         self._knew_speed = False
 
@@ -82,8 +84,10 @@ class Target:
         lead_speed = self._motion.speed - self._motion.accel * age + sample.rate
         follows = self._follows(self._last, sample)
         self._erratic = self._jumpiness.sample(not follows)
-        if not self._grounded:  # or our first speed reading would look like a leap by the lead
-            self._lead_speed, self._grounded = lead_speed, self._motion.known
+        grounded = self._motion.problem is None
+        if not self._motion.known or grounded > self._grounded:
+            self._lead_speed = lead_speed  # or a leap in our own speed would pass for the lead's
+        self._grounded = grounded
         if follows and self._last:
             self._estimate_accel(lead_speed, sample.time - self._last.time)
         elif self._heard == -math.inf or self._follows(self._candidate, sample):
@@ -127,7 +131,11 @@ class Target:
             return f"radar lost: {rate.complaint(now)}"
         if not self._safety.enabled:
             return None
-        if self._erratic or now - self._heard > distance.timeout:
+        if self._erratic:
+            self._doubted_until = now + _DOUBT_TIME
+        elif distance.refusal and now - self._heard > distance.timeout:
+            return f"radar lost: {distance.complaint(now)}"
+        if now < self._doubted_until or now - self._heard > distance.timeout:
             return f"radar implausible: {distance.label} jumps"
         if last is None:
             return None

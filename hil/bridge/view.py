@@ -2,6 +2,7 @@
 
 import math
 
+from hil.bridge.driveline import Driveline
 from hil.bridge.motion import Motion
 from hil.bridge.radio import Radio
 from hil.bridge.target import Target
@@ -13,6 +14,8 @@ from hil.vehicle.base import Feedback
 
 _ESTIMATE_NOISE = 0.6  # m/s², of the lead's acceleration as the radar gives it
 _REVIEW_EVERY = 0.5  # s
+_GRADE_LEAP = 0.1  # rad; no road changes so much between frames
+_GRADE_RATE = 1.0  # rad/s at which a leap is followed, so that one wild frame does little
 _SWITCHES = {
     "engage": "switch",
     "driver_brake": "driver_brake",
@@ -39,6 +42,9 @@ class View:
             self.decoder.receiver(pedal.layout).handler = self._watch_pedal
         self._optional = [(n, readings[n]) for n in ("engine_speed", "gear") if n in readings]
         self._grade, self._brake = readings.get("grade"), readings.get("brake_torque")
+        self._driveline = Driveline(car, readings)
+        self._angle: float | None = None
+        self._turn = min(_GRADE_RATE * dt, _GRADE_LEAP)
         self._review_due = 2 * _REVIEW_EVERY
 
         self.cautions: dict[str, str] = {}
@@ -100,16 +106,26 @@ class View:
             if reading and self.speed_known and not reading.fresh(now):
                 text = f"{name} was estimated at {now:.1f} s: {reading.complaint(now)}"
                 self.cautions.setdefault(name, text)
+        if self.speed_known:
+            self._driveline.review(now, self.speed)
+        for name in self._driveline.doubted:
+            text = f"{name} was estimated at {now:.1f} s: it does not fit the car's speed"
+            self.cautions.setdefault(name, text)
 
     def _update_feedback(self, now: float) -> None:
         feedback, grade, brake = self.feedback, self._grade, self._brake
         feedback.speed = self.speed
+        doubted = self._driveline.doubted
         for name, reading in self._optional:
-            setattr(
-                feedback, name, reading.value if now - reading.time <= reading.timeout else None
-            )
+            if doubted and doubted.get(name, reading.value) != reading.value:
+                del doubted[name]
+            good = now - reading.time <= reading.timeout and name not in doubted
+            setattr(feedback, name, reading.value if good else None)
         if grade and now - grade.time <= grade.timeout:
-            feedback.slope = math.sin(grade.value)
+            angle, last, turn = grade.value, self._angle, self._turn
+            if last is not None and abs(angle - last) > _GRADE_LEAP:
+                angle = last + math.copysign(turn, angle - last)
+            self._angle, feedback.slope = angle, math.sin(angle)
         if brake:
             feedback.brake_moved = brake.value != feedback.brake_torque
             feedback.brake_torque = brake.value if now - brake.time <= brake.timeout else None

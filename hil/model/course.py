@@ -26,7 +26,7 @@ class Course:
             fleet.tick(0.0)  # now, so that a law which cannot take arrays is refused at once
         self._ticks, self._done = tick_count(rig, fleet.duration), 0
         self._figures = Figures(rig.dt, rig.expect.after)
-        self._watch = Watch(fleet.cars, fleet.cases, rig.sensors.radar.max_range)
+        self._watch = Watch(fleet.cars, fleet.cases, rig.sensors.radar.max_range, rig.dt)
         self._blocks = np.empty((4, _BLOCK, fleet.size))
         self._accel = np.empty((_BLOCK, fleet.cases + fleet.size))
         self.timing = TimingStats()

@@ -10,7 +10,8 @@ from hil.safety.guard import Guard, margin_of
 
 
 class Watch:
-    def __init__(self, cars: Sequence[Car], cases: int, max_range: float) -> None:
+    def __init__(self, cars: Sequence[Car], cases: int, max_range: float, dt: float) -> None:
+        self._dt = dt
         self._cars, self._cases, self._max_range = cars, cases, max_range
         self._guarded = np.array([car.safety.enabled and car.safety.guard for car in cars])
         self._any_guard = bool(self._guarded.any())
@@ -53,7 +54,7 @@ class Watch:
                 continue
             car = self._cars[place]
             if place not in self._guards:
-                self._guards[place] = Guard(car)
+                self._guards[place] = Guard(car, self._dt)
             guard, asked = self._guards[place], command[n, place]
             seen = [block.item(n, place) for block in (gap, rate, speed, own, lead)]
             decel, ceiling = guard.decel(*seen), guard.ceiling(seen[0], seen[1], seen[4])

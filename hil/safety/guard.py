@@ -5,6 +5,7 @@ import math
 from hil.rig.schema import Car
 
 _RESTORE = 1.0  # 1/s, at which a gap under the margin is opened again
+_MEMORY = 0.4  # s over which the brakes are judged
 
 
 def needed_decel(room: float, speed: float, lead_speed: float, lead_decel: float) -> float:
@@ -30,13 +31,26 @@ def margin_of(car: Car) -> float:
 
 
 class Guard:
-    def __init__(self, car: Car) -> None:
+    def __init__(self, car: Car, dt: float) -> None:
         safety = car.safety
         self._margin = margin_of(car)
         self._reaction = car.vehicle.lag + car.vehicle.delay + 0.05
         self._normal = safety.max_decel
         self._closing = 0.3 * safety.speed_tolerance  # less than this may be noise
+        self._follow = 1 - math.exp(-dt / self._reaction)
+        self._forget = 1 - math.exp(-dt / _MEMORY)
+        self._expected = self._shortfall = 0.0  # m/s²
         self.active = False
+
+    def watch(self, command: float, accel: float, speed: float) -> None:
+        """On every tick, to learn by how much the car brakes less than it is told."""
+        self._expected += self._follow * (command - self._expected)
+        short = accel - self._expected if self._expected < 0 < speed else 0.0
+        self._shortfall += self._forget * (short - self._shortfall)
+
+    def to_get(self, decel: float) -> float:
+        """What to ask for, of a car that is heavier than believed or whose brakes are weak."""
+        return decel + min(max(self._shortfall, 0.0), decel / 2)
 
     def ceiling(self, gap: float, range_rate: float, lead_accel: float) -> float:
         """The most that may be asked for, m/s². Creeping closer never needs hard braking, so

@@ -15,7 +15,7 @@ class Supervisor:
         self._car = car
         self._view = view
         self._pilot = pilot
-        self._guard = Guard(car)
+        self._guard = Guard(car, dt)
         self._fallback = Fallback(car, dt)
         self._wanted = True  # to engage, as soon as that is possible
         self._engaged = False
@@ -25,6 +25,7 @@ class Supervisor:
         self._at_once = False  # the latch goes straight to `fault`
         self._is_fault = False
         self._stop_accel = 0.0
+        self._last_range = 0.0
         self._radio_good_since = 0.0
         self._on_radar_alone = False
 
@@ -92,17 +93,24 @@ class Supervisor:
 
         if self._engaged and view.driver_throttle:
             self._enter("override", "the driver's throttle")
-            self._stop_accel = 0.0
+            self._stop_accel, self._pilot.holding = 0.0, False
             return None
-        if self._pilot.holding and not view.target and self.mode in DRIVING:
+        if self._pilot.holding and self.mode in DRIVING and self._lead_vanished():
             # Radars lose standing cars far more often than standing cars leave.
             self.stop("the car ahead vanished while we stood behind it")
+        self._last_range = view.range
+        self._guard.watch(last_accel, view.accel, view.speed)
         if self._engaged and not self._latch:
             try:
                 return self._guarded(self._drive(now))
             except LawError as error:
                 self.trip(str(error))
         return self._stop(self._latch, last_accel) if self._latch else None
+
+    def _lead_vanished(self) -> bool:
+        """In a queue, the next car shows in its place."""
+        view = self._view
+        return not view.target or (view.new_target and view.range > self._last_range)
 
     def _follow_driver(self) -> None:
         view = self._view
@@ -184,7 +192,7 @@ class Supervisor:
         if not decel or decel <= min(-request, self._safety.max_decel):
             return request
         self.guarding = self.emergency = True
-        return -decel
+        return -self._guard.to_get(decel)
 
     def _stop(self, reason: str, last_accel: float) -> float | None:
         view, safety = self._view, self._safety

@@ -159,10 +159,10 @@ class LeadSelector:
             return None
         distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
         far, closing, aside = (raw[port.signal.name] if port else 0 for port in slot)
-        unknown = far in slot.range.unavailable
+        unknown = far in slot.range.unavailable or far > slot.range.high
         if unknown and slot.range.valid:
             raise DecodeError  # something is there, so this must not pass for a clear road
-        if unknown or not slot.range.low <= far <= slot.range.high or distance <= 0:
+        if unknown or not far >= slot.range.low or distance <= 0:
             return None  # how a radar with no valid flag marks an empty slot
         if not math.isfinite(side) or (slot.side and aside in slot.side.unavailable):
             raise DecodeError
@@ -177,7 +177,8 @@ class LeadSelector:
 
     def _lacks(self, now: float) -> str | None:
         if self._radar.id:
-            short = len(self._seen) < self._announced or self._refusals() > self._refused
+            # Among many objects, hardly a scan would be whole on a bus that loses the odd frame.
+            short = len(self._seen) < 0.9 * self._announced or self._refusals() > self._refused
             return "objects" if short else None
         # One lost frame leaves a slot's last word standing.
         oldest = min(self._slot_heard)

@@ -116,7 +116,9 @@ def test_a_lead_that_hops_into_a_silent_slot_has_not_left(radar):
     assert "lacks TRACK_2" in radar.view.radar_problem
 
 
-@pytest.mark.parametrize("code", [{"Far": 299.99}, {"Rate": -327.68}, {"Side": -327.68}])
+@pytest.mark.parametrize(
+    "code", [{"Far": 299.99}, {"Far": 655.35}, {"Rate": -327.68}, {"Side": -327.68}]
+)
 def test_a_valid_track_with_an_error_code_is_no_clear_road(radar, code):
     radar.scan((40, 0))
     assert [radar.scan((40, 0), **code) for _ in range(6)] == [40] * 6
