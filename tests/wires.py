@@ -50,12 +50,18 @@ class Cable:
     def __init__(self):
         self._ends = Terminal(), Terminal()
         self.a, self.b = (end.path for end in self._ends)
-        self._stop = threading.Event()
+        self._stop, self._idle = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._relay, daemon=True)
         self._thread.start()
 
     def __iter__(self):
         return iter((self.a, self.b))
+
+    def settle(self):
+        """Wait until all that was written has crossed."""
+        for _ in range(2):  # the first silence may be from before the writing
+            self._idle.clear()
+            assert self._idle.wait(10)
 
     def cut(self):
         """Unplug both ends."""
@@ -67,7 +73,9 @@ class Cable:
     def _relay(self):
         a, b = (end.far for end in self._ends)
         while not self._stop.is_set():
-            for source in select.select([a, b], [], [], 0.02)[0]:
+            if not (sources := select.select([a, b], [], [], 0.02)[0]):
+                self._idle.set()
+            for source in sources:
                 # Like a UART without flow control, it drops what the far end has no room for.
                 with suppress(BlockingIOError):
                     os.write(b if source == a else a, os.read(source, 65536))

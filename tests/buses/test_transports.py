@@ -13,10 +13,10 @@ from wires import collect, connect, eventually, has_vcan, serial_cable
 
 class Wire:
     def __init__(self, interface, stack):
-        self.interface, self._stack = interface, stack
+        self.interface, self._stack, self.cable = interface, stack, None
         self.fd = interface != "serial"
         if interface in ("slcan", "serial"):
-            self.near, self.far = stack.enter_context(serial_cable())
+            self.near, self.far = self.cable = stack.enter_context(serial_cable())
         else:
             self.near = self.far = "vcan0" if interface == "socketcan" else uuid.uuid4().hex
 
@@ -116,7 +116,8 @@ def test_fileno_wakes_select(wire):
 def test_backlog_from_before_opening_is_discarded(wire):
     peer = wire.peer()
     peer.send(can.Message(arbitration_id=1, is_extended_id=False))
-    peer.recv(0.1)  # time for it to cross the cable
+    if wire.cable:
+        wire.cable.settle()
     link = wire.link()
     peer.send(can.Message(arbitration_id=2, is_extended_id=False))
     assert [f.id for f in collect(link, 1)] == [2]

@@ -101,6 +101,7 @@ def test_the_loop_closes_over_slcan_with_another_dbc(hil, tmp_path):
     with serial_cable() as (near, far):
         lead = "--set", "scenario.lead={start=1, period=5}"
         plant = hil.start("plant", *slcan(far), *lead, "--duration", 4, "--wait", 30, "--out", "p")
+        wait_for((tmp_path / "p" / "can.log").exists)  # the bridge's 3.9 s count from its own start
         bridge = hil.start("run", *slcan(near), "--arm", "--duration", 3.9)
         results = summary(plant), summary(bridge)
     assert [result["passed"] for result in results] == [True, True]

@@ -61,6 +61,8 @@ def test_dragging_in_one_panel_zooms_all_and_fits_them(visit, run):
     assert low < in_view.min() < in_view.max() < high
     assert high - low < 1.3 * (in_view.max() - in_view.min())
 
+    # plotly wants both clicks within 0.3 s by the page's clock.
+    page.clock.set_fixed_time(page.evaluate("Date.now()") / 1000 + 60)
     page.mouse.dblclick(box["x"] + 100, box["y"] + 50, delay=20)
     page.wait_for_function("() => document.querySelector('.plot').layout.xaxis3.range[0] === 0")
     assert page.evaluate(RANGES, "x") == [[0, 3.99]] * 10
