@@ -98,7 +98,7 @@ def documented(law: Law) -> None:
         _fail(law, f"refuses its own parameters: {error}")
 
 
-def same_on_arrays(law: Law) -> bool:
+def same_on_arrays(law: Law, equal_nan: bool = False) -> bool:
     """Raises whatever the law does."""
     drives = [_drive(law, index, seed=index) for index in INDICES]
     singly = np.array([[u for u, _ in _run(law, drive)] for drive in drives]).T
@@ -107,7 +107,7 @@ def same_on_arrays(law: Law) -> bool:
         together = [u + np.zeros(len(INDICES)) for u, _ in _run(law, stacked)]
     except (TypeError, ValueError) as error:
         _fail(law, f"fails on arrays ({error}). Use hil_controllers.ops for `if`, `min` and `math`")
-    return np.allclose(together, singly, rtol=1e-9, atol=1e-9, equal_nan=True)
+    return np.allclose(together, singly, rtol=1e-9, atol=1e-9, equal_nan=equal_nan)
 
 
 def arrays_agree(law: Law) -> None:

@@ -29,7 +29,7 @@ def check_arrays(law: Law) -> None:
     from hil_controllers.contract import same_on_arrays
 
     try:
-        same = same_on_arrays(law)
+        same = same_on_arrays(law, equal_nan=True)  # the run has its own message for NaN
     except Exception:  # if it raises in the run too, that will name the line
         return
     if not same:
