@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from hil.rig.schema import Car
 from hil.signals.decode import Reading
+from hil.vehicle.gearbox import ratio_of
 
 _MISMATCH = 1.4  # between the gear's ratio and the measured one; more than a shift leaves for long
 
@@ -28,9 +29,7 @@ class Driveline:
             self.doubted["engine_speed"] = engine.value
         if not (gear and gear.fresh(now)):
             return
-        ratios = vehicle.gear_ratios
-        ratio = ratios[min(max(int(gear.value), 1), len(ratios)) - 1]
-        geared = speed * ratio / vehicle.wheel_radius
+        geared = speed * ratio_of(vehicle.gear_ratios, gear.value) / vehicle.wheel_radius
         # Below idle the clutch slips, and the two need not agree.
         agree = geared < vehicle.idle_speed or 1 / _MISMATCH < engine.value / geared < _MISMATCH
         self._mismatches = 0 if agree else self._mismatches + 1

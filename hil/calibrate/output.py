@@ -1,9 +1,7 @@
 """The files that a calibration leaves. None ever replaces another."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from hil.errors import HilError
 from hil.files.lookup import Map
@@ -37,15 +35,3 @@ def write_maps(folder: Path, maps: Mapping[str, Map]) -> list[str]:
         write_pedal_map(folder / f"{name}.csv", values)
         read_pedal_map(folder / f"{name}.csv", brake=name == "brake_map")  # as a rig will
     return [f"{name}.csv" for name in maps]
-
-
-def write_json(folder: Path, result: Mapping[str, Any]) -> None:
-    write_text(folder / REPORT, json.dumps(result, indent=1) + "\n")
-
-
-def write_text(path: Path, text: str) -> None:
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise HilError(f"{path}: cannot be written ({error.strerror}); choose another") from None

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from hil.calibrate.monotone import LEAST_SLOPE, nearest_rising
-from hil.calibrate.output import claim, write_json, write_maps, write_text
+from hil.calibrate.output import REPORT, claim, write_maps
 from hil.errors import HilError
 from hil.files.lookup import Array, Map
 from hil.files.maps import read_pedal_points
+from hil.record.folder import write_json, write_text
 
 _MOVED = 1e-6  # m/s²
 _MOST_ROWS = 500
@@ -55,7 +56,7 @@ def repair(path: Path, out: Path | None) -> dict[str, Any]:
     }
     lines = [",".join(map(str, line)) + "\n" for line in (names, *changes)]
     write_text(folder / "changes.csv", "".join(lines))
-    write_json(folder, result)
+    write_json(folder / REPORT, result)
     return result
 
 

@@ -9,11 +9,12 @@ import tomli_w
 
 from hil.calibrate.drive import FINISHED, SweepBridge
 from hil.calibrate.fit import LONGEST, Fit, fit_pedals
-from hil.calibrate.output import RIG, check_free, claim, write_json, write_maps, write_text
+from hil.calibrate.output import REPORT, RIG, check_free, claim, write_maps
 from hil.calibrate.rigs import measuring, with_vehicle
 from hil.calibrate.samples import read_samples, require_pedals
 from hil.drivers.session import Output, require_safety
 from hil.errors import HilError, naming
+from hil.record.folder import write_json, write_text
 from hil.record.run import Run
 from hil.rig.load import override
 from hil.rig.platoon import places
@@ -132,5 +133,5 @@ def _write(rig: Rig, fit: Fit, folder: Path, failures: list[str]) -> dict[str, A
                 for i, j in np.argwhere(seconds < COVERED)
             ],
         }
-    write_json(folder, result)
+    write_json(folder / REPORT, result)
     return result

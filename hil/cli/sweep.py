@@ -57,7 +57,7 @@ def command(
     """Run a rig over a grid, random draws or vehicle orders, into one table."""
     from hil.rig.load import load_rig
     from hil.rig.schema import Campaign
-    from hil.rig.tables import dotted_keys, parse_settings
+    from hil.rig.tables import flatten, parse_settings
     from hil.rig.validate import validate
     from hil.sweep.campaign import Sweeper
     from hil.sweep.plan import parse_axes
@@ -77,7 +77,7 @@ def command(
         repeat += [word for value in values for word in (option, str(value))]
 
     campaign = validate(Campaign, table, "sweep.")
-    sweeper = Sweeper(loaded, campaign, repeat, files or [], list(dotted_keys(overrides)))
+    sweeper = Sweeper(loaded, campaign, repeat, files or [], list(flatten(overrides)))
     with _progress(len(sweeper.plan.cases)) as progress:
         sweep = sweeper.run(out, jobs, scheduler, timeout, progress)
     result = _result(sweep)

@@ -15,7 +15,7 @@ from hil.drivers.children import Ending, ignore_signals, spawn
 from hil.drivers.keys import has_keyboard
 from hil.drivers.links import is_embedded, open_links
 from hil.drivers.pacer import clock
-from hil.drivers.plant import plant_loop, states_of
+from hil.drivers.plant import plant_loop
 from hil.drivers.realtime import BridgeLoop
 from hil.drivers.recording import recording
 from hil.drivers.session import Output, make_plan, require_safety
@@ -59,7 +59,7 @@ def run_bench(rig: Rig, output: Output, arm: bool = False, embedded: bool = Fals
                 if refusal != "ready":
                     raise HilError(f"the plant did not start: {refusal or 'its error is above'}")
                 keys = output.live and has_keyboard()
-                states = states_of(emulator) | {rig.ego.index: bridge.state_names}
+                states = emulator.state_names() | {rig.ego.index: bridge.state_names}
                 plan = make_plan(rig, "bench", output, emulator.duration, states, keys)
                 record = stack.enter_context(recording(plan, "bridge", reading))
         stack.callback(_tell, plant, None)  # before we wait for the recorder, which waits for it

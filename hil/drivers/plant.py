@@ -89,7 +89,7 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
             links = stack.enter_context(
                 open_links(rig, emulator.wiring, transmit=True, as_plant=True)
             )
-            states = states_of(emulator) | {rig.ego.index: ()}
+            states = emulator.state_names() | {rig.ego.index: ()}
             plan = make_plan(rig, "plant", output, emulator.duration, states)
         record = stack.enter_context(recording(plan, "plant"))
         ending = stack.enter_context(catching_signals())
@@ -111,10 +111,6 @@ def run_plant(rig: Rig, output: Output, wait: float | None = None) -> Run:
             )
         note_early_end(outcome, ending, rig, emulator.duration)
         return record.finish(outcome)
-
-
-def states_of(emulator: Emulator) -> dict[int, tuple[str, ...]]:
-    return {index: bridge.state_names for index, bridge in emulator.bridges.items()}
 
 
 def _before_start(rig: Rig) -> Emulator:

@@ -23,8 +23,7 @@ from hil.rig.schema import Rig
 def run_sim(rig: Rig, output: Output, kind: type[Bridge] = Bridge) -> Run:
     with naming(rig.source):
         emulator = Emulator(rig, external=False, bridge=kind)
-        states = {index: bridge.state_names for index, bridge in emulator.bridges.items()}
-        plan = make_plan(rig, "sim", output, emulator.duration, states)
+        plan = make_plan(rig, "sim", output, emulator.duration, emulator.state_names())
     recorder = Recorder(plan)
     with catching_signals() as ending:
         for tick in range(tick_count(rig, emulator.duration)):

@@ -82,6 +82,10 @@ class Emulator:
                 on_bus = traffic
         return on_bus
 
+    def state_names(self) -> dict[int, tuple[str, ...]]:
+        """Of the law of each follower whose bridge is in here."""
+        return {index: bridge.state_names for index, bridge in self.bridges.items()}
+
     def periods(self) -> list[tuple[Layout, float]]:
         """Each message that the sensors send on the outside bus, with its period."""
         return self._sensors[self._index - 1].periods

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -37,11 +38,20 @@ def check_unused(out: Path | None) -> None:
 
 def keep_result(out: Path, rig_text: str, result: dict[str, Any]) -> None:
     """For a command that runs no car: the rig, and what `--json` prints."""
-    file = new_folder(out, "", rig_text) / "summary.json"
+    write_json(new_folder(out, "", rig_text) / "summary.json", result)
+
+
+def write_json(path: Path, result: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(result, indent=1) + "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Never replaces a file."""
     try:
-        file.write_text(json.dumps(result, indent=1) + "\n", encoding="utf-8")
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
     except OSError as error:
-        raise HilError(f"{file}: cannot be written ({error.strerror}); choose another") from None
+        raise HilError(f"{path}: cannot be written ({error.strerror}); choose another") from None
 
 
 def slug(name: str) -> str:

@@ -8,6 +8,7 @@ from hil.report.chart import Chart
 from hil.report.overview import lateness_chart, string_chart
 from hil.report.page import Html, badge, plot, section, table, tag
 from hil.report.source import Source
+from hil.rig.tables import flatten
 
 _MOST_EVENTS = 500
 _FIGURES = {
@@ -84,7 +85,7 @@ def _headlines(source: Source) -> Iterator[tuple[str, str]]:
 
 
 def _differences(sources: Sequence[Source]) -> Html | None:
-    rigs = [dict(_flatten(source.rig)) for source in sources]
+    rigs = [_settings(source) for source in sources]
     keys = sorted({key for rig in rigs for key in rig} - {"title"})
     rows = [(key, *(rig.get(key) for rig in rigs)) for key in keys]
     rows = [row for row in rows if len(set(row[1:])) > 1]
@@ -92,12 +93,9 @@ def _differences(sources: Sequence[Source]) -> Html | None:
     return section("Where the rigs differ", table(head, rows)) if rows else None
 
 
-def _flatten(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in tables.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, json.dumps(value, default=str, ensure_ascii=False)
+def _settings(source: Source) -> dict[str, str]:
+    flat = flatten(source.rig).items()
+    return {key: json.dumps(value, default=str, ensure_ascii=False) for key, value in flat}
 
 
 def _signals(sources: Sequence[Source], signals: Chart | None) -> Html:

@@ -35,10 +35,11 @@ def _clashes(rig: Rig) -> Iterator[str]:
     if not rig.cars:
         return
     unsent = [0.0 if sends_headway(c.law, c.index) else c.law.extra_gap(speed) for c in cars]
+    any_unsent = any(unsent)
     for car, behind in zip_longest(cars, cars[1:]):
         who, own = f"follower {car.index}'s law", unsent[car.index - 1]
         first = min(car.law.listens_to(car.index), default=car.index)
-        for n in range(first, car.index - 1) if any(unsent) else ():
+        for n in range(first, car.index - 1) if any_unsent else ():
             if abs(unsent[n] - own) > _SAME_GAP:
                 yield f"{who} takes follower {n + 1} to keep the same headway, so gaps will be off"
         hears_behind = behind and "rear_range" in car.law.needs(car.index)

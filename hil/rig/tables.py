@@ -73,12 +73,14 @@ def parse_settings(settings: Iterable[str]) -> Tables:
     return values
 
 
-def dotted_keys(tables: Tables, prefix: str = "") -> Iterator[str]:
+def flatten(tables: Tables, prefix: str = "") -> Tables:
+    """{"a": {"b": 1}} as {"a.b": 1}."""
+    flat: Tables = {}
     for key, value in tables.items():
-        if isinstance(value, dict):
-            yield from dotted_keys(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key
+        flat |= (
+            flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
 
 
 def bare_value(text: str) -> str | float:

@@ -1,7 +1,7 @@
 """A message's raw values to bytes and back.
 
 cantools does that for any message. Most are a few integers in one byte order with no multiplexer,
-and for those a shift and a mask give the same result in a third of the time.
+and for those a shift and a mask give the same result sooner.
 """
 
 from collections.abc import Mapping

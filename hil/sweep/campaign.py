@@ -56,8 +56,9 @@ class Sweeper:
         self._text = rig_text(rig)
         self._files = input_files(job, values)
         self._columns = ["case", *keys, "passed", "verdict", *FIGURES, "error", "command"]
-        self._check_some()
-        self._advise()
+        maker = Maker(job)
+        self._check_some(maker)
+        self._advise(maker)
 
     def run(
         self,
@@ -88,9 +89,9 @@ class Sweeper:
     def _case(self, number: int) -> Case:
         return self._job.case_with_files(self.plan.cases[number], self._find)
 
-    def _check_some(self) -> None:
+    def _check_some(self, maker: Maker) -> None:
         """A misspelt key should be one message, not a table full of it."""
-        maker, last = Maker(self._job), len(self.plan.cases) - 1
+        last = len(self.plan.cases) - 1
         errors = []
         for number in sorted({round(last * n / 15) for n in range(16)}):
             try:
@@ -106,9 +107,9 @@ class Sweeper:
                 return
         raise errors[0]
 
-    def _advise(self) -> None:
+    def _advise(self, maker: Maker) -> None:
         """Of what the axes do not change. What they do change is for the table to show."""
-        maker, last = Maker(self._job), len(self.plan.cases) - 1
+        last = len(self.plan.cases) - 1
         with suppress(HilError):  # a case that cannot be built is a row
             rigs = [maker.rig(self._case(number)) for number in sorted({0, last // 2, last})]
             # Advice steps the law, and a user's may crash or hang. Only a worker may risk that.

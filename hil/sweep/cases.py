@@ -7,8 +7,9 @@ import warnings
 from itertools import pairwise
 from typing import Any
 
-from hil.api import simulate
 from hil.drivers.children import ignore_signals
+from hil.drivers.session import Output
+from hil.drivers.sim import run_sim
 from hil.errors import HilError, naming
 from hil.record.figures import plain
 from hil.rig.laws import blame
@@ -79,7 +80,7 @@ def run_cases(maker: Maker, level: str, cases: list[Case]) -> list[Row]:
             from hil.model.batch import run_batch
 
             return [_cells(summary) for summary in run_batch(rigs)]
-        return [_cells(simulate(rig).summary) for rig in rigs]
+        return [_cells(run_sim(rig, Output(keep=False)).summary) for rig in rigs]
     except (Exception, SystemExit) as error:
         if len(cases) == 1:
             return [crashed(str(error) if isinstance(error, HilError) else blame(error))]

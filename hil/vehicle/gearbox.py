@@ -1,5 +1,6 @@
 """An automatic gearbox that shifts by road speed, and blends from one ratio to the next."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 from hil.rig.vehicle import Vehicle
@@ -13,6 +14,15 @@ def clutch(geared_speed: Number, idle_speed: Number) -> Number:
     return clip((geared_speed / idle_speed - 1) / 0.2, 0.0, 1.0)
 
 
+def ratio_of(ratios: Sequence[float], gear: Number) -> Number:
+    if isinstance(gear, int | float):
+        return ratios[clip(int(gear), 1, len(ratios)) - 1]
+    ratio = ratios[0]
+    for number, higher in enumerate(ratios[1:], 2):
+        ratio = where(gear >= number, higher, ratio)
+    return ratio
+
+
 class Gearbox:
     def __init__(self, vehicle: Vehicle, speed: Number) -> None:
         self._ratios = vehicle.gear_ratios
@@ -22,7 +32,7 @@ class Gearbox:
         self._blend = max(steps, default=0.0) / vehicle.shift_time  # of the ratio, per second
         self._settled: tuple[Number, Number] | None = None  # a gear and its ratio: nothing to do
         self.gear: Number = 1 + sum(speed > upshift for upshift in self._upshifts)
-        self.ratio: Number = self._ratio_of(self.gear)
+        self.ratio: Number = ratio_of(self._ratios, self.gear)
 
     def step(self, speed: Number, dt: float, gear: Number | None = None) -> None:
         """Follow `gear` if it is known, and otherwise the schedule."""
@@ -36,18 +46,10 @@ class Gearbox:
             gear = clip(self.gear, lowest, highest)
         self.gear = gear
         most = self._blend * dt * self.ratio
-        wanted = self._ratio_of(gear)
+        wanted = ratio_of(self._ratios, gear)
         self.ratio = clip(wanted, self.ratio - most, self.ratio + most)
         self._settled = gear, wanted
 
     def engage(self, gear: Number) -> None:
         """Take up a gear at once."""
-        self.gear, self.ratio = gear, self._ratio_of(gear)
-
-    def _ratio_of(self, gear: Number) -> Number:
-        if isinstance(gear, int | float):
-            return self._ratios[clip(int(gear), 1, len(self._ratios)) - 1]
-        ratio = self._ratios[0]
-        for number, higher in enumerate(self._ratios[1:], 2):
-            ratio = where(gear >= number, higher, ratio)
-        return ratio
+        self.gear, self.ratio = gear, ratio_of(self._ratios, gear)
