@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hil.api import simulate
-    from hil.errors import HilError, HilWarning
+    from hil.core.errors import HilError, HilWarning
     from hil.record.run import Run, load_run
     from hil.rig.laws import check_law
     from hil.rig.load import load_rig
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that each command pays only for what it needs.
 _HOMES = {
-    "HilError": "hil.errors",
-    "HilWarning": "hil.errors",
+    "HilError": "hil.core.errors",
+    "HilWarning": "hil.core.errors",
     "Law": "hil_controllers",
     "Run": "hil.record.run",
     "Signals": "hil_controllers",

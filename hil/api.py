@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hil.drivers.session import Output
-from hil.errors import HilError
+from hil.analysis.advice import advise
+from hil.core.errors import HilError
 from hil.record.run import Run
-from hil.rig.advice import advise
 from hil.rig.load import load_rig, override
 from hil.rig.schema import Rig
+from hil.runners.common import RecordOptions
 
 
 def simulate(
@@ -32,17 +32,17 @@ def simulate(
         rig = override(rig, overrides)
     advise(rig)
     return run_at_level(
-        rig, level, Output(None if out is None else Path(out), keep=out is not None)
+        rig, level, RecordOptions(None if out is None else Path(out), keep=out is not None)
     )
 
 
-def run_at_level(rig: Rig, level: str, output: Output) -> Run:
+def run_at_level(rig: Rig, level: str, output: RecordOptions) -> Run:
     if level == "frames":
-        from hil.drivers.sim import run_sim
+        from hil.runners.sim import run_sim
 
         return run_sim(rig, output)
     if level == "model":
-        from hil.model.driver import run_model
+        from hil.runners.model_level import run_model
 
         return run_model(rig, output)
     raise HilError(f"level: '{level}' is unknown; choose from frames, model")

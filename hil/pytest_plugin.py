@@ -41,13 +41,13 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
 
     A run that does not pass fails the test, unless `check` is false.
     """
-    from hil.drivers.targets import Unplayable, run_on
-    from hil.errors import HilError
+    from hil.analysis.advice import advise
+    from hil.core.errors import HilError
+    from hil.core.terminal import printable
     from hil.record.folder import slug
-    from hil.rig.advice import advise
     from hil.rig.load import load_rig
     from hil.rig.tables import parse_settings
-    from hil.terminal import printable
+    from hil.runners.targets import Unplayable, run_on
 
     option, here = request.config.getoption, request.path.parent
     start = request.config.invocation_params.dir

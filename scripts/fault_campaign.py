@@ -16,7 +16,7 @@ import cantools
 import numpy as np
 
 import hil
-from hil.files.logs import read_log
+from hil.formats.logs import read_log
 from hil.rig.shipped import DBCS
 
 # A run has one follower, so there is no string.

@@ -8,10 +8,10 @@ import re
 import typing
 from pathlib import Path
 
-from hil.rig.json_schema import EXTENDS
+from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
 from hil.rig.schema import Rig
 from hil.rig.validate import section_in
-from hil.signals.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
+from hil.starter.json_schema import EXTENDS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "rig.md"
 MARK = "<!-- scripts/rig_reference.py writes all that follows. -->\n"

@@ -6,8 +6,8 @@ import cantools
 
 from hil import load_rig
 from hil.bridge.core import Bridge
+from hil.core.rows import BRIDGE_COLUMNS
 from hil.plant.emulator import Emulator
-from hil.record.rows import BRIDGE_COLUMNS
 from hil.rig.shipped import DBCS
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -19,7 +19,7 @@ class Rigging:
     def __init__(self, overrides=None, rig="default"):
         self.rig = load_rig(rig, STEADY | (overrides or {}))
         self.plant = Emulator(self.rig, external=True)
-        self.bridge = Bridge(self.rig, self.rig.ego, self.plant.wiring)
+        self.bridge = Bridge(self.rig, self.rig.ego, self.plant.bindings)
         self.rows, self.sent, self.ticks = [], [], 0
 
     def run(self, seconds, tamper=None):
@@ -48,15 +48,15 @@ class Rigging:
 
     def setting(self, message, times=None, **values):
         """A tamperer that sets signals of a shipped message, under a good checksum."""
-        layout = next(layout for layout in self.plant.wiring.received if layout.name == message)
+        spec = next(spec for spec in self.plant.bindings.received if spec.name == message)
         left = [times]
 
         def change(frame):
-            if frame.id != layout.id or left[0] == 0:
+            if frame.id != spec.id or left[0] == 0:
                 return frame
             left[0] = left[0] and left[0] - 1
-            data = layout.message.encode(layout.message.decode(frame.data) | values | {"Crc": 0})
-            return frame._replace(data=bytes([layout.checksum(data)]) + data[1:])
+            data = spec.message.encode(spec.message.decode(frame.data) | values | {"Crc": 0})
+            return frame._replace(data=bytes([spec.checksum(data)]) + data[1:])
 
         return lambda frames: [change(frame) for frame in frames]
 

@@ -6,10 +6,10 @@ import sys
 import pytest
 
 # pytester forgets what an inner session imports, which extension modules do not survive.
-import hil.drivers.bench
-import hil.drivers.sim
-import hil.model.driver
-from hil.drivers.targets import on_vcan
+import hil.runners.bench
+import hil.runners.model_level
+import hil.runners.sim
+from hil.runners.targets import on_vcan
 from wires import Terminal, eventually, serial_cable
 
 pytest_plugins = ["pytester"]

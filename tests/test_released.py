@@ -11,8 +11,8 @@ import cantools
 import pytest
 
 import hil
-from hil.drivers.replay import run_replay
-from hil.drivers.session import Output
+from hil.runners.common import RecordOptions
+from hil.runners.replay import run_replay
 from rigging import SAMPLES, SHIPPED
 
 FIRST = SAMPLES / "format1"
@@ -28,12 +28,12 @@ def test_its_runs_still_open_and_replay():
     assert run.passed
     assert run.vehicle(2)["t"][-1] == 0.19
     assert run.vehicle(1)["range"].min() == pytest.approx(run.summary["vehicles"][0]["min_gap"])
-    again = run_replay(hil.load_rig(run.path), run.path / "can.log", Output(keep=False))
+    again = run_replay(hil.load_rig(run.path), run.path / "can.log", RecordOptions(keep=False))
     assert again.summary["vehicles"][0]["modes"] == ["active"]
 
 
 def test_its_frames_keep_their_layout():
-    def layout(signal):
+    def spec(signal):
         fields = ("start", "length", "byte_order", "is_signed", "scale", "offset", "unit")
         return [getattr(signal, field) for field in fields]
 
@@ -41,7 +41,7 @@ def test_its_frames_keep_their_layout():
         new = SHIPPED.get_message_by_name(old.name)
         assert (new.frame_id, new.length) == (old.frame_id, old.length)
         for signal in old.signals:
-            assert layout(new.get_signal_by_name(signal.name)) == layout(signal)
+            assert spec(new.get_signal_by_name(signal.name)) == spec(signal)
 
 
 EXPORTS = {

@@ -1,6 +1,6 @@
 """How many cars a lane carries (Swaroop 1997, section 3.6)."""
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 
 
 def lane_capacity(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hil.analysis.iqc import iqc_figure, multipliers
 from hil.analysis.linearize import Array
 from hil.analysis.model import Conditions
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers.headway import Acc
 from hil_controllers.saturation_aware import SaturationAware
 

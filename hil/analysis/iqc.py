@@ -8,8 +8,8 @@ import numpy as np
 from hil.analysis.linearize import Array
 from hil.analysis.margins import LONGEST, climb
 from hil.analysis.model import Conditions, evaluate, one_car
-from hil.analysis.norms import Loop
-from hil.errors import HilError
+from hil.analysis.norms import DelayLoop
+from hil.core.errors import HilError
 from hil_controllers import Law
 
 OMEGA = np.geomspace(1e-2, 1e3, 1001)  # rad/s
@@ -28,7 +28,7 @@ def iqc_figure(
     c = replace(conditions, delay=0.0)
     car = one_car(law, c, index)
     bottom = car.characteristic(c)
-    if not Loop(bottom).stable:
+    if not DelayLoop(bottom).stable:
         return math.inf
     t = c.mass_ratio * evaluate(car.own(c), OMEGA) / evaluate(bottom, OMEGA)
     return math.sqrt((weights * abs(t) ** 2).max(axis=1).min())

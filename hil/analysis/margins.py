@@ -10,10 +10,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from hil.analysis.model import Car, Conditions, typical_car
-from hil.analysis.norms import Loop, hinf_norm
+from hil.analysis.model import Conditions, LinearCar, typical_car
+from hil.analysis.norms import DelayLoop, hinf_norm
 from hil.analysis.stability import assess
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers import Law
 
 # What must hold: ρ ≤ 1, the weaker ‖H‖∞ ≤ 1, or only that one car is stable.
@@ -79,13 +79,13 @@ def _largest(key: str, law: Law, c: Conditions, criterion: Criterion) -> float |
     return climb(holds, good, [float(x) for x in np.geomspace(0.02, LONGEST, 12) if x > good])
 
 
-def _holds(car: Car, c: Conditions, criterion: Criterion) -> bool:
+def _holds(car: LinearCar, c: Conditions, criterion: Criterion) -> bool:
     if criterion == "l1":
         return assess(car, c).verdict != "unstable"
     if criterion not in ("hinf", "car"):
         raise HilError(f'criterion is {criterion!r}: use "l1", "hinf" or "car"')
     bottom = car.characteristic(c)
-    if not Loop(bottom).stable:
+    if not DelayLoop(bottom).stable:
         return False
     # The peak leaves 1 only with the square of the distance from the limit, hence so tight a test.
     return criterion == "car" or sum(hinf_norm(h, bottom) for h in car.numerators(c)) < 1 + 1e-8

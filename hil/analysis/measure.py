@@ -4,11 +4,11 @@ import math
 import warnings
 from typing import Any
 
-from hil.drivers.session import Output
-from hil.drivers.sim import run_sim
-from hil.errors import HilWarning
+from hil.core.errors import HilWarning
 from hil.rig.load import build_rig
 from hil.rig.schema import Rig
+from hil.runners.common import RecordOptions
+from hil.runners.sim import run_sim
 
 _SPREAD = 0.02  # an amplification this near to 1 counts as 1
 _MOST_CARS = 30
@@ -40,7 +40,9 @@ def measure(rig: Rig, speed: float, whole: bool) -> dict[str, Any]:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HilWarning)  # the user's own rig has given them
-        summary = run_sim(build_rig(tables, rig.source), Output(keep=False, trace=False)).summary
+        summary = run_sim(
+            build_rig(tables, rig.source), RecordOptions(keep=False, trace=False)
+        ).summary
     peaks = [vehicle["peak_spacing_error"] for vehicle in summary["vehicles"]]
     ratio = max(peaks[half:]) / max(*peaks[:half], 1e-6)
     verdict = "stable" if ratio < 1 - _SPREAD else "weak" if ratio <= 1 + _SPREAD else "unstable"

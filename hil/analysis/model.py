@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from hil.analysis.linearize import Array, LinearLaw, NoLinearModel, linearize
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers import Law
 
 # Σ polynomial(s)·e^{−delay·s}, as {delay: coefficients, highest power first}.
@@ -40,7 +40,7 @@ class Conditions:
 
 
 @dataclass(frozen=True)
-class Car:
+class LinearCar:
     """The law of one car, ready to be closed around any lag and delays."""
 
     linear: LinearLaw
@@ -113,17 +113,17 @@ class Car:
         return terms
 
 
-def one_car(law: Law, c: Conditions, index: int) -> Car:
+def one_car(law: Law, c: Conditions, index: int) -> LinearCar:
     """Car `index`, whether or not the other cars are like it."""
     distances = tuple(None if k == 0 and index > 1 else index - k for k in law.listens_to(index))
     linear = linearize(law, index, c.speed, c.mass)
     hears = any(
         name == "lead_accel" or (name == "accel" and n is not None) for name, n in linear.numerators
     )
-    return Car(linear, distances, law.lead_source() if hears else "measured")
+    return LinearCar(linear, distances, law.lead_source() if hears else "measured")
 
 
-def typical_car(law: Law, c: Conditions) -> Car:
+def typical_car(law: Law, c: Conditions) -> LinearCar:
     """A car deep in the string. Raises `NoLinearModel` unless all such cars are alike."""
     if len({(law.needs(i), _heard(law, i)) for i in range(_DEEP, 2 * _DEEP)}) > 1:
         raise NoLinearModel("its cars differ in which car they refer to")

@@ -16,7 +16,7 @@ _PADE = np.array([1 / 1680, 1 / 84, 3 / 28, 1 / 2, 1])  # denominator of order 4
 _MOST_SAMPLES = 4000
 
 
-class Loop:
+class DelayLoop:
     """The denominator that a car's transfer functions share."""
 
     def __init__(self, characteristic: Delayed) -> None:

@@ -11,7 +11,7 @@ from hil.analysis.linearize import NoLinearModel
 from hil.analysis.model import BY_PLACE, Conditions
 from hil.analysis.rigs import conditions_of, kinds_of_car
 from hil.analysis.stability import car_is_stable, string_stability
-from hil.errors import HilError, suggest
+from hil.core.errors import HilError, suggest
 from hil.rig.schema import Car, Rig
 from hil_controllers.saturation_aware import SaturationAware
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from hil.analysis.linearize import Array, NoLinearModel
-from hil.analysis.model import Car, Conditions, evaluate, one_car, typical_car
-from hil.analysis.norms import Loop, hinf_norm
+from hil.analysis.model import Conditions, LinearCar, evaluate, one_car, typical_car
+from hil.analysis.norms import DelayLoop, hinf_norm
 from hil_controllers import Law
 
 # ρ this near to 1 counts as 1: growth of 1 % over a hundred cars.
@@ -36,9 +36,9 @@ def string_stability(law: Law, conditions: Conditions) -> Stability:
     return assess(typical_car(law, conditions), conditions)
 
 
-def assess(car: Car, c: Conditions) -> Stability:
+def assess(car: LinearCar, c: Conditions) -> Stability:
     characteristic = car.characteristic(c)
-    loop = Loop(characteristic)
+    loop = DelayLoop(characteristic)
     if not loop.stable:
         return Stability(False, math.inf, math.inf, math.inf)
     numerators = car.numerators(c)
@@ -50,7 +50,7 @@ def assess(car: Car, c: Conditions) -> Stability:
 
 def car_is_stable(law: Law, conditions: Conditions, index: int = 1) -> bool:
     """Whether car `index` settles when the others drive steadily."""
-    return Loop(one_car(law, conditions, index).characteristic(conditions)).stable
+    return DelayLoop(one_car(law, conditions, index).characteristic(conditions)).stable
 
 
 def stability_warning(law: Law, conditions: Conditions, index: int = 1) -> str | None:
@@ -83,5 +83,5 @@ def frequency_response(law: Law, conditions: Conditions, omega: Array) -> Array:
 def impulse_response(law: Law, conditions: Conditions, t: Array) -> Array:
     """h_j(t), with one row for each car ahead. Dirac impulses count in ‖h‖₁, but are not here."""
     car, t = typical_car(law, conditions), np.asarray(t, float)
-    loop = Loop(car.characteristic(conditions))
+    loop = DelayLoop(car.characteristic(conditions))
     return np.array([loop.impulse(top, t) for top in car.numerators(conditions)])

@@ -7,14 +7,14 @@ from hil.bridge.bare import Bare
 from hil.bridge.outbox import Outbox
 from hil.bridge.pilot import Pilot
 from hil.bridge.view import View
-from hil.frame import Frame
-from hil.record.rows import MODE_NUMBERS, Event, Row
+from hil.core.frame import Frame
+from hil.core.rows import MODE_NUMBERS, Event, Row
 from hil.rig.schema import Car, Rig
 from hil.safety.gate import Gate
 from hil.safety.monitors import ResponseMonitor
 from hil.safety.supervisor import DRIVING, Supervisor
-from hil.signals.layout import Layout
-from hil.signals.wiring import Wiring
+from hil.signals.bindings import Bindings
+from hil.signals.message_spec import MessageSpec
 from hil.vehicle.base import Actuation, Command
 from hil.vehicle.kinds import make_actuation
 from hil.vehicle.lag import LagActuation
@@ -30,26 +30,26 @@ class Bridge:
         self,
         rig: Rig,
         car: Car,
-        wiring: Wiring,
+        bindings: Bindings,
         in_control: bool = True,
         actuation: Actuation | None = None,  # these two are for a calibration sweep
         pilot: Callable[[Car, View, Actuation, float], Pilot] = Pilot,
     ) -> None:
         dt = rig.dt
-        self.car, self.wiring = car, wiring
+        self.car, self.bindings = car, bindings
         self._in_control = in_control
         self._checked = car.safety.enabled
-        own_controller = wiring.actuators == ("accel",)
+        own_controller = bindings.actuators == ("accel",)
         usual = LagActuation if own_controller else make_actuation
         self._actuation = actuation or usual(car.vehicle, dt)
-        self.view = View(car, wiring, dt)
+        self.view = View(car, bindings, dt)
         self._pilot = pilot(car, self.view, self._actuation, dt)
         self.supervisor = (Supervisor if self._checked else Bare)(car, self.view, self._pilot, dt)
-        self._outbox = Outbox(rig, wiring)
+        self._outbox = Outbox(rig, bindings)
         self._gate = Gate(car.safety, self._actuation.limits, self._outbox.ids, dt)
         self._response = ResponseMonitor(car, dt, self._way_opens)
-        self._predictable = in_control and (own_controller or "grade" in wiring.inputs)
-        self._bound = frozenset(wiring.actuators)
+        self._predictable = in_control and (own_controller or "grade" in bindings.inputs)
+        self._bound = frozenset(bindings.actuators)
         self._hardest_normal = -car.safety.max_decel if self._checked else -math.inf
         self._accel = 0.0
         self._overruns = 0.0
@@ -113,7 +113,7 @@ class Bridge:
                 self.supervisor.trip("the tick overruns its period again and again")
 
     def row(self) -> Row:
-        """The last tick, in the order of `hil.record.rows.BRIDGE_COLUMNS`."""
+        """The last tick, in the order of `hil.core.rows.BRIDGE_COLUMNS`."""
         view, command, actuation, pilot = self.view, self._command, self._actuation, self._pilot
         bound, mode = self._bound, self.supervisor.mode
         seen = view.target and not view.radar_problem
@@ -141,7 +141,7 @@ class Bridge:
             pilot.state_values,
         )
 
-    def periods(self) -> list[tuple[Layout, float]]:
+    def periods(self) -> list[tuple[MessageSpec, float]]:
         """Each message that it sends, with its period; 0 is every tick."""
         return self._outbox.periods
 

@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hil.frame import Frame
+from hil.core.frame import Frame
 from hil.rig.schema import Rig
+from hil.signals.bindings import Bindings
 from hil.signals.encode import Sender
-from hil.signals.wiring import Wiring
 from hil.vehicle.base import Command
 
 _ECHO_DEPTH = 64  # frames of ours that may still come back
@@ -25,25 +25,25 @@ class _Entry:
 
 
 class Outbox:
-    def __init__(self, rig: Rig, wiring: Wiring) -> None:
-        commands = wiring.commands()
+    def __init__(self, rig: Rig, bindings: Bindings) -> None:
+        commands = bindings.commands()
         self._entries = []
-        for layout in wiring.sent:
-            sender, rules = Sender(layout, wiring.outputs), layout.rules
-            usual = 0.0 if layout in commands or rig.sensors.ideal else layout.cycle or 0.0
+        for spec in bindings.sent:
+            sender, rules = Sender(spec, bindings.outputs), spec.rules
+            usual = 0.0 if spec in commands or rig.sensors.ideal else spec.cycle or 0.0
             braking = None if rules.send == "always" else rules.send == "braking"
-            status = any(port.name not in Command.__slots__ for port in sender.ports)
+            status = any(bound.name not in Command.__slots__ for bound in sender.signals)
             recent: deque[bytes] = deque(maxlen=_ECHO_DEPTH)
             self._entries.append(_Entry(sender, rules.period or usual, braking, status, recent))
-        self.periods = [(entry.sender.layout, entry.period) for entry in self._entries]
+        self.periods = [(entry.sender.spec, entry.period) for entry in self._entries]
         self._commands = {
-            (layout.bus, layout.id): entry
+            (spec.bus, spec.id): entry
             for entry in self._entries
-            if (layout := entry.sender.layout) in commands
+            if (spec := entry.sender.spec) in commands
         }
         self._slack = rig.dt / 2
         self._foreign_at: float | None = None
-        self.ids = frozenset((layout.bus, layout.id) for layout in wiring.sent)
+        self.ids = frozenset((spec.bus, spec.id) for spec in bindings.sent)
 
     def frames(
         self, command: Command, status: Callable[[], dict[str, float]], now: float, urgent: bool
@@ -87,5 +87,5 @@ class Outbox:
             return None
         before, self._foreign_at = self._foreign_at, frame.time
         if before is not None and frame.time - before < _RIVAL_WINDOW:
-            return entry.sender.layout.name
+            return entry.sender.spec.name
         return None

@@ -3,7 +3,7 @@
 import math
 
 from hil.bridge.view import View
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil.rig.laws import blame
 from hil.rig.schema import Car
 from hil.signals.needs import law_inputs, lead_input, peer_prefix

@@ -7,9 +7,9 @@ from hil.bridge.motion import Motion
 from hil.bridge.radio import Radio
 from hil.bridge.target import Target
 from hil.rig.schema import Car
+from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder, Raw
 from hil.signals.tracks import LeadSelector
-from hil.signals.wiring import Wiring
 from hil.vehicle.base import Feedback
 
 _ESTIMATE_NOISE = 0.6  # m/s², of the lead's acceleration as the radar gives it
@@ -24,22 +24,22 @@ _SWITCHES = {
 
 
 class View:
-    def __init__(self, car: Car, wiring: Wiring, dt: float) -> None:
-        self.decoder = Decoder(wiring.inputs.values())
-        self._selector = LeadSelector(wiring.tracks, self.decoder) if wiring.tracks else None
+    def __init__(self, car: Car, bindings: Bindings, dt: float) -> None:
+        self.decoder = Decoder(bindings.inputs.values())
+        self._selector = LeadSelector(bindings.tracks, self.decoder) if bindings.tracks else None
         readings = self.readings = self.decoder.readings
         self._motion = Motion(readings["speed"], readings.get("accel"), car.safety, dt)
         self._target = Target(readings["range"], readings["range_rate"], self._motion, car.safety)
         self._radio = Radio(car, readings, self._motion, self._target)
         self._switches = [
-            (attribute, readings[name], wiring.inputs[name].threshold)
+            (attribute, readings[name], bindings.inputs[name].threshold)
             for name, attribute in _SWITCHES.items()
             if name in readings
         ]
         self._tapped = False
-        if pedal := wiring.inputs.get("driver_brake"):
+        if pedal := bindings.inputs.get("driver_brake"):
             self._pedal = readings["driver_brake"], pedal.threshold
-            self.decoder.receiver(pedal.layout).handler = self._watch_pedal
+            self.decoder.receiver(pedal.spec).handler = self._watch_pedal
         self._optional = [(n, readings[n]) for n in ("engine_speed", "gear") if n in readings]
         self._grade, self._brake = readings.get("grade"), readings.get("brake_torque")
         self._driveline = Driveline(car, readings)

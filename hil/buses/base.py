@@ -9,7 +9,7 @@ from contextlib import suppress
 import can
 
 from hil.buses.messages import check_frame, flagged_id
-from hil.frame import ERROR, Frame
+from hil.core.frame import ERROR, Frame
 
 MAX_BATCH = 2000  # frames per `receive`, so that a flood cannot hold the loop
 STALE = 0.1  # s; a command that has not left by then is better dropped than sent

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from hil.buses import vesc_packets
-from hil.frame import EXTENDED, ID_MASK
-from hil.rig.wiring import Bus
+from hil.core.frame import EXTENDED, ID_MASK
+from hil.rig.bus_config import Bus
 
 Traffic = Mapping[tuple[int, int], float]  # frames per second, by identifier and payload length
 

@@ -13,7 +13,7 @@ import can
 from hil.buses.base import Link
 from hil.buses.messages import check_frame, flagged_id, to_message
 from hil.buses.pipes import ATOMIC, Member
-from hil.frame import Frame
+from hil.core.frame import Frame
 
 # Wall-clock time, identifier with its flags, payload length, the flags below, and the length that
 # a remote frame asks for. The payload follows.

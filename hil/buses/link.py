@@ -10,7 +10,7 @@ from typing import Any
 import can
 
 from hil.buses.base import Link, describe, within
-from hil.errors import HilError, suggest, warn
+from hil.core.errors import HilError, suggest, warn
 
 _OPEN_TIMEOUT = 15.0  # s; slcan sleeps for 2, and socketcand retries for 10
 _POLLED = ("kvaser", "pcan", "vector", "virtual")
@@ -100,7 +100,7 @@ def _wrap(
         from hil.buses.vesc import VescLink
 
         return VescLink(name, bus, transmit=transmit)
-    from hil.buses.drivers import PcanLink, PolledLink, ThreadedLink
+    from hil.buses.backends import PcanLink, PolledLink, ThreadedLink
 
     polled = PcanLink if interface == "pcan" else PolledLink
     driver = polled if interface in _POLLED else ThreadedLink

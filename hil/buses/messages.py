@@ -2,7 +2,7 @@
 
 import can
 
-from hil.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE
+from hil.core.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE
 
 
 def check_frame(frame_id: int, length: int, fd: bool) -> None:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from hil.buses.base import MAX_BATCH, STALE, Link, LinkLostError
-from hil.frame import EXTENDED, ID_MASK, Frame
+from hil.core.frame import EXTENDED, ID_MASK, Frame
 
 # struct can_frame and struct canfd_frame of <linux/can.h>
 _HEAD = struct.Struct("=IB")

@@ -14,8 +14,8 @@ from typing import Any
 
 from hil.buses.base import Link
 from hil.buses.messages import check_frame, to_message
-from hil.buses.port import Port
-from hil.frame import ERROR, FD_LENGTHS, Frame
+from hil.buses.serial_port import SerialPort
+from hil.core.frame import ERROR, FD_LENGTHS, Frame
 
 
 class _MemoryPort:
@@ -53,7 +53,7 @@ class _UartLink(Link):
     def __init__(self, name: str, bus: Any, *, transmit: bool, fd: bool) -> None:
         super().__init__(name, transmit=transmit, fd=fd)
         self._bus = bus
-        self._port = Port(getattr(bus, self.port_attribute), self.spoiler)
+        self._port = SerialPort(getattr(bus, self.port_attribute), self.spoiler)
         self._fileno = self._port.fileno
         self._memory = _MemoryPort()
         setattr(bus, self.port_attribute, self._memory)

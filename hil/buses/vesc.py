@@ -13,9 +13,9 @@ import serial
 from hil.buses import vesc_packets as packets
 from hil.buses.base import Link, LinkLostError
 from hil.buses.messages import to_message
-from hil.buses.port import Port
-from hil.errors import warn
-from hil.frame import ERROR, EXTENDED, Frame
+from hil.buses.serial_port import SerialPort
+from hil.core.errors import warn
+from hil.core.frame import ERROR, EXTENDED, Frame
 
 _TIMEOUT = 1.0  # s without a motor command, as in the firmware's defaults
 _CONTROLLER_PROBLEM = 0x04  # the error class, as Linux numbers them
@@ -52,7 +52,7 @@ class VescBus(can.BusABC):
         if not (poll_period > 0 and hold > 0):
             raise ValueError("poll_period and hold must be positive")
         try:
-            self.port = Port(serial.serial_for_url(channel, baudrate=baudrate))
+            self.port = SerialPort(serial.serial_for_url(channel, baudrate=baudrate))
             self.port.discard_input()
         except OSError as error:
             raise can.CanInitializationError(str(error)) from error

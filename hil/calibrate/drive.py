@@ -12,11 +12,11 @@ from functools import partial
 from hil.bridge.core import Bridge
 from hil.bridge.pilot import Pilot
 from hil.bridge.view import View
-from hil.frame import Frame
+from hil.core.frame import Frame
 from hil.rig.schema import Car, Rig
 from hil.rig.vehicle import Vehicle
 from hil.safety.supervisor import DRIVING
-from hil.signals.wiring import Wiring
+from hil.signals.bindings import Bindings
 from hil.vehicle.base import Actuation, Command, Feedback
 from hil.vehicle.pedal_map import PedalMapActuation
 
@@ -33,9 +33,9 @@ _BAND = 2.5  # m/s between its columns
 
 
 class SweepBridge(Bridge):
-    def __init__(self, rig: Rig, car: Car, wiring: Wiring, in_control: bool = True) -> None:
+    def __init__(self, rig: Rig, car: Car, bindings: Bindings, in_control: bool = True) -> None:
         pilot = partial(_Steps, seed=rig.scenario.seed)
-        super().__init__(rig, car, wiring, in_control, _Learning(car.vehicle, rig.dt), pilot)
+        super().__init__(rig, car, bindings, in_control, _Learning(car.vehicle, rig.dt), pilot)
         self._top = car.safety.max_speed
         # Early enough to stand still at the end, even on half the braking that is asked for.
         stopping = 2 * self._top / car.safety.stop_decel + 2.0

@@ -13,8 +13,8 @@ from scipy import linalg, optimize, sparse
 
 from hil.calibrate.monotone import LEAST_SLOPE
 from hil.calibrate.samples import STEP, Samples
-from hil.errors import HilError
-from hil.files.lookup import Array, Map
+from hil.core.errors import HilError
+from hil.formats.lookup import Array, Map
 from hil.vehicle.base import GRAVITY
 
 LONGEST = 1.0  # s, of the lag and of the delay

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from hil.files.lookup import Array
+from hil.formats.lookup import Array
 
 LEAST_SLOPE = 0.01  # m/s² over the pedal's whole travel
 

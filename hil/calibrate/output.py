@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from hil.errors import HilError
-from hil.files.lookup import Map
-from hil.files.maps import read_pedal_map, write_pedal_map
+from hil.core.errors import HilError
+from hil.formats.lookup import Map
+from hil.formats.maps import read_pedal_map, write_pedal_map
 from hil.record.folder import unused_folder
 
 RIG, REPORT = "calibrated.toml", "calibration.json"

@@ -7,9 +7,9 @@ import numpy as np
 
 from hil.calibrate.monotone import LEAST_SLOPE, nearest_rising
 from hil.calibrate.output import REPORT, claim, write_maps
-from hil.errors import HilError
-from hil.files.lookup import Array, Map
-from hil.files.maps import read_pedal_points
+from hil.core.errors import HilError
+from hil.formats.lookup import Array, Map
+from hil.formats.maps import read_pedal_points
 from hil.record.folder import write_json, write_text
 
 _MOVED = 1e-6  # m/s²

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError, naming
+from hil.core.errors import HilError, naming
 from hil.rig.load import build_rig, load_rig
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables, merge

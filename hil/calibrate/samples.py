@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.drivers.replay import bus_by_channel
-from hil.errors import HilError, naming
-from hil.files.logs import read_log
-from hil.files.lookup import Array
+from hil.core.errors import HilError, naming
+from hil.formats.logs import read_log
+from hil.formats.lookup import Array
+from hil.rig.bus_config import Input
 from hil.rig.schema import Rig
-from hil.rig.wiring import Input
+from hil.runners.replay import bus_by_channel
+from hil.signals.bindings import Bindings, bind
 from hil.signals.decode import Decoder
-from hil.signals.layout import Port
-from hil.signals.wiring import Wiring, wire
+from hil.signals.message_spec import BoundSignal
 
 STEP = 0.02  # s between samples
 _STALE = 0.25  # s
@@ -38,32 +38,32 @@ def read_samples(rig: Rig, log: Path, pedals: tuple[str, str] | None = None) -> 
     if log.is_dir():
         log = log / "can.log"
     with naming(rig.source):
-        ports = _ports(rig, pedals)
+        signals = _signals(rig, pedals)
     if not pedals:
         _check_sent(log)
-    series = _decode(rig, log, ports)
+    series = _decode(rig, log, signals)
     for name in ("speed", "throttle", "brake"):
         if len(series[name][0]) < 2:
             remedy = "" if name == "speed" else ", or name the pedals with --throttle and --brake"
             raise HilError(
-                f"{log}: holds no {ports[name].label}, the {name}; check the DBC and that each "
+                f"{log}: holds no {signals[name].label}, the {name}; check the DBC and that each "
                 f"bus.NAME.channel names its channel in the log{remedy}"
             )
     times, speeds = series["speed"]
-    times = times - ports["speed"].latency
+    times = times - signals["speed"].latency
     clock = np.arange(times[0], times[-1], STEP)
     usable = np.ones(len(clock), dtype=bool)
     held = {}
     for name, (at, values) in series.items():
         if len(at):
             newest = np.searchsorted(at, clock, side="right") - 1
-            patience = ports[name].timeout if name.startswith(("driver", "grade")) else _STALE
+            patience = signals[name].timeout if name.startswith(("driver", "grade")) else _STALE
             usable &= (newest >= 0) & (clock - at[newest] < patience)
             held[name] = values[newest]
     if "enable" in held:
         usable &= held["enable"] > 0.5
     for name in held.keys() & {"driver_brake", "driver_throttle"}:
-        usable &= held[name] <= ports[name].threshold
+        usable &= held[name] <= signals[name].threshold
     throttle, brake = (_means(*series[name], clock) for name in ("throttle", "brake"))
     if max(throttle.max(initial=0), brake.max(initial=0)) > 1.01:
         raise HilError(f"{log}: a pedal goes beyond full travel; check the unit of its signal")
@@ -76,21 +76,25 @@ def read_samples(rig: Rig, log: Path, pedals: tuple[str, str] | None = None) -> 
     )
 
 
-def require_pedals(wiring: Wiring) -> None:
-    if wiring.actuators != ("throttle", "brake"):
+def require_pedals(bindings: Bindings) -> None:
+    if bindings.actuators != ("throttle", "brake"):
         raise HilError("outputs: a pedal map needs throttle and brake; bind those two")
 
 
-def _ports(rig: Rig, pedals: tuple[str, str] | None) -> dict[str, Port]:
-    wiring = wire(rig, rig.ego)
+def _signals(rig: Rig, pedals: tuple[str, str] | None) -> dict[str, BoundSignal]:
+    bindings = bind(rig, rig.ego)
     wanted = ["speed", "grade", *([] if pedals else ["driver_brake", "driver_throttle"])]
-    ports = {name: port for name, port in wiring.inputs.items() if name in wanted}
+    signals = {name: bound for name, bound in bindings.inputs.items() if name in wanted}
     if pedals:
         for name, signal in zip(("throttle", "brake"), pedals, strict=True):
-            ports[name] = wiring.catalog.port(name, Input(signal=signal), "ratio", f"--{name}")
-        return ports
-    require_pedals(wiring)
-    return ports | {p.name: p for p in wiring.outputs if p.name in ("throttle", "brake", "enable")}
+            signals[name] = bindings.catalog.bind_signal(
+                name, Input(signal=signal), "ratio", f"--{name}"
+            )
+        return signals
+    require_pedals(bindings)
+    return signals | {
+        p.name: p for p in bindings.outputs if p.name in ("throttle", "brake", "enable")
+    }
 
 
 def _check_sent(log: Path) -> None:
@@ -105,10 +109,10 @@ def _check_sent(log: Path) -> None:
             )
 
 
-def _decode(rig: Rig, log: Path, ports: dict[str, Port]) -> dict[str, tuple[Array, Array]]:
-    decoder = Decoder(ports.values())
+def _decode(rig: Rig, log: Path, signals: dict[str, BoundSignal]) -> dict[str, tuple[Array, Array]]:
+    decoder = Decoder(signals.values())
     buses, lone = bus_by_channel(rig)
-    series = {name: (array("d"), array("d")) for name in ports}
+    series = {name: (array("d"), array("d")) for name in signals}
     now, last = 0.0, None
     for stamp, channel, identifier, data, _ in read_log(log):
         receiver = decoder.receivers.get((buses.get(channel, lone) or "", identifier))
@@ -120,8 +124,8 @@ def _decode(rig: Rig, log: Path, ports: dict[str, Port]) -> dict[str, tuple[Arra
         elif stamp > last:
             now, last = now + stamp - last, stamp
         receiver.take(data, now)
-        for port, reading in receiver.ports:
-            times, values = series[port.name]
+        for bound, reading in receiver.signals:
+            times, values = series[bound.name]
             if reading.updates > len(times):
                 times.append(now)
                 values.append(reading.value)

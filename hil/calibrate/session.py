@@ -12,14 +12,14 @@ from hil.calibrate.fit import LONGEST, Fit, fit_pedals
 from hil.calibrate.output import REPORT, RIG, check_free, claim, write_maps
 from hil.calibrate.rigs import measuring, with_vehicle
 from hil.calibrate.samples import read_samples, require_pedals
-from hil.drivers.session import Output, require_safety
-from hil.errors import HilError, naming
+from hil.core.errors import HilError, naming
 from hil.record.folder import write_json, write_text
 from hil.record.run import Run
 from hil.rig.load import override
 from hil.rig.platoon import places
 from hil.rig.schema import Rig
-from hil.signals.wiring import wire
+from hil.runners.common import RecordOptions, require_safety
+from hil.signals.bindings import bind
 
 COVERED = 0.2  # s of data that a cell needs
 _WORST_SHARE = 0.35  # of the acceleration's spread; a fit that leaves more is not to be driven
@@ -34,18 +34,18 @@ def from_log(
 
 
 def from_sweep(
-    rig: Rig, top_speed: float, duration: float, output: Output, sim: bool
+    rig: Rig, top_speed: float, duration: float, output: RecordOptions, sim: bool
 ) -> dict[str, Any]:
     """Without `sim` this transmits on the rig's buses."""
     check_free(output.folder)
     sweeping = _sweep_rig(rig, top_speed, duration)
     recorded = replace(output, trace=True)  # the fit reads the frames
     if sim:
-        from hil.drivers.sim import run_sim
+        from hil.runners.sim import run_sim
 
         run = run_sim(sweeping, recorded, SweepBridge)
     else:
-        from hil.drivers.realtime import run_bridge
+        from hil.runners.realtime import run_bridge
 
         run = run_bridge(sweeping, recorded, True, SweepBridge)
     assert run.path
@@ -73,9 +73,9 @@ def _sweep_rig(rig: Rig, top_speed: float, duration: float) -> Rig:
     )
     with naming(rig.source):
         require_safety(sweeping, "calibrate")
-        wiring = wire(sweeping, sweeping.ego)
-        require_pedals(wiring)
-        if "driver_brake" not in wiring.inputs:
+        bindings = bind(sweeping, sweeping.ego)
+        require_pedals(bindings)
+        if "driver_brake" not in bindings.inputs:
             raise HilError("inputs.driver_brake: not bound, so a driver could not end the sweep")
     return sweeping
 

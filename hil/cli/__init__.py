@@ -49,8 +49,8 @@ def _run(args: list[str]) -> None:
 
     from hil.cli.app import make_app
     from hil.cli.stdout import reserved
-    from hil.errors import HilError
-    from hil.terminal import note
+    from hil.core.errors import HilError
+    from hil.core.terminal import note
 
     shown: set[str] = set()
 

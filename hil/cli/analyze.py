@@ -5,9 +5,9 @@ from typer import Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
-from hil.errors import HilError
+from hil.core.errors import HilError
+from hil.core.terminal import columns, number, say
 from hil.record.folder import check_unused
-from hil.terminal import columns, number, say
 
 _VERDICTS = {
     "stable": "string stable: errors shrink from car to car",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hil.terminal import say
+from hil.core.terminal import say
 
 
 def _show_version(wanted: bool) -> None:

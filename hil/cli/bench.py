@@ -22,7 +22,7 @@ def command(
     stream_to: o.StreamTo = None,
 ) -> None:
     """Run the plant emulator and the bridge together, in real time."""
-    from hil.drivers.bench import run_bench
+    from hil.runners.bench import run_bench
 
     loaded = o.open_rig(rig, settings, files, duration)
     conclude(run_bench(loaded, o.output(out, no_trace, stream, stream_to), arm, embedded), as_json)

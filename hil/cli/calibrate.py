@@ -6,8 +6,8 @@ from typer import Argument, Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
-from hil.errors import HilError
-from hil.terminal import columns, note, say
+from hil.core.errors import HilError
+from hil.core.terminal import columns, note, say
 
 _TOP_SPEED, _DURATION = 14.0, 600.0
 

@@ -4,13 +4,13 @@ from typer import Exit, Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
+from hil.core.terminal import columns, number, say
 from hil.record.folder import check_unused
-from hil.terminal import columns, number, say
 
 
 def _print_schema(wanted: bool) -> None:
     if wanted:
-        from hil.rig.json_schema import rig_schema
+        from hil.starter.json_schema import rig_schema
 
         say_json(rig_schema())
         raise Exit
@@ -39,7 +39,7 @@ def command(
     no_trace: o.Traceless = False,
 ) -> None:
     """Validate a rig, and show its bindings. It never sends a frame."""
-    from hil.drivers.check import check_rig
+    from hil.runners.check import check_rig
 
     check_unused(out)
     loaded = o.open_rig(rig, settings, files, duration)

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
-from hil.terminal import say
+from hil.core.terminal import say
 
 _NEXT = """
 Next, in that folder:

@@ -1,12 +1,12 @@
 from hil.cli import options as o
 from hil.cli.stdout import say_json
-from hil.terminal import columns, say
+from hil.core.terminal import columns, say
 
 
 def command(as_json: o.Json = False) -> None:
     """List the shipped rigs, the laws, and this machine's adapters and serial ports."""
     from hil.buses.discover import adapters
-    from hil.files.text import read_toml
+    from hil.formats.text import read_toml
     from hil.rig.laws import installed_laws
     from hil.rig.shipped import shipped_rigs
     from hil_controllers import laws

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Option
 
 if TYPE_CHECKING:
-    from hil.drivers.session import Output
     from hil.rig.schema import Rig
 
 
@@ -47,7 +46,7 @@ def open_rig(
     name: str, settings: list[str] | None, files: list[Path] | None, duration: float | None = None
 ) -> "Rig":
     """Load the rig, and give the warnings that it earns."""
-    from hil.rig.advice import advise
+    from hil.analysis.advice import advise
     from hil.rig.load import load_rig
     from hil.rig.tables import parse_settings
 
@@ -69,9 +68,9 @@ def keep(out: Path | None, rig: "Rig", result: dict[str, Any]) -> None:
 
 def output(
     out: Path | None, no_trace: bool, stream: bool = False, stream_to: str | None = None
-) -> "Output":
-    from hil.drivers.session import Output
+) -> "RecordOptions":
     from hil.record.stream import PLOTJUGGLER, parse_address
+    from hil.runners.common import RecordOptions
 
     address = parse_address(stream_to or PLOTJUGGLER) if stream or stream_to else None
-    return Output(out, trace=not no_trace, live=True, stream=address)
+    return RecordOptions(out, trace=not no_trace, live=True, stream=address)

@@ -22,7 +22,7 @@ def command(
     stream_to: o.StreamTo = None,
 ) -> None:
     """Run the plant emulator, for another bridge or an ECU. It transmits: never use it in a car."""
-    from hil.drivers.plant import run_plant
+    from hil.runners.plant import run_plant
 
     loaded = o.open_rig(rig, settings, files, duration)
     conclude(run_plant(loaded, o.output(out, no_trace, stream, stream_to), wait), as_json)

@@ -18,7 +18,7 @@ def command(
     no_trace: o.NoTrace = False,
 ) -> None:
     """Pass a recorded log through the bridge, on the log's clock. Opens no bus."""
-    from hil.drivers.replay import run_replay
+    from hil.runners.replay import run_replay
 
     loaded = o.open_rig(rig, settings, files, duration)
     conclude(run_replay(loaded, log, o.output(out, no_trace), duration), as_json)

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
-from hil.errors import HilError
-from hil.terminal import say
+from hil.core.errors import HilError
+from hil.core.terminal import say
 
 if TYPE_CHECKING:
     from hil.report.timeline import Selection

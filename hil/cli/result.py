@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import typer
 
 from hil.cli.stdout import say_json
-from hil.terminal import columns, note, number, say
+from hil.core.terminal import columns, note, number, say
 
 if TYPE_CHECKING:
     from hil.record.run import Run

@@ -15,7 +15,7 @@ def command(
     stream_to: o.StreamTo = None,
 ) -> None:
     """Run the bridge on the rig's buses. Without --arm it only listens and records."""
-    from hil.drivers.realtime import run_bridge
+    from hil.runners.realtime import run_bridge
 
     loaded = o.open_rig(rig, settings, files, duration)
     conclude(run_bridge(loaded, o.output(out, no_trace, stream, stream_to), arm), as_json)

@@ -7,10 +7,10 @@ from typer import Argument, Exit, Option
 from hil.cli import options as o
 from hil.cli.result import conclude, show
 from hil.cli.stdout import say_json
-from hil.errors import HilError, naming
+from hil.core.errors import HilError, naming
+from hil.core.terminal import note, say
 from hil.record.folder import RUN_FILES, slug
 from hil.record.junit import Case, write_junit
-from hil.terminal import note, say
 
 if TYPE_CHECKING:
     from hil.rig.schema import Rig
@@ -86,11 +86,11 @@ def _validate(rig: "Rig", level: str) -> None:
     with naming(rig.source):
         check_expect(rig.expect, len(rig.platoon))
         if level == "model":
-            from hil.model.course import Course
-            from hil.model.refusals import check_modelled
+            from hil.batch.refusals import check_modelled
+            from hil.batch.run import BatchRun
 
             check_modelled(rig)
-            Course([rig])
+            BatchRun([rig])
         else:
             from hil.plant.emulator import Emulator
 

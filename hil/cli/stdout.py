@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from hil.terminal import say
+from hil.core.terminal import say
 
 _reserved: list[int] = []
 

@@ -10,8 +10,8 @@ from typer import Option
 
 from hil.cli import options as o
 from hil.cli.stdout import say_json
-from hil.errors import HilError
-from hil.terminal import columns, note, say
+from hil.core.errors import HilError
+from hil.core.terminal import columns, note, say
 
 if TYPE_CHECKING:
     from hil.sweep.store import Sweep

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from hil.drivers.children import catching_signals
-from hil.drivers.links import discard_backlog, open_links
-from hil.drivers.pacer import Pacer, clock
-from hil.errors import HilError, naming
-from hil.frame import Frame
+from hil.core.errors import HilError, naming
+from hil.core.frame import Frame
 from hil.listen.diagnosis import diagnose
 from hil.rig.schema import Rig
+from hil.runners.links import discard_backlog, open_links
+from hil.runners.pacer import Pacer, clock
+from hil.runners.subprocesses import catching_signals
 
 _SHORTEST, _LONGEST = 0.1, 300.0  # s; every frame is kept in memory
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hil.frame import ERROR, EXTENDED, ID_MASK, Frame
-from hil.rig.wiring import Bus
+from hil.core.frame import ERROR, EXTENDED, ID_MASK, Frame
+from hil.rig.bus_config import Bus
+from hil.signals.bindings import Bindings
 from hil.signals.decode import Receiver
-from hil.signals.layout import Layout
-from hil.signals.wiring import Wiring
+from hil.signals.message_spec import MessageSpec
 
 _CROWDED = 0.8
 _WIRES = "the bit rate, that CAN H and CAN L are not swapped, and for 120 Ω at each end"
@@ -51,15 +51,15 @@ class Heard:
 
 
 def bus_causes(
-    heard: Heard, buses: Mapping[str, Heard], wiring: Wiring, load: float | None
+    heard: Heard, buses: Mapping[str, Heard], bindings: Bindings, load: float | None
 ) -> Iterator[Cause]:
-    for kind, text in _bus_findings(heard, buses, wiring, load):
+    for kind, text in _bus_findings(heard, buses, bindings, load):
         yield Cause(kind, f"bus {heard.name}: {text}")
 
 
 def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Cause]:
-    layout, frames = receiver.layout, receiver.frames
-    key = f"messages.{layout.name}"
+    spec, frames = receiver.spec, receiver.frames
+    key = f"messages.{spec.name}"
     for kind, count, fault, remedy in (
         ("checksum", receiver.bad_checksum, "fail their checksum", f"check {key}.checksum"),
         ("counter", receiver.repeated, "repeat their counter", f"check {key}.counter"),
@@ -67,21 +67,21 @@ def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Cause]:
     ):
         # A few are noise on the line, which the counts show. Most of them is a wrong rig.
         if count > frames / 2:
-            yield Cause(kind, f"{layout.name}: {count} of {frames} frames {fault}; {remedy}")
+            yield Cause(kind, f"{spec.name}: {count} of {frames} frames {fault}; {remedy}")
     timeout = min((reading.timeout for reading in receiver.watchers), default=longest_gap)
     if longest_gap > timeout:
         yield Cause(
             "slow",
-            f"{layout.name}: pauses for up to {longest_gap:.2f} s, and times out after "
+            f"{spec.name}: pauses for up to {longest_gap:.2f} s, and times out after "
             f"{timeout:.2f} s; make it come more often, or raise its inputs' timeout",
         )
 
 
 def _bus_findings(
-    heard: Heard, buses: Mapping[str, Heard], wiring: Wiring, load: float | None
+    heard: Heard, buses: Mapping[str, Heard], bindings: Bindings, load: float | None
 ) -> Iterator[tuple[str, str]]:
     interface = heard.bus.interface
-    wanted = [layout for layout in wiring.received if layout.bus == heard.name]
+    wanted = [spec for spec in bindings.received if spec.bus == heard.name]
     if heard.lost:
         yield "lost", heard.lost
     if heard.errors:
@@ -92,15 +92,15 @@ def _bus_findings(
         text = f"most of what comes is not {interface} frames; check the baud rate and interface"
         yield "damaged", text
     if heard.ids:
-        yield from _absences(heard, buses, wanted, wiring)
+        yield from _absences(heard, buses, wanted, bindings)
     elif wanted and not (heard.lost or heard.errors or heard.damaged):
         remedy = _SILENCE.get(interface, f"check that the other nodes are on, {_WIRES}")
         if interface == "socketcan" and str(heard.bus.channel).startswith("vcan"):
             remedy = "start `hil plant` or `canplayer` on it"
-        elif any(layout.name.startswith("VESC_STATUS") for layout in wanted):
+        elif any(spec.name.startswith("VESC_STATUS") for spec in wanted):
             remedy += "" if interface == "vesc" else "; a VESC sends no status until told to"
         yield "silent", f"silent; {remedy}"
-    rivals = [c for c in wiring.commands() if c.bus == heard.name and heard.ids[c.id] > 1]
+    rivals = [c for c in bindings.commands() if c.bus == heard.name and heard.ids[c.id] > 1]
     if rivals:
         yield "rival", f"another node sends {_names(rivals)}; stop it, or cut it off from this bus"
     if load and load > _CROWDED:
@@ -108,21 +108,21 @@ def _bus_findings(
 
 
 def _absences(
-    heard: Heard, buses: Mapping[str, Heard], wanted: list[Layout], wiring: Wiring
+    heard: Heard, buses: Mapping[str, Heard], wanted: list[MessageSpec], bindings: Bindings
 ) -> Iterator[tuple[str, str]]:
-    missing = [layout for layout in wanted if layout.id not in heard.ids]
+    missing = [spec for spec in wanted if spec.id not in heard.ids]
     unexplained = dict.fromkeys(missing)
 
-    def explain(layouts: Iterable[Layout]) -> list[Layout]:
-        found = [layout for layout in layouts if layout in unexplained]
-        for layout in found:
-            del unexplained[layout]
+    def explain(specs: Iterable[MessageSpec]) -> list[MessageSpec]:
+        found = [spec for spec in specs if spec in unexplained]
+        for spec in found:
+            del unexplained[spec]
         return found
 
     for other in buses.values():
-        if found := explain(layout for layout in missing if layout.id in other.ids):
+        if found := explain(spec for spec in missing if spec.id in other.ids):
             yield "wrong_bus", f"{_names(found)} came on bus {other.name}; swap the channels"
-    if found := explain(layout for layout in missing if layout.id ^ EXTENDED in heard.ids):
+    if found := explain(spec for spec in missing if spec.id ^ EXTENDED in heard.ids):
         came, listed = (11, 29) if found[0].id & EXTENDED else (29, 11)
         yield (
             "id_width",
@@ -130,28 +130,28 @@ def _absences(
             "mend the sender, or the DBC, which adds 2147483648 to a 29-bit one",
         )
     # In a 29-bit identifier, the low byte is a VESC's controller id or a J1939 source address.
-    strangers = sorted(heard.ids.keys() - {layout.id for layout in wiring.received + wiring.sent})
-    for layout in missing:
-        near = [i for i in strangers if layout.id & EXTENDED and i >> 8 == layout.id >> 8]
-        if near and explain([layout]):
-            offset = layout.rules.id_offset + near[0] - layout.id
+    strangers = sorted(heard.ids.keys() - {spec.id for spec in bindings.received + bindings.sent})
+    for spec in missing:
+        near = [i for i in strangers if spec.id & EXTENDED and i >> 8 == spec.id >> 8]
+        if near and explain([spec]):
+            offset = spec.rules.id_offset + near[0] - spec.id
             yield (
                 "node_id",
-                f"{layout.name} came from node {near[0] & 0xFF}, not {layout.id & 0xFF}; "
+                f"{spec.name} came from node {near[0] & 0xFF}, not {spec.id & 0xFF}; "
                 f"if that is the device, set id_offset = {offset} for all of its [messages]",
             )
     if unexplained and len(unexplained) == len(wanted):
         yield (
             "foreign",
             f"frames came ({_numbers(heard.ids)}), but none of the rig's "
-            f"({_numbers(layout.id for layout in wanted)}); it is another bus, or another DBC",
+            f"({_numbers(spec.id for spec in wanted)}); it is another bus, or another DBC",
         )
     elif unexplained:
         yield "missing", f"no {_names(list(unexplained))}; check that the sender is on this bus"
 
 
-def _names(layouts: list[Layout]) -> str:
-    return ", ".join(layout.name for layout in layouts[:6]) + (", …" if layouts[6:] else "")
+def _names(specs: list[MessageSpec]) -> str:
+    return ", ".join(spec.name for spec in specs[:6]) + (", …" if specs[6:] else "")
 
 
 def _numbers(ids: Iterable[int]) -> str:

@@ -5,15 +5,15 @@ from typing import Any
 
 from hil.bridge.core import Bridge
 from hil.buses.capacity import link_load
-from hil.drivers.session import tick_count, tick_time
-from hil.frame import Frame
+from hil.core.frame import Frame
+from hil.core.names import INPUTS
 from hil.listen.causes import Cause, Heard, bus_causes, message_causes
 from hil.listen.signs import SignWatch
 from hil.rig.schema import Rig
+from hil.runners.common import tick_count, tick_time
 from hil.safety.supervisor import DRIVING
+from hil.signals.bindings import bind
 from hil.signals.decode import Decoder
-from hil.signals.names import INPUTS
-from hil.signals.wiring import wire
 
 _COUNTS = ("frames", "bad_checksum", "repeated", "malformed", "implausible")
 _UNITS = {
@@ -37,8 +37,8 @@ def diagnose(
 
     By bus, `damaged` counts the input that made no frame, and `lost` says why a link ended.
     """
-    wiring = wire(rig, rig.ego)
-    bridge = Bridge(rig, rig.ego, wiring, in_control=False)
+    bindings = bind(rig, rig.ego)
+    bridge = Bridge(rig, rig.ego, bindings, in_control=False)
     decoder = bridge.view.decoder
     signs = SignWatch(decoder.readings, rig.ego.safety.speed_tolerance)
     taken, now = 0, 0.0
@@ -59,7 +59,7 @@ def diagnose(
     causes = [
         cause
         for name in heard
-        for cause in bus_causes(heard[name], heard, wiring, buses[name]["load"])
+        for cause in bus_causes(heard[name], heard, bindings, buses[name]["load"])
     ]
     for (bus, frame_id), receiver in decoder.receivers.items():
         causes += message_causes(receiver, heard[bus].longest_gap.get(frame_id, 0.0))

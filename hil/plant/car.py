@@ -4,14 +4,14 @@ import math
 from collections import deque
 from dataclasses import dataclass, replace
 
-from hil.errors import HilError
-from hil.frame import Frame
+from hil.core.errors import HilError
+from hil.core.frame import Frame
+from hil.core.names import ACTUATORS
+from hil.core.rows import Event
 from hil.plant.faults import Faults
-from hil.record.rows import Event
 from hil.rig.schema import Car
+from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder
-from hil.signals.names import ACTUATORS
-from hil.signals.wiring import Wiring
 from hil.vehicle.base import Command
 from hil.vehicle.kinds import make_actuation, make_dynamics
 
@@ -31,25 +31,25 @@ class Broadcast:
 
 class EmulatedCar:
     def __init__(
-        self, car: Car, wiring: Wiring, faults: Faults, speed: float, slope: float, dt: float
+        self, car: Car, bindings: Bindings, faults: Faults, speed: float, slope: float, dt: float
     ) -> None:
         plant = car.plant
         self.car, self._faults, self._dt = car, faults, dt
         self.dynamics = make_dynamics(plant, speed, slope)
         self.slope = slope
         self._own = make_actuation(plant, dt)  # the driver's foot, and a car's own controller
-        self._actuators = wiring.actuators
+        self._actuators = bindings.actuators
         if self._actuators not in (*self._own.outputs, ("accel",)):
             raise HilError(
                 f"plant.kind: a '{plant.kind}' plant cannot obey {' and '.join(self._actuators)}; "
                 "match it to vehicle.kind, or bind outputs.accel"
             )
-        self.decoder = Decoder(wiring.outputs)
+        self.decoder = Decoder(bindings.outputs)
         self._readings = self.decoder.readings
-        actuators = [port for port in wiring.outputs if port.name in self._actuators]
-        self._alternate = any(port.layout.rules.send != "always" for port in actuators)
+        actuators = [bound for bound in bindings.outputs if bound.name in self._actuators]
+        self._alternate = any(bound.spec.rules.send != "always" for bound in actuators)
         self._throttle_scale = 1.0
-        if any(port.is_angle for port in actuators):
+        if any(bound.is_angle for bound in actuators):
             believed = make_actuation(car.vehicle, dt).throttle_travel
             self._throttle_scale = believed / self._own.throttle_travel
         self._start_speed = speed

@@ -1,15 +1,15 @@
 """The plant as a node: a whole platoon, of which one car may be driven from outside."""
 
 from hil.bridge.core import Bridge
-from hil.errors import HilError
-from hil.frame import Frame
+from hil.core.errors import HilError
+from hil.core.frame import Frame
+from hil.core.rows import BRIDGE_COLUMNS, MODE_NUMBERS, Event, Row, Truth
 from hil.plant.faults import Faults
-from hil.plant.sensors import Sensors
+from hil.plant.sensors import EmulatedSensors
 from hil.plant.world import World
-from hil.record.rows import BRIDGE_COLUMNS, MODE_NUMBERS, Event, Row, Truth
 from hil.rig.schema import Rig
-from hil.signals.layout import Layout
-from hil.signals.wiring import wire
+from hil.signals.bindings import bind
+from hil.signals.message_spec import MessageSpec
 
 _MODES = list(MODE_NUMBERS)
 
@@ -21,25 +21,25 @@ class Emulator:
     """
 
     def __init__(self, rig: Rig, external: bool, bridge: type[Bridge] = Bridge) -> None:
-        wirings = [wire(rig, car) for car in rig.platoon]
-        faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, wirings, strict=True)]
+        all_bindings = [bind(rig, car) for car in rig.platoon]
+        faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, all_bindings, strict=True)]
         for n, fault in enumerate(rig.faults):
             meant = [faults[fault.vehicle - 1]] if fault.vehicle else faults
             if all(n in injected.misses for injected in meant):
                 raise HilError(meant[0].misses[n])
-        self.world = World(rig, wirings, faults)
+        self.world = World(rig, all_bindings, faults)
         self._sensors = [
-            Sensors(rig, car, wiring, self.world, injected)
-            for car, wiring, injected in zip(rig.platoon, wirings, faults, strict=True)
+            EmulatedSensors(rig, car, bindings, self.world, injected)
+            for car, bindings, injected in zip(rig.platoon, all_bindings, faults, strict=True)
         ]
         self.bridges = {
-            car.index: bridge(rig, car, wiring)
-            for car, wiring in zip(rig.platoon, wirings, strict=True)
+            car.index: bridge(rig, car, bindings)
+            for car, bindings in zip(rig.platoon, all_bindings, strict=True)
             if not (external and car is rig.ego)
         }
         self._index = rig.ego.index
         self.ego = self.world.cars[self._index - 1]
-        self.wiring = wirings[self._index - 1]
+        self.bindings = all_bindings[self._index - 1]
         self.duration = self.world.profile.duration
         self._talking = any(bridge.view.uses_radio for bridge in self.bridges.values()) or external
         self._ego_mode = "standby"
@@ -86,7 +86,7 @@ class Emulator:
         """Of the law of each follower whose bridge is in here."""
         return {index: bridge.state_names for index, bridge in self.bridges.items()}
 
-    def periods(self) -> list[tuple[Layout, float]]:
+    def periods(self) -> list[tuple[MessageSpec, float]]:
         """Each message that the sensors send on the outside bus, with its period."""
         return self._sensors[self._index - 1].periods
 
@@ -106,7 +106,7 @@ class Emulator:
         if mode != self._ego_mode and not ego.timed_out:
             self.outside_events.append((now, self._index, mode, "as the bus shows"))
         self._ego_mode = mode
-        bound = self.wiring.actuators
+        bound = self.bindings.actuators
         known = {
             "t": now,
             "vehicle": self._index,

@@ -5,14 +5,14 @@ import math
 import random
 from itertools import count
 
-from hil.errors import HilError, suggest
-from hil.frame import Frame
+from hil.core.errors import HilError, suggest
+from hil.core.frame import Frame
+from hil.core.names import INPUTS, OUTPUTS
 from hil.rig.scenario import Fault
 from hil.rig.schema import Car, Rig
+from hil.signals.bindings import Bindings
 from hil.signals.encode import Sender
-from hil.signals.layout import Layout
-from hil.signals.names import INPUTS, OUTPUTS
-from hil.signals.wiring import Wiring
+from hil.signals.message_spec import MessageSpec
 
 Values = dict[str, float | None]
 
@@ -24,9 +24,9 @@ _GROUPS = ("v2v", "radar", "speed", "command")
 
 
 class _Injection:
-    def __init__(self, fault: Fault, layouts: list[Layout], seed: str) -> None:
+    def __init__(self, fault: Fault, specs: list[MessageSpec], seed: str) -> None:
         self.fault = fault
-        self.layouts = {(layout.bus, layout.id): layout for layout in layouts}
+        self.specs = {(spec.bus, spec.id): spec for spec in specs}
         self.random = random.Random(seed)
         self.start = fault.start - 1e-9
         self.end = self.start + (fault.duration or math.inf)
@@ -49,8 +49,8 @@ class _Injection:
 
 
 class Faults:
-    def __init__(self, rig: Rig, car: Car, wiring: Wiring) -> None:
-        self._wiring, self._dt = wiring, rig.dt
+    def __init__(self, rig: Rig, car: Car, bindings: Bindings) -> None:
+        self._bindings, self._dt = bindings, rig.dt
         self._all: list[_Injection] = []
         self.misses: dict[int, str] = {}  # faults whose target this car lacks, and why
         for n, fault in enumerate(rig.faults):
@@ -70,7 +70,7 @@ class Faults:
         self._late_out: list[tuple[float, int, Frame]] = []
         self._late_in: list[tuple[float, int, Frame]] = []
         self._order = count()
-        self._rivals = {layout: Sender(layout, wiring.outputs) for layout in wiring.commands()}
+        self._rivals = {spec: Sender(spec, bindings.outputs) for spec in bindings.commands()}
 
     def active(self, kind: str, now: float) -> Fault | None:
         return next(
@@ -84,10 +84,10 @@ class Faults:
             return 1.0 if throttle.value is None else throttle.value
         return None
 
-    def distort(self, layout: Layout, values: Values, now: float) -> Values:
-        key = layout.bus, layout.id
+    def distort(self, spec: MessageSpec, values: Values, now: float) -> Values:
+        key = spec.bus, spec.id
         for injection in self._on_values:
-            if key not in injection.layouts:
+            if key not in injection.specs:
                 continue
             fault, true = injection.fault, values.get(injection.input)
             size = 1.0 if fault.value is None else fault.value
@@ -124,7 +124,7 @@ class Faults:
             data: bytes | None = frame.data
             delay = 0.0
             for injection in self._on_frames:
-                if data is None or (frame.bus, frame.id) not in injection.layouts:
+                if data is None or (frame.bus, frame.id) not in injection.specs:
                     continue
                 fault = injection.fault
                 if not injection.start <= now < injection.end:
@@ -143,40 +143,40 @@ class Faults:
 
     def _damaged(self, injection: _Injection, frame: Frame, now: float) -> bytes | None:
         kind, key, data = injection.fault.kind, (frame.bus, frame.id), frame.data
-        layout = injection.layouts[key]
+        spec = injection.specs[key]
         if kind == "drop":
             return None
         if kind == "loss":
             return None if injection.random.random() < injection.fault.probability else data
         if kind == "burst":
             return None if injection.in_burst(now) else data
-        if kind == "short" or len(data) != layout.message.length:
+        if kind == "short" or len(data) != spec.message.length:
             return data[:1]
         if kind == "corrupt":
-            if layout.checksum:
-                return layout.flip(data, layout.checksum_signal, 1)
+            if spec.checksum:
+                return spec.flip(data, spec.checksum_signal, 1)
             return bytes(byte ^ 1 << injection.random.randrange(8) for byte in data)
-        if not layout.counter:
+        if not spec.counter:
             return data
-        raw = dict(layout.message.decode_simple(data, False, False))
-        raw[layout.counter] = injection.counters.setdefault(key, int(raw[layout.counter]))  # type: ignore[arg-type]
-        return layout.encode(raw | ({layout.checksum_signal: 0} if layout.checksum else {}))
+        raw = dict(spec.message.decode_simple(data, False, False))
+        raw[spec.counter] = injection.counters.setdefault(key, int(raw[spec.counter]))  # type: ignore[arg-type]
+        return spec.encode(raw | ({spec.checksum_signal: 0} if spec.checksum else {}))
 
     def _intrude(self, injection: _Injection, now: float) -> list[Frame]:
         if injection.fault.kind == "rival":
             # The emulated car ignores these: it is the bridge's reaction that is on trial.
             values = dict.fromkeys(OUTPUTS, 0.0) | {"enable": 1.0}
             values |= dict.fromkeys(
-                self._wiring.actuators[:1], 0.1 + injection.random.random() / 10
+                self._bindings.actuators[:1], 0.1 + injection.random.random() / 10
             )
             return [
-                f for m in injection.layouts.values() for f in self._rivals[m].frames(values, now)
+                f for m in injection.specs.values() for f in self._rivals[m].frames(values, now)
             ]
         injection.owed += injection.fault.rate_hz * self._dt
         many, injection.owed = divmod(injection.owed, 1.0)
         frames = []
-        for bus in dict.fromkeys(bus for bus, _ in injection.layouts):
-            used = self._wiring.catalog.ids(bus)
+        for bus in dict.fromkeys(bus for bus, _ in injection.specs):
+            used = self._bindings.catalog.ids(bus)
             spare = next(id for id in range(0x7F0, 0, -1) if id not in used)
             frames += [
                 Frame(now, bus, spare, injection.random.randbytes(8)) for _ in range(int(many))
@@ -186,18 +186,18 @@ class Faults:
     def _of(self, kinds: tuple[str, ...]) -> list[_Injection]:
         return [injection for injection in self._all if injection.fault.kind in kinds]
 
-    def _targets(self, fault: Fault) -> list[Layout]:
-        wiring, target = self._wiring, fault.target
+    def _targets(self, fault: Fault) -> list[MessageSpec]:
+        bindings, target = self._bindings, fault.target
         if target is None and fault.kind in (*_ON_FRAMES, "freeze", "bias", "noise"):
             raise HilError(f"target: missing; choose from {', '.join(_GROUPS)}, or name a message")
         target = target or {"ghost": "radar", "flood": "speed"}.get(fault.kind, "command")
         if target == "command":
-            return wiring.commands()
-        if target == "radar" and wiring.tracks:
-            return wiring.tracks.layouts
-        everything = wiring.received + wiring.sent
-        inputs = wiring.inputs
-        found = [port.layout for name, port in inputs.items() if INPUTS[name].group == target]
+            return bindings.commands()
+        if target == "radar" and bindings.tracks:
+            return bindings.tracks.specs
+        everything = bindings.received + bindings.sent
+        inputs = bindings.inputs
+        found = [bound.spec for name, bound in inputs.items() if INPUTS[name].group == target]
         found = found if target in _GROUPS else [m for m in everything if m.name == target]
         if not found:
             known = [group for group in _GROUPS if group != target] + [m.name for m in everything]
@@ -208,16 +208,16 @@ class Faults:
 
     def _fit(self, injection: _Injection) -> None:
         """Refuse a fault that could do nothing to its target."""
-        fault, wiring = injection.fault, self._wiring
-        layouts = list(injection.layouts.values())
-        carried = [name for name, port in wiring.inputs.items() if port.layout in layouts]
-        if wiring.tracks and any(layout in layouts for layout in wiring.tracks.layouts):
+        fault, bindings = injection.fault, self._bindings
+        specs = list(injection.specs.values())
+        carried = [name for name, bound in bindings.inputs.items() if bound.spec in specs]
+        if bindings.tracks and any(spec in specs for spec in bindings.tracks.specs):
             carried += ["range", "range_rate"]
-        if fault.kind == "stuck_counter" and not any(layout.counter for layout in layouts):
-            raise HilError(f"kind: {layouts[0].name} has no counter; name one under [messages]")
+        if fault.kind == "stuck_counter" and not any(spec.counter for spec in specs):
+            raise HilError(f"kind: {specs[0].name} has no counter; name one under [messages]")
         if fault.kind == "delay" and fault.amplitude > fault.delay:
             raise HilError("amplitude: would make the delay negative; raise delay")
-        if fault.kind in ("rival", *_ON_ACTUATORS) and not set(layouts) <= set(wiring.commands()):
+        if fault.kind in ("rival", *_ON_ACTUATORS) and not set(specs) <= set(bindings.commands()):
             raise HilError(f"target: '{fault.kind}' acts on the command; remove the target")
         if fault.kind not in _ON_VALUES:
             return

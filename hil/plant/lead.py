@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from hil.errors import HilError, naming
-from hil.files.traces import read_trace
+from hil.core.errors import HilError, naming
+from hil.formats.traces import read_trace
 from hil.rig.scenario import Lead, Scenario
 from hil.rig.vehicle import Vehicle
 

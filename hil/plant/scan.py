@@ -2,11 +2,11 @@
 
 import math
 
-from hil.frame import Frame
+from hil.core.frame import Frame
 from hil.plant.faults import Values
 from hil.signals.encode import Sender
-from hil.signals.layout import Layout, Port, raw_limits
-from hil.signals.tracks import TrackPorts
+from hil.signals.message_spec import BoundSignal, MessageSpec, raw_limits
+from hil.signals.tracks import TrackSignals
 from hil.vehicle.base import Dynamics
 
 _SCANS_PER_SLOT = 25  # then every track moves to the next slot
@@ -16,13 +16,13 @@ _EMPTY: Values = {"range": None, "range_rate": None, "lateral": 0.0, "angle": 0.
 
 
 class Scan:
-    def __init__(self, tracks: TrackPorts, clutter: bool, car: Dynamics) -> None:
+    def __init__(self, tracks: TrackSignals, clutter: bool, car: Dynamics) -> None:
         self._slots = []
         for slot in tracks.slots:
-            layout, ports = slot.range.layout, [port for port in slot if port]
+            spec, signals = slot.range.spec, [bound for bound in slot if bound]
             if tracks.radar.id:
-                ports.append(_plain("id", layout, tracks.radar.id))
-            self._slots.append(Sender(layout, ports))
+                signals.append(_plain("id", spec, tracks.radar.id))
+            self._slots.append(Sender(spec, signals))
         self._cycle = None
         if tracks.cycle:
             count = tracks.radar.count
@@ -65,9 +65,9 @@ class Scan:
         return tracks
 
 
-def _plain(key: str, layout: Layout, name: str) -> Port:
-    signal = layout.signal(name, f"radar.{key}")
-    return Port(key, layout, signal, 1.0, 0.0, *raw_limits(signal), ())
+def _plain(key: str, spec: MessageSpec, name: str) -> BoundSignal:
+    signal = spec.signal(name, f"radar.{key}")
+    return BoundSignal(key, spec, signal, 1.0, 0.0, *raw_limits(signal), ())
 
 
 def _track(ahead: float, side: float, rate: float) -> Values:

@@ -7,15 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
-from hil.frame import Frame
+from hil.core.frame import Frame
+from hil.core.names import INPUTS
 from hil.plant.faults import Faults, Values
 from hil.plant.scan import Scan
 from hil.plant.world import World
 from hil.rig.schema import Car, Rig
+from hil.signals.bindings import Bindings, sensor_period
 from hil.signals.encode import Sender
-from hil.signals.layout import Layout
-from hil.signals.names import INPUTS
-from hil.signals.wiring import Wiring, sensor_period
+from hil.signals.message_spec import MessageSpec
 
 Source = Callable[[], float | None]
 
@@ -27,7 +27,7 @@ _USUAL_PERIOD = 0.02
 class _Channel:
     """Frames that are sampled together."""
 
-    layout: Layout
+    spec: MessageSpec
     sources: dict[str, Source]
     encode: Callable[[Values, float], list[Frame]]
     period: float
@@ -36,25 +36,27 @@ class _Channel:
     silent: bool  # its sender does not exist
 
 
-class Sensors:
-    def __init__(self, rig: Rig, car: Car, wiring: Wiring, world: World, faults: Faults) -> None:
+class EmulatedSensors:
+    def __init__(
+        self, rig: Rig, car: Car, bindings: Bindings, world: World, faults: Faults
+    ) -> None:
         self._rig, self._index, self._world, self._faults = rig, car.index, world, faults
-        self._wiring = wiring
+        self._bindings = bindings
         self._random = random.Random(f"{rig.scenario.seed}/{car.index}/sensors")
         self._under_way: list[tuple[float, int, list[Frame]]] = []
         self._order = count()
         self._channels: list[_Channel] = []
-        for layout in dict.fromkeys(port.layout for port in wiring.inputs.values()):
-            sender = Sender(layout, wiring.inputs.values())
-            self._add(layout, [port.name for port in sender.ports], sender.frames)
-        if wiring.tracks:
+        for spec in dict.fromkeys(bound.spec for bound in bindings.inputs.values()):
+            sender = Sender(spec, bindings.inputs.values())
+            self._add(spec, [bound.name for bound in sender.signals], sender.frames)
+        if bindings.tracks:
             dynamics = world.cars[car.index - 1].dynamics
-            scan = Scan(wiring.tracks, rig.sensors.radar.clutter, dynamics)
-            self._add(wiring.tracks.slots[0].range.layout, ["range", "range_rate"], scan.frames)
-        self.periods = [(channel.layout, channel.period) for channel in self._channels]
-        if wiring.tracks:
+            scan = Scan(bindings.tracks, rig.sensors.radar.clutter, dynamics)
+            self._add(bindings.tracks.slots[0].range.spec, ["range", "range_rate"], scan.frames)
+        self.periods = [(channel.spec, channel.period) for channel in self._channels]
+        if bindings.tracks:
             _, period = self.periods.pop()
-            self.periods += [(layout, period) for layout in wiring.tracks.layouts]
+            self.periods += [(spec, period) for spec in bindings.tracks.specs]
 
     def frames(self, now: float) -> list[Frame]:
         """What reaches the bus on this tick."""
@@ -63,7 +65,7 @@ class Sensors:
         for channel in self._channels:
             while channel.due <= soon and not channel.silent:
                 values = {name: source() for name, source in channel.sources.items()}
-                values = self._faults.distort(channel.layout, values, now)
+                values = self._faults.distort(channel.spec, values, now)
                 # The start is a steady state, so samples due before it are taken now.
                 arrival = (channel.due if channel.due < 0 else now) + channel.latency
                 sampled = channel.encode(values, now)
@@ -74,13 +76,13 @@ class Sensors:
         return self._faults.outgoing(frames, now)
 
     def _add(
-        self, layout: Layout, names: list[str], encode: Callable[[Values, float], list[Frame]]
+        self, spec: MessageSpec, names: list[str], encode: Callable[[Values, float], list[Frame]]
     ) -> None:
         rig, sensors = self._rig, self._rig.sensors
         groups = [INPUTS[name].group for name in names]
         given = [period for name in names if (period := sensor_period(rig, name))]
         usual = min(_USUAL_PERIODS.get(group, _USUAL_PERIOD) for group in groups)
-        period = max(min(given, default=layout.cycle or usual), rig.dt)
+        period = max(min(given, default=spec.cycle or usual), rig.dt)
         latencies = {
             "speed": sensors.speed.latency,
             "radar": sensors.radar.latency,
@@ -94,7 +96,7 @@ class Sensors:
             for name, group in zip(names, groups, strict=True)
         )
         sources = {name: self._source(name) for name in names}
-        self._channels.append(_Channel(layout, sources, encode, period, latency, -latency, silent))
+        self._channels.append(_Channel(spec, sources, encode, period, latency, -latency, silent))
 
     def _sender(self, name: str) -> int:
         """The car that a radio input comes from."""
@@ -110,11 +112,11 @@ class Sensors:
         if group in ("radar", "rear"):
             return self._radar(name)
         if group == "driver":
-            port = self._wiring.inputs[name]
-            on = min(port.threshold + max(1.0, abs(port.gain)), port.span[1])
+            bound = self._bindings.inputs[name]
+            on = min(bound.threshold + max(1.0, abs(bound.gain)), bound.span[1])
             if name == "engage":
                 return lambda: on
-            return lambda: on if self._faults.active(name, world.now) else min(port.threshold, 0.0)
+            return lambda: on if self._faults.active(name, world.now) else min(bound.threshold, 0.0)
         if name == "grade":
             return lambda: math.asin(car.slope)
         if group == "car":
@@ -139,9 +141,9 @@ class Sensors:
         looking = self._index + name.startswith("rear")  # the car behind sees the same gap
         is_rate = name.endswith("rate")
         noise = self._noise(radar.rate_noise if is_rate else radar.range_noise)
-        port = self._wiring.inputs.get(name)
+        bound = self._bindings.inputs.get(name)
         # With no flag for a clear road, a radar reports its greatest range.
-        nothing = radar.max_range if port and not port.valid and not is_rate else None
+        nothing = radar.max_range if bound and not bound.valid and not is_rate else None
 
         def read() -> float | None:
             seen = world.ahead(looking) if world.exists(looking) else None

@@ -1,26 +1,26 @@
 """The road: where the leader, the followers and any stranger are, and what each can see."""
 
+from hil.core.rows import Truth
 from hil.plant.car import Broadcast, EmulatedCar
 from hil.plant.faults import Faults
 from hil.plant.lead import make_profile
-from hil.record.rows import Truth
 from hil.rig.schema import Rig
-from hil.signals.wiring import Wiring
+from hil.signals.bindings import Bindings
 
 
 class World:
     """Cars are points, so the distance between two is their gap."""
 
-    def __init__(self, rig: Rig, wirings: list[Wiring], faults: list[Faults]) -> None:
+    def __init__(self, rig: Rig, all_bindings: list[Bindings], faults: list[Faults]) -> None:
         self._scenario = rig.scenario
         self.profile = make_profile(rig.scenario, rig.leader)
         self.cars: list[EmulatedCar] = []
         position = 0.0
-        for car, wiring, injected in zip(rig.platoon, wirings, faults, strict=True):
+        for car, bindings, injected in zip(rig.platoon, all_bindings, faults, strict=True):
             speed = self.profile.start_speed if car.start_speed is None else car.start_speed
             position -= car.start_gap or car.desired_gap(speed)
             emulated = EmulatedCar(
-                car, wiring, injected, speed, self.profile.slope(position), rig.dt
+                car, bindings, injected, speed, self.profile.slope(position), rig.dt
             )
             emulated.dynamics.position = position
             self.cars.append(emulated)
@@ -71,7 +71,7 @@ class World:
         return nearest
 
     def truth(self, index: int) -> Truth:
-        """In the order of `hil.record.rows.TRUTH_COLUMNS`."""
+        """In the order of `hil.core.rows.TRUTH_COLUMNS`."""
         car = self.cars[index - 1]
         speed, accel = car.dynamics.speed, car.dynamics.accel
         brake = car.dynamics.brake_torque

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 
 RUN_FILES = ("rig.toml", "can.log", "trace.csv", "summary.json")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hil.errors import HilError
-from hil.terminal import printable
+from hil.core.errors import HilError
+from hil.core.terminal import printable
 
 _NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 

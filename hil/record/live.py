@@ -10,9 +10,9 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
-from hil.record.rows import COLUMNS, Event
+from hil.core.rows import COLUMNS, Event
+from hil.core.terminal import columns, note, number, printable
 from hil.record.timing import TimingStats
-from hil.terminal import columns, note, number, printable
 
 _MOST_CARS = 10
 _QUIET_START = 1.0  # s; a run that is over by then needs no progress

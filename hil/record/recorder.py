@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hil.files.logs import candump_line
-from hil.frame import Frame
+from hil.core.frame import Frame
+from hil.core.rows import COLUMNS, STATE_PREFIX, Event, Row, Timing, Truth
+from hil.formats.logs import candump_line
 from hil.record.figures import Figures, plain
 from hil.record.folder import LineFile, write_summary
 from hil.record.live import LiveView
-from hil.record.rows import COLUMNS, STATE_PREFIX, Event, Row, Timing, Truth
 from hil.record.stream import Stream
 from hil.record.timing import TimingStats
 from hil.record.verdict import judge
@@ -26,7 +26,7 @@ _THROTTLE, _BRAKE, _BRAKE_CMD, _CURRENT, _GUARD = map(
 
 
 @dataclass(frozen=True)
-class Plan:
+class RecordPlan:
     """All that a recorder needs, in a form that can go to another process."""
 
     command: str
@@ -56,7 +56,7 @@ class Outcome:
 class _Tally:
     """One follower's figures."""
 
-    def __init__(self, index: int, plan: Plan) -> None:
+    def __init__(self, index: int, plan: RecordPlan) -> None:
         self._index, self._dt = index, plan.dt
         self._figures = Figures(plan.dt, plan.expect.after)
         self._block: list[tuple[Any, ...]] = []
@@ -95,7 +95,7 @@ class _Tally:
 
 
 class Recorder:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: RecordPlan) -> None:
         self._plan = plan
         names = list(dict.fromkeys(name for states in plan.states.values() for name in states))
         self._columns = [*COLUMNS, *(STATE_PREFIX + name for name in names)]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.errors import HilError
-from hil.files.text import read_text
+from hil.core.errors import HilError
+from hil.formats.text import read_text
 from hil.record.verdict import SUMMARY_FORMAT
 
 Columns = dict[str, NDArray[Any]]

@@ -6,8 +6,8 @@ import socket
 from collections.abc import Sequence
 from typing import Any
 
-from hil.errors import HilError
-from hil.record.rows import MODE_NUMBERS
+from hil.core.errors import HilError
+from hil.core.rows import MODE_NUMBERS
 
 PLOTJUGGLER = "127.0.0.1:9870"
 

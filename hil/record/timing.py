@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from hil.record.rows import Timing
+from hil.core.rows import Timing
 
 _BIN = math.log(1.02)  # so a percentile is within 1 %
 _SHORTEST = 1e-7  # s

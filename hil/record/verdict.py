@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
-from hil.errors import HilError, suggest
+from hil.core.errors import HilError, suggest
 from hil.record.figures import FIGURES
 from hil.rig.scenario import Expect
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hil.errors import HilError
+from hil.core.errors import HilError
+from hil.core.terminal import printable
 from hil.report.chart import GREY, Chart, HeatMap, Panel
-from hil.terminal import printable
 
 SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -5,10 +5,10 @@ import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hil.errors import HilError
+from hil.core.errors import HilError
+from hil.core.terminal import printable
 from hil.report.chart import Chart, HeatMap
 from hil.report.interactive import figure
-from hil.terminal import printable
 
 _HERE = Path(__file__).parent
 # The browser itself then refuses every request, whatever a run's files hold.

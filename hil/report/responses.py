@@ -7,7 +7,7 @@ import numpy as np
 from hil.analysis.linearize import NoLinearModel
 from hil.analysis.rigs import conditions_of
 from hil.analysis.stability import frequency_response, impulse_response, string_stability
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil.report.chart import GREY, Chart, Line, Panel, color
 from hil.report.decimate import decimate
 from hil.report.image import check_image, write_image

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hil.errors import HilError, warn
-from hil.files.text import read_toml
+from hil.core.errors import HilError, warn
+from hil.formats.text import read_toml
 from hil.record.run import Columns, load_run
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.errors import HilError, suggest
+from hil.core.errors import HilError, suggest
 from hil.report.chart import HeatMap
 from hil.report.image import write_image
 from hil.report.page import Html, badge, plot, section, table, tag, write_page

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.errors import HilError, suggest
-from hil.record.rows import STATE_PREFIX
+from hil.core.errors import HilError, suggest
+from hil.core.rows import STATE_PREFIX
 from hil.record.run import Columns
 from hil.report.chart import COLORS, GREY, Chart, Dash, Line, Panel, Spans, color
 from hil.report.decimate import decimate, join

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError, naming, suggest
-from hil.files.text import read_text
-from hil.rig.law_slips import check_class, place_of, remedy_for
+from hil.core.errors import HilError, naming, suggest
+from hil.formats.text import read_text
+from hil.rig.law_lint import check_class, place_of, remedy_for
 from hil_controllers import Law, ParameterError, build, laws
 
 ENTRY_POINT_GROUP = "hil.laws"

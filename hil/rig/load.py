@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError, naming, suggest, warn
-from hil.files.text import read_toml
+from hil.core.errors import HilError, naming, suggest, warn
+from hil.formats.text import read_toml
 from hil.rig.platoon import make_leader, make_platoon
 from hil.rig.rules import check_rules
 from hil.rig.schema import FORMAT, Rig

@@ -1,6 +1,6 @@
 """Each follower's own settings: the rig's tables with its `[[cars]]` entries on top."""
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil.rig.laws import make_law
 from hil.rig.schema import Car, CarOverrides, Controller, Rig, Safety
 from hil.rig.tables import Tables, merge

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from hil.errors import HilError, warn
+from hil.core.errors import HilError, warn
 from hil.rig.scenario import Lead
 from hil.rig.schema import Car, Rig
 from hil.rig.vehicle import Vehicle

@@ -73,7 +73,7 @@ class RadarSensor(Section):
     clutter: bool = key(False, "With `[radar]`: also cars beside, beyond the lead and oncoming.")
 
 
-class Radio(Section):
+class RadioSensor(Section):
     rate_hz: _Rate | None = key(None, "Default: the DBC's cycle time.")
     leader_rate_hz: _Rate | None = key(None, "Of the leader's data; holds with `ideal` too.")
     latency: NonNegative = key(0.02, "s.", le=10)
@@ -83,7 +83,7 @@ class Sensors(Section):
     ideal: bool = key(False, "All messages at the loop rate, with no noise and no latency.")
     speed: SpeedSensor = table(SpeedSensor, "Speed and acceleration.")
     radar: RadarSensor = table(RadarSensor, "Front and rear radar.")
-    v2v: Radio = table(Radio, "The radio.")
+    v2v: RadioSensor = table(RadioSensor, "The radio.")
 
 
 class Fault(Section):

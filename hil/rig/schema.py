@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, PrivateAttr
 
+from hil.rig.bus_config import Bus, InputBinding, Message, OutputBinding, Radar
 from hil.rig.scenario import MAX_CARS, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
 from hil.rig.section import NonNegative, Positive, Section, key, table
 from hil.rig.vehicle import Vehicle
-from hil.rig.wiring import Bus, InputBinding, Message, OutputBinding, Radar
 from hil_controllers import Law
 
 FORMAT = 1

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers.registry import HOST_KEYS
 
 Tables = dict[str, Any]

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from hil.errors import HilError, suggest
+from hil.core.errors import HilError, suggest
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

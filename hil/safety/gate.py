@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from math import isfinite
 
-from hil.frame import Frame
+from hil.core.frame import Frame
 from hil.rig.schema import Safety
 from hil.vehicle.base import Command
 

@@ -4,23 +4,23 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from hil.errors import HilError, naming, suggest
-from hil.files.dbc import Dbc, load_dbc
-from hil.rig import wiring
+from hil.core.errors import HilError, naming, suggest
+from hil.core.names import SHIPPED_DBC
+from hil.core.units import factor, quantity_of
+from hil.formats.dbc import Dbc, load_dbc
+from hil.rig import bus_config
 from hil.rig.shipped import DBCS
 from hil.signals.codes import means_no_value
-from hil.signals.layout import Layout, Port, raw_limits
-from hil.signals.names import SHIPPED_DBC
-from hil.signals.units import factor, quantity_of
+from hil.signals.message_spec import BoundSignal, MessageSpec, raw_limits
 
 
 class Catalog:
     def __init__(
-        self, buses: Mapping[str, wiring.Bus], rules: Mapping[str, wiring.Message]
+        self, buses: Mapping[str, bus_config.Bus], rules: Mapping[str, bus_config.Message]
     ) -> None:
         self._buses = buses
         self._rules = rules
-        self._layouts: dict[tuple[str, str], Layout] = {}
+        self._specs: dict[tuple[str, str], MessageSpec] = {}
         self._dbcs: dict[str, list[Dbc]] = {}
         for name, bus in buses.items():
             with naming(f"bus.{name}.dbc"):
@@ -41,7 +41,7 @@ class Catalog:
         if bus is not None and bus not in self._dbcs:
             raise HilError(f"{key}.bus: no bus '{bus}'; {suggest(bus, self._dbcs)}")
 
-    def layout(self, name: str, bus: str | None, key: str) -> Layout:
+    def spec(self, name: str, bus: str | None, key: str) -> MessageSpec:
         self.check_bus(bus, key)
         found = [
             (on, dbc)
@@ -64,19 +64,24 @@ class Catalog:
             )
         if name in dbc.defects:
             raise HilError(f"{key}: {dbc.path}: {name}: {dbc.defects[name]}; mend that line")
-        if (on, name) not in self._layouts:
-            self._layouts[on, name] = self._new_layout(on, dbc, name, key)
-        return self._layouts[on, name]
+        if (on, name) not in self._specs:
+            self._specs[on, name] = self._new_spec(on, dbc, name, key)
+        return self._specs[on, name]
 
-    def port(
-        self, name: str, binding: wiring.Output, quantity: str | None, key: str, travel: float = 1.0
-    ) -> Port:
+    def bind_signal(
+        self,
+        name: str,
+        binding: bus_config.Output,
+        quantity: str | None,
+        key: str,
+        travel: float = 1.0,
+    ) -> BoundSignal:
         """`travel` is the angle of a full throttle, for a signal that carries an angle."""
         message, dot, signal_name = (binding.signal or "").partition(".")
         if not dot:
             raise HilError(f'{key}: name a signal as "MESSAGE.Signal", not {binding.signal!r}')
-        layout = self.layout(message, binding.bus, key)
-        signal = layout.signal(signal_name, key)
+        spec = self.spec(message, binding.bus, key)
+        signal = spec.signal(signal_name, key)
         unit = (signal.unit or "") if binding.unit is None else binding.unit
         is_angle = name == "throttle" and quantity_of(unit) == "angle"
         try:
@@ -94,55 +99,55 @@ class Catalog:
         to_si *= binding.scale
         if to_si * signal.scale == 0:
             raise HilError(f"{key}: a scale of 0 leaves nothing of {binding.signal}; correct it")
-        given = binding.limits if isinstance(binding, wiring.Input) else None
-        port = Port(
+        given = binding.limits if isinstance(binding, bus_config.Input) else None
+        bound = BoundSignal(
             name,
-            layout,
+            spec,
             signal,
             signal.scale * to_si,
             signal.offset * to_si + binding.offset,
             *raw_limits(signal, given),
-            layout.page(signal),
+            spec.page(signal),
             is_angle,
         )
-        if isinstance(binding, wiring.Input):
-            self._describe_input(port, binding, key)
-        return port
+        if isinstance(binding, bus_config.Input):
+            self._describe_input(bound, binding, key)
+        return bound
 
-    def _describe_input(self, port: Port, binding: wiring.Input, key: str) -> None:
-        choices: Mapping[int, object] = port.signal.choices or {}
+    def _describe_input(self, bound: BoundSignal, binding: bus_config.Input, key: str) -> None:
+        choices: Mapping[int, object] = bound.signal.choices or {}
         named = (code for code, name in choices.items() if means_no_value(str(name)))
-        port.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
-        port.latency, port.threshold = binding.latency, binding.threshold
+        bound.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
+        bound.latency, bound.threshold = binding.latency, binding.threshold
         if binding.valid:
             message, _, flag = binding.valid.rpartition(".")
-            if message not in ("", port.layout.name):
+            if message not in ("", bound.spec.name):
                 raise HilError(
-                    f"{key}.valid: must come in the same frame; name a signal of {port.layout.name}"
+                    f"{key}.valid: must come in the same frame; name a signal of {bound.spec.name}"
                 )
-            port.valid = port.layout.signal(flag, f"{key}.valid").name
-            port.valid_values = frozenset(binding.valid_values) if binding.valid_values else None
+            bound.valid = bound.spec.signal(flag, f"{key}.valid").name
+            bound.valid_values = frozenset(binding.valid_values) if binding.valid_values else None
         elif binding.valid_values:
             raise HilError(f"{key}.valid_values: needs `valid`; name the signal")
 
-    def _new_layout(self, bus: str, dbc: Dbc, name: str, key: str) -> Layout:
+    def _new_spec(self, bus: str, dbc: Dbc, name: str, key: str) -> MessageSpec:
         message = dbc.messages[name]
-        rules = wiring.Message()
+        rules = bus_config.Message()
         if dbc.path == DBCS / SHIPPED_DBC:
-            crc = wiring.Checksum(signal="Crc", scheme="e2e_p11", data_id=message.frame_id)
-            rules = wiring.Message(counter="Counter", checksum=crc)
+            crc = bus_config.Checksum(signal="Crc", scheme="e2e_p11", data_id=message.frame_id)
+            rules = bus_config.Message(counter="Counter", checksum=crc)
         # Patterns first, so that an entry with the exact name has the last word.
         for pattern, given in sorted(self._rules.items(), key=lambda entry: entry[0] == name):
             if fnmatchcase(name, pattern):
                 changes = {field: getattr(given, field) for field in given.model_fields_set}
                 rules = rules.model_copy(update=changes)
-        layout = Layout(bus, message, rules)
-        if layout.fd and not self._buses[bus].fd:
+        spec = MessageSpec(bus, message, rules)
+        if spec.fd and not self._buses[bus].fd:
             raise HilError(f"{key}: {name} is a CAN FD message; set bus.{bus}.fd = true")
-        for other in self._layouts.values():
-            if (other.bus, other.id) == (bus, layout.id):
+        for other in self._specs.values():
+            if (other.bus, other.id) == (bus, spec.id):
                 raise HilError(
                     f"{key}: {name} and {other.name} share an identifier on bus {bus}; "
                     "put their DBCs on separate buses"
                 )
-        return layout
+        return spec

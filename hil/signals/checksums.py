@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import anycrc
 
-from hil.errors import suggest
+from hil.core.errors import suggest
 
 SCHEMES = (
     "e2e_p01",

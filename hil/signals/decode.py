@@ -7,8 +7,8 @@ from typing import Any
 
 from cantools.database.errors import DecodeError
 
-from hil.frame import Frame
-from hil.signals.layout import Layout, Port
+from hil.core.frame import Frame
+from hil.signals.message_spec import BoundSignal, MessageSpec
 
 Raw = dict[str, Any]
 
@@ -43,47 +43,47 @@ class Reading:
 class Receiver:
     """One message's checks and counts."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self.ports: list[tuple[Port, Reading]] = []
+    def __init__(self, spec: MessageSpec) -> None:
+        self.spec = spec
+        self.signals: list[tuple[BoundSignal, Reading]] = []
         self.watchers: list[Reading] = []  # told when a frame is refused
         self.handler: Callable[[Raw, float], None] | None = None
         self.frames = self.malformed = self.bad_checksum = self.repeated = self.implausible = 0
-        self._decode = layout.codec.decode
-        self._selectors = [s.name for s in layout.message.signals if s.is_multiplexer]
+        self._decode = spec.codec.decode
+        self._selectors = [s.name for s in spec.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
         self._count = self._steps = 0  # of any page; and how often in a row it rose by one
 
     def take(self, data: bytes, time: float) -> None:
-        layout = self.layout
+        spec = self.spec
         self.frames += 1
         try:
             raw = self._decode(data)
-            if layout.checksum and (
-                raw[layout.checksum_signal] & layout.checksum_mask != layout.checksum(data)
+            if spec.checksum and (
+                raw[spec.checksum_signal] & spec.checksum_mask != spec.checksum(data)
             ):
-                if len(data) < layout.message.length:
+                if len(data) < spec.message.length:
                     raise DecodeError
                 self.bad_checksum += 1
                 return self._refuse("fails its checksum")
-            if layout.counter:
-                page = self._page(raw, raw[layout.counter]) if self._selectors else None
-                if self._counters.get(page) == raw[layout.counter] and self._steps < 3:
+            if spec.counter:
+                page = self._page(raw, raw[spec.counter]) if self._selectors else None
+                if self._counters.get(page) == raw[spec.counter] and self._steps < 3:
                     self.repeated += 1
                     return self._refuse("has a stuck counter")
-                self._counters[page] = raw[layout.counter]
-            for port, reading in self.ports:
-                if port.page and not _on_page(port, raw):
+                self._counters[page] = raw[spec.counter]
+            for bound, reading in self.signals:
+                if bound.page and not _on_page(bound, raw):
                     continue
-                value = raw[port.signal.name]
-                if port.valid and not is_valid(port, raw):
-                    if port.name != "range":
+                value = raw[bound.signal.name]
+                if bound.valid and not is_valid(bound, raw):
+                    if bound.name != "range":
                         reading.refusal = "is flagged invalid"
                         continue
                     reading.present = False
-                elif port.low <= value <= port.high and value not in port.unavailable:
+                elif bound.low <= value <= bound.high and value not in bound.unavailable:
                     reading.present = True
-                    reading.value = value * port.gain + port.bias
+                    reading.value = value * bound.gain + bound.bias
                 else:
                     self.implausible += 1
                     reading.refusal = "is out of range or unavailable"
@@ -101,7 +101,7 @@ class Receiver:
 
     def _page(self, raw: Raw, count: int) -> tuple[Any, ...]:
         """Pages may count apart, or share a counter that comes round to the same on each."""
-        self._steps = self._steps + 1 if (count - self._count) % self.layout.modulus == 1 else 0
+        self._steps = self._steps + 1 if (count - self._count) % self.spec.modulus == 1 else 0
         self._count = count
         return tuple(map(raw.get, self._selectors))
 
@@ -110,31 +110,31 @@ class Receiver:
             reading.refusal = why
 
 
-def _on_page(port: Port, raw: Raw) -> bool:
-    return all(raw[name] == value for name, value in port.page)
+def _on_page(bound: BoundSignal, raw: Raw) -> bool:
+    return all(raw[name] == value for name, value in bound.page)
 
 
-def is_valid(port: Port, raw: Raw) -> bool:
-    flag = raw[str(port.valid)]
-    return bool(flag) if port.valid_values is None else flag in port.valid_values
+def is_valid(bound: BoundSignal, raw: Raw) -> bool:
+    flag = raw[str(bound.valid)]
+    return bool(flag) if bound.valid_values is None else flag in bound.valid_values
 
 
 class Decoder:
-    def __init__(self, ports: Iterable[Port]) -> None:
+    def __init__(self, signals: Iterable[BoundSignal]) -> None:
         self.readings: dict[str, Reading] = {}
         self.receivers: dict[tuple[str, int], Receiver] = {}
-        for port in ports:
-            resolution = 0.0 if port.signal.is_float else abs(port.gain)
-            new = Reading(port.label, port.timeout, port.latency, resolution, bool(port.valid))
-            reading = self.readings.setdefault(port.name, new)
-            receiver = self.receiver(port.layout)
-            receiver.ports.append((port, reading))
+        for bound in signals:
+            resolution = 0.0 if bound.signal.is_float else abs(bound.gain)
+            new = Reading(bound.label, bound.timeout, bound.latency, resolution, bool(bound.valid))
+            reading = self.readings.setdefault(bound.name, new)
+            receiver = self.receiver(bound.spec)
+            receiver.signals.append((bound, reading))
             receiver.watchers.append(reading)
 
-    def receiver(self, layout: Layout) -> Receiver:
-        if (layout.bus, layout.id) not in self.receivers:
-            self.receivers[layout.bus, layout.id] = Receiver(layout)
-        return self.receivers[layout.bus, layout.id]
+    def receiver(self, spec: MessageSpec) -> Receiver:
+        if (spec.bus, spec.id) not in self.receivers:
+            self.receivers[spec.bus, spec.id] = Receiver(spec)
+        return self.receivers[spec.bus, spec.id]
 
     def take(self, frames: Iterable[Frame]) -> list[Frame]:
         """Returns those that are none of ours."""
@@ -150,6 +150,6 @@ class Decoder:
         """By message name."""
         kinds = ("frames", "malformed", "bad_checksum", "repeated", "implausible")
         return {
-            receiver.layout.name: {kind: getattr(receiver, kind) for kind in kinds}
+            receiver.spec.name: {kind: getattr(receiver, kind) for kind in kinds}
             for receiver in self.receivers.values()
         }

@@ -1,8 +1,8 @@
 """Which inputs a car's law needs, and which the shipped DBC therefore binds."""
 
-from hil.errors import HilError
+from hil.core.errors import HilError
+from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
 from hil.rig.schema import Car, Rig
-from hil.signals.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
 
 _LEAD_SOURCES = {"measured": "lead_accel", "command": "lead_command", "feedback": "lead_feedback"}
 

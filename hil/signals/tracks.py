@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from cantools.database.errors import DecodeError
 
-from hil.errors import HilError, suggest
-from hil.rig.wiring import Input, Radar
+from hil.core.errors import HilError, suggest
+from hil.rig.bus_config import Input, Radar
 from hil.signals.catalog import Catalog
 from hil.signals.decode import Decoder, Raw, Reading, is_valid
-from hil.signals.layout import Layout, Port
+from hil.signals.message_spec import BoundSignal, MessageSpec
 
 _KEEP = 1.15  # the lead keeps its place in a corridor this much wider, so an edge cannot flicker
 _SAME = 2.0  # m; a track this near the lead's range is the lead, whichever slot it is in
@@ -22,24 +22,24 @@ _LONGEST_INCOMPLETE = 1.0  # s; what the missing part hides is then too old a do
 
 
 class Slot(NamedTuple):
-    range: Port
-    range_rate: Port
-    side: Port | None  # "lateral" or "angle"
+    range: BoundSignal
+    range_rate: BoundSignal
+    side: BoundSignal | None  # "lateral" or "angle"
 
 
 @dataclass
-class TrackPorts:
+class TrackSignals:
     radar: Radar
     slots: list[Slot]
-    cycle: Layout | None
+    cycle: MessageSpec | None
     timeout: float = math.inf
 
     @property
-    def layouts(self) -> list[Layout]:
-        return ([self.cycle] if self.cycle else []) + [slot.range.layout for slot in self.slots]
+    def specs(self) -> list[MessageSpec]:
+        return ([self.cycle] if self.cycle else []) + [slot.range.spec for slot in self.slots]
 
 
-def bind_tracks(catalog: Catalog, radar: Radar) -> TrackPorts:
+def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
     catalog.check_bus(radar.bus, "radar")
     known = catalog.names(radar.bus)
     names = [name for name in known if fnmatchcase(name, radar.messages)]
@@ -51,38 +51,40 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackPorts:
         raise HilError("radar.angle: replaces radar.lateral; keep one")
     if bool(radar.id) != bool(radar.cycle):
         raise HilError("radar.id: goes with radar.cycle; give both or neither")
-    layouts = sorted(
-        (catalog.layout(name, radar.bus, "radar.messages") for name in names), key=lambda m: m.id
+    specs = sorted(
+        (catalog.spec(name, radar.bus, "radar.messages") for name in names), key=lambda m: m.id
     )
 
-    def port(layout: Layout, key: str, quantity: str, **more: object) -> Port:
+    def bind_key(spec: MessageSpec, key: str, quantity: str, **more: object) -> BoundSignal:
         binding = Input.model_validate(
-            {"signal": f"{layout.name}.{getattr(radar, key)}", "bus": layout.bus, **more}
+            {"signal": f"{spec.name}.{getattr(radar, key)}", "bus": spec.bus, **more}
         )
-        return catalog.port(key, binding, quantity, f"radar.{key}")
+        return catalog.bind_signal(key, binding, quantity, f"radar.{key}")
 
     slots = []
-    for layout in layouts:
-        side = port(layout, "lateral", "length") if radar.lateral else None
+    for spec in specs:
+        side = bind_key(spec, "lateral", "length") if radar.lateral else None
         if radar.angle:
-            unit = layout.signal(radar.angle, "radar.angle").unit or "deg"
-            side = port(layout, "angle", "angle", unit=unit)
+            unit = spec.signal(radar.angle, "radar.angle").unit or "deg"
+            side = bind_key(spec, "angle", "angle", unit=unit)
         if radar.id:
-            layout.signal(radar.id, "radar.id")
+            spec.signal(radar.id, "radar.id")
         if radar.valid:
-            layout.signal(radar.valid, "radar.valid")
-        distance = port(
-            layout, "range", "length", valid=radar.valid, valid_values=radar.valid_values
+            spec.signal(radar.valid, "radar.valid")
+        distance = bind_key(
+            spec, "range", "length", valid=radar.valid, valid_values=radar.valid_values
         )
         slots.append(
-            Slot(distance, port(layout, "range_rate", "speed", scale=radar.range_rate_scale), side)
+            Slot(
+                distance, bind_key(spec, "range_rate", "speed", scale=radar.range_rate_scale), side
+            )
         )
-    cycle = catalog.layout(radar.cycle, radar.bus, "radar.cycle") if radar.cycle else None
+    cycle = catalog.spec(radar.cycle, radar.bus, "radar.cycle") if radar.cycle else None
     if radar.count:
         if not cycle:
             raise HilError("radar.count: is a signal of radar.cycle; give that too")
         cycle.signal(radar.count, "radar.count")
-    return TrackPorts(radar, slots, cycle)
+    return TrackSignals(radar, slots, cycle)
 
 
 class _Track(NamedTuple):
@@ -100,28 +102,28 @@ class LeadSelector:
     with a part missing may confirm the lead or show a nearer one, but cannot say that it has gone.
     """
 
-    def __init__(self, ports: TrackPorts, decoder: Decoder) -> None:
-        radar, first = ports.radar, ports.slots[0]
+    def __init__(self, signals: TrackSignals, decoder: Decoder) -> None:
+        radar, first = signals.radar, signals.slots[0]
         self._radar = radar
         self._speed = decoder.readings["speed"]
         self._range, self._rate = (
-            Reading(radar.messages, ports.timeout, radar.latency, abs(port.gain))
-            for port in (first.range, first.range_rate)
+            Reading(radar.messages, signals.timeout, radar.latency, abs(bound.gain))
+            for bound in (first.range, first.range_rate)
         )
         decoder.readings |= {"range": self._range, "range_rate": self._rate}
         self._tracks: dict[int, _Track] = {}
         self._seen: set[int] = set()  # in this scan
         self._heard: float | None = None  # the newest frame of a scan that is not yet published
-        self._last_slot = len(ports.slots) - 1
-        self._slot_heard = [-math.inf] * len(ports.slots)
+        self._last_slot = len(signals.slots) - 1
+        self._slot_heard = [-math.inf] * len(signals.slots)
         self._announced = self._refused = 0  # objects of this scan; frames refused before it
         self._whole_at = -math.inf  # when a scan last lacked nothing
-        self._receivers = [decoder.receiver(slot.range.layout) for slot in ports.slots]
-        for number, (slot, receiver) in enumerate(zip(ports.slots, self._receivers, strict=True)):
+        self._receivers = [decoder.receiver(slot.range.spec) for slot in signals.slots]
+        for number, (slot, receiver) in enumerate(zip(signals.slots, self._receivers, strict=True)):
             receiver.handler = partial(self._take, number, slot)
             receiver.watchers.append(self._range)
-        if ports.cycle:
-            decoder.receiver(ports.cycle).handler = self._open_scan
+        if signals.cycle:
+            decoder.receiver(signals.cycle).handler = self._open_scan
 
     def update(self, now: float) -> None:
         if self._radar.cycle and self._heard is not None and now - self._heard >= _QUIET - 1e-6:
@@ -158,7 +160,7 @@ class LeadSelector:
         if slot.range.valid and not is_valid(slot.range, raw):
             return None
         distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
-        far, closing, aside = (raw[port.signal.name] if port else 0 for port in slot)
+        far, closing, aside = (raw[bound.signal.name] if bound else 0 for bound in slot)
         unknown = far in slot.range.unavailable or far > slot.range.high
         if unknown and slot.range.valid:
             raise DecodeError  # something is there, so this must not pass for a clear road
@@ -168,8 +170,8 @@ class LeadSelector:
             raise DecodeError
         if slot.side and slot.side.name == "angle":
             side = distance * math.sin(side)
-        port = slot.range_rate
-        if not port.low <= closing <= port.high or closing in port.unavailable:
+        bound = slot.range_rate
+        if not bound.low <= closing <= bound.high or closing in bound.unavailable:
             if abs(side) < _KEEP * self._radar.corridor:
                 raise DecodeError
             return None
@@ -183,7 +185,7 @@ class LeadSelector:
         # One lost frame leaves a slot's last word standing.
         oldest = min(self._slot_heard)
         if now - oldest > self._range.timeout / 2:
-            return self._receivers[self._slot_heard.index(oldest)].layout.name
+            return self._receivers[self._slot_heard.index(oldest)].spec.name
         return None
 
     def _publish(self) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from cantools.database.can import Message
 
-from hil.files.dbc import load_dbc
+from hil.core.terminal import printable
+from hil.formats.dbc import load_dbc
 from hil.starter.guess import Found, Tracks, companion, guess_inputs, guess_outputs, guess_tracks
-from hil.terminal import printable
 
 _HEAD = """\
 #:schema ./rig.schema.json

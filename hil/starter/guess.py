@@ -9,8 +9,8 @@ from fnmatch import fnmatchcase
 
 from cantools.database.can import Message, Signal
 
-from hil.signals.names import INPUTS, OUTPUTS
-from hil.signals.units import quantity_of
+from hil.core.names import INPUTS, OUTPUTS
+from hil.core.units import quantity_of
 
 
 @dataclass(frozen=True)

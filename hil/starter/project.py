@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from os.path import lexists
 from pathlib import Path
 
-from hil.errors import HilError
-from hil.rig.json_schema import schema_text
+from hil.core.errors import HilError
 from hil.starter.car_rig import car_rig
+from hil.starter.json_schema import schema_text
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _STARTERS = ("rig.toml", "my_law.py.txt", "test_my_law.py.txt")  # .txt, so that no tool runs them

@@ -13,13 +13,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hil.drivers.children import Ending, catching_signals
-from hil.errors import HilError, naming
+from hil.analysis.advice import advise
+from hil.core.errors import HilError, naming
 from hil.record.folder import new_folder
-from hil.rig.advice import advise
 from hil.rig.laws import is_built_in
 from hil.rig.load import rig_text
 from hil.rig.schema import Campaign, Rig
+from hil.runners.subprocesses import Ending, catching_signals
 from hil.sweep import store
 from hil.sweep.cases import FIGURES, Maker
 from hil.sweep.job import Job, file_finder, input_files
@@ -97,7 +97,7 @@ class Sweeper:
             try:
                 rig = maker.rig(self._case(number))
                 if self._job.level == "model":
-                    from hil.model.refusals import check_modelled
+                    from hil.batch.refusals import check_modelled
 
                     with naming(rig.source):
                         check_modelled(rig)

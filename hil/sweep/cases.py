@@ -7,15 +7,15 @@ import warnings
 from itertools import pairwise
 from typing import Any
 
-from hil.drivers.children import ignore_signals
-from hil.drivers.session import Output
-from hil.drivers.sim import run_sim
-from hil.errors import HilError, naming
+from hil.core.errors import HilError, naming
 from hil.record.figures import plain
 from hil.rig.laws import blame
 from hil.rig.load import build_rig, override
 from hil.rig.platoon import places
 from hil.rig.schema import Rig
+from hil.runners.common import RecordOptions
+from hil.runners.sim import run_sim
+from hil.runners.subprocesses import ignore_signals
 from hil.sweep.job import Job
 from hil.sweep.plan import Case
 from hil.sweep.store import Row
@@ -77,10 +77,10 @@ def run_cases(maker: Maker, level: str, cases: list[Case]) -> list[Row]:
     try:
         rigs = [maker.rig(case) for case in cases]
         if level == "model":
-            from hil.model.batch import run_batch
+            from hil.batch.cases import run_batch
 
             return [_cells(summary) for summary in run_batch(rigs)]
-        return [_cells(run_sim(rig, Output(keep=False)).summary) for rig in rigs]
+        return [_cells(run_sim(rig, RecordOptions(keep=False)).summary) for rig in rigs]
     except (Exception, SystemExit) as error:
         if len(cases) == 1:
             return [crashed(str(error) if isinstance(error, HilError) else blame(error))]

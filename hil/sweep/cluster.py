@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil.sweep.job import Job
 from hil.sweep.plan import Case
 from hil.sweep.store import Row

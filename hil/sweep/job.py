@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError
-from hil.files.text import read_text
+from hil.core.errors import HilError
+from hil.formats.text import read_text
 from hil.rig.schema import Rig
 from hil.rig.shipped import shipped_rigs
 from hil.rig.tables import Tables, map_files, merge, nest

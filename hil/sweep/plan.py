@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import permutations, product
 from typing import Any
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil.rig.platoon import places
 from hil.rig.schema import Campaign, Rig
 from hil.rig.tables import bare_value

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hil.errors import HilError
+from hil.core.errors import HilError
 
 FORMAT = 1
 HEAD, TABLE = "sweep.json", "sweep.csv"

@@ -8,8 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from hil.drivers.children import spawn
-from hil.errors import HilError
+from hil.core.errors import HilError
+from hil.runners.subprocesses import spawn
 from hil.sweep.cases import crashed
 from hil.sweep.job import Job
 from hil.sweep.plan import Case

@@ -3,8 +3,8 @@
 import math
 from pathlib import Path
 
-from hil.errors import naming
-from hil.files.maps import read_torque_map
+from hil.core.errors import naming
+from hil.formats.maps import read_torque_map
 from hil.rig.vehicle import Vehicle
 from hil.vehicle.lag import Lag
 from hil_controllers.ops import Number, acos, clip, cos, exp, minimum

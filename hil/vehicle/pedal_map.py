@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from hil.errors import naming
-from hil.files.lookup import Map
-from hil.files.maps import read_pedal_map
+from hil.core.errors import naming
+from hil.formats.lookup import Map
+from hil.formats.maps import read_pedal_map
 from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.lag import LaggedDynamics

@@ -23,16 +23,16 @@ from tools import HIL, Unavailable, live, settings
 import hil
 from hil.bridge.core import Bridge
 from hil.buses.base import Link
-from hil.drivers.children import Ending
-from hil.drivers.links import open_links
-from hil.drivers.priority import real_time
-from hil.drivers.realtime import BridgeLoop
-from hil.drivers.recording import recording
-from hil.drivers.session import Output, make_plan
-from hil.files.logs import read_log
-from hil.frame import Frame
+from hil.core.frame import Frame
+from hil.formats.logs import read_log
 from hil.record.recorder import Outcome
-from hil.signals.wiring import wire
+from hil.runners.common import RecordOptions, make_plan
+from hil.runners.links import open_links
+from hil.runners.priority import real_time
+from hil.runners.realtime import BridgeLoop
+from hil.runners.recording import recording
+from hil.runners.subprocesses import Ending
+from hil.signals.bindings import bind
 
 SECONDS = 10
 QUIET = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
@@ -148,10 +148,10 @@ def whole_tick() -> tuple[float, float]:
     """Means, so that what we do only on some ticks counts too."""
     channel = "b" + secrets.token_hex(4)
     rig = hil.load_rig("default", {"bus.can0.channel": channel, "scenario.followers": 1})
-    bridge = Bridge(rig, rig.ego, wire(rig, rig.ego))
+    bridge = Bridge(rig, rig.ego, bind(rig, rig.ego))
     with ExitStack() as stack:
-        output = Output(Path(stack.enter_context(tempfile.TemporaryDirectory())))
-        links = stack.enter_context(open_links(rig, bridge.wiring, transmit=True))
+        output = RecordOptions(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        links = stack.enter_context(open_links(rig, bridge.bindings, transmit=True))
         turns = _Turns(stack, links["can0"], channel)
         plan = make_plan(rig, "run", output, None, {1: bridge.state_names})
         record = stack.enter_context(recording(plan, "bridge"))

@@ -14,8 +14,8 @@ import cantools
 from tools import HIL, Unavailable, cost, settings, shared
 
 import hil
-from hil.drivers.replay import run_replay
-from hil.drivers.session import Output
+from hil.runners.common import RecordOptions
+from hil.runners.replay import run_replay
 
 DRIVE = "data/drives/rav4_comma2k19/rav4_following_60s.log"
 # The peer's own experiment: its law, plant, step and length of run.
@@ -32,7 +32,7 @@ def replay() -> tuple[float, float]:
     rig = hil.load_rig("rav4", files=[data])
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
-        assert run_replay(rig, log, Output(Path(out))).passed
+        assert run_replay(rig, log, RecordOptions(Path(out))).passed
         middle = time.perf_counter()
     dbcs = {bus.channel: cantools.database.load_file(bus.dbc[0]) for bus in rig.buses.values()}
     known = {(channel, m.frame_id): m for channel, dbc in dbcs.items() for m in dbc.messages}

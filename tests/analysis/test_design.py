@@ -8,7 +8,7 @@ from scipy.linalg import circulant
 from hil import analysis
 from hil.analysis import Conditions
 from hil.analysis.design import lqr
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers import build, laws
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from hil import analysis
 from hil.analysis import Conditions, string_stability
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers import build, laws
 
 

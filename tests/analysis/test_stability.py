@@ -12,7 +12,7 @@ import pytest
 from hil import analysis
 from hil.analysis import Conditions, NoLinearModel, string_stability
 from hil.analysis.stability import stability_warning
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil_controllers import Law, build, laws
 
 s = control.tf("s")

@@ -2,8 +2,8 @@ import pytest
 
 from hil.buses import vesc_packets
 from hil.buses.capacity import link_load
-from hil.frame import EXTENDED
-from hil.rig.wiring import Bus
+from hil.core.frame import EXTENDED
+from hil.rig.bus_config import Bus
 
 
 @pytest.mark.parametrize(

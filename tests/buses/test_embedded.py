@@ -10,8 +10,8 @@ import can
 import pytest
 
 from hil.buses.pipes import private_folder
-from hil.errors import HilError
-from hil.frame import ERROR, Frame
+from hil.core.errors import HilError
+from hil.core.frame import ERROR, Frame
 from wires import collect, connect
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

@@ -12,7 +12,7 @@ import pytest
 from can.interfaces.virtual import VirtualBus
 
 from hil.buses import discover, link
-from hil.errors import HilError, HilWarning
+from hil.core.errors import HilError, HilWarning
 from wires import Terminal, connect
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from hil.buses.base import STALE
 from hil.buses.discover import adapters
-from hil.errors import HilError
-from hil.frame import ERROR, EXTENDED, Frame
+from hil.core.errors import HilError
+from hil.core.frame import ERROR, EXTENDED, Frame
 from wires import collect, connect, eventually, has_vcan
 
 pytestmark = pytest.mark.skipif(not has_vcan(), reason="no vcan0 here; scripts/vcan-guest has one")

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 import can
 import pytest
 
-from hil.frame import EXTENDED, REMOTE, Frame
+from hil.core.frame import EXTENDED, REMOTE, Frame
 from wires import collect, connect, eventually, has_vcan, serial_cable
 
 

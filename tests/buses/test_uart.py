@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hil.buses.port import Port
-from hil.frame import EXTENDED, Frame
+from hil.buses.serial_port import SerialPort
+from hil.core.frame import EXTENDED, Frame
 from wires import Terminal, collect, connect, eventually
 
 FRAME = Frame(0.0, "car", 0x123, b"\x01\x02")
@@ -149,7 +149,7 @@ class Uart:
 def test_output_that_lingers_in_a_uart_is_thrown_away(monkeypatch):
     uart, now = Uart(), 0.0
     monkeypatch.setattr(time, "monotonic", lambda: now)
-    port = Port(uart, spoiler=b"!")
+    port = SerialPort(uart, spoiler=b"!")
     for _ in range(50):  # always a tick behind, which is no pile-up
         now += 0.01
         port.write(b"0123456789")

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from hil.buses import vesc
 from hil.buses.vesc_packets import Unpacker, pack
-from hil.errors import HilWarning
-from hil.frame import EXTENDED, Frame
+from hil.core.errors import HilWarning
+from hil.core.frame import EXTENDED, Frame
 from wires import Terminal, collect, connect, eventually, serial_cable
 
 DBC = cantools.database.load_file(Path(__file__).parents[2] / "dbc" / "vesc.dbc")

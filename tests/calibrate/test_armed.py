@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from hil.files.logs import read_log
+from hil.formats.logs import read_log
 
 
 @pytest.mark.slow

@@ -7,9 +7,9 @@ import pytest
 
 from hil import HilError, load_rig, load_run, simulate
 from hil.calibrate.session import from_log, from_sweep
-from hil.drivers.session import Output
-from hil.files.lookup import Map
-from hil.files.maps import read_pedal_map, write_pedal_map
+from hil.formats.lookup import Map
+from hil.formats.maps import read_pedal_map, write_pedal_map
+from hil.runners.common import RecordOptions
 
 TAU, DELAY = 0.3, 0.12
 
@@ -45,7 +45,7 @@ def hidden(tmp_path_factory):
 
 
 def sweep(rig, out, duration, top_speed=14.0):
-    return from_sweep(rig, top_speed, duration, Output(out), sim=True)
+    return from_sweep(rig, top_speed, duration, RecordOptions(out), sim=True)
 
 
 @pytest.fixture(scope="module")
@@ -241,6 +241,8 @@ def test_ten_minutes_fit_a_powertrain_behind_pedals(tmp_path):
 
 @pytest.mark.parametrize(("duration", "passed"), [(60.0, True), (3.0, False)])
 def test_with_no_trace_the_frames_go_only_after_a_good_fit(hidden, tmp_path, duration, passed):
-    result = from_sweep(load_rig(hidden), 8.0, duration, Output(tmp_path, trace=False), sim=True)
+    result = from_sweep(
+        load_rig(hidden), 8.0, duration, RecordOptions(tmp_path, trace=False), sim=True
+    )
     kept = [(tmp_path / name).exists() for name in ("accel_map.csv", "can.log", "trace.csv")]
     assert (result["passed"], kept) == (passed, [passed, not passed, not passed])

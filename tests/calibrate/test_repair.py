@@ -6,7 +6,7 @@ import pytest
 
 from hil import HilError, simulate
 from hil.calibrate.repair import repair
-from hil.files.maps import read_pedal_map, read_pedal_points
+from hil.formats.maps import read_pedal_map, read_pedal_points
 
 
 def test_a_reversal_becomes_its_mean_and_the_rest_stays(hil, tmp_path):

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hil import HilError, HilWarning, load_rig, load_run, simulate
-from hil.terminal import printable
+from hil.core.terminal import printable
 from in_process import cli
 from rigging import SAMPLES
 

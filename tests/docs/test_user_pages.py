@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from hil.cli import COMMANDS
-from hil.record.rows import MODE_NUMBERS
+from hil.core.rows import MODE_NUMBERS
 from hil.rig.load import build_rig
-from hil.signals.wiring import wire
+from hil.signals.bindings import bind
 from in_process import cli
 
 ROOT = Path(__file__).parents[2]
@@ -62,7 +62,7 @@ def test_the_examples_work(page, tmp_path, monkeypatch):
             exec(code, {})
         elif language == "toml":
             rig = build_rig(tomllib.loads(code), page)
-            wire(rig, rig.ego)
+            bind(rig, rig.ego)
         else:
             for line in code.splitlines():
                 follow(line, monkeypatch)

@@ -65,7 +65,7 @@ def test_a_silent_bus_fails_with_a_cause(hil):
 
 @pytest.mark.parametrize("seconds", [0, float("nan"), 1e9])
 def test_a_senseless_time_is_refused(seconds):
-    from hil.errors import HilError
+    from hil.core.errors import HilError
     from hil.listen import capture
 
     with pytest.raises(HilError, match="--listen"):

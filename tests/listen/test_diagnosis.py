@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from hil.frame import ERROR, EXTENDED, Frame
+from hil.core.frame import ERROR, EXTENDED, Frame
 from hil.listen.diagnosis import diagnose
 from hil.plant.emulator import Emulator
 from hil.rig.load import load_rig

@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hil import load_rig, simulate
-from hil.model.batch import run_batch
-from hil.model.course import Course
+from hil.batch.cases import run_batch
+from hil.batch.run import BatchRun
 from hil.record.recorder import Outcome
 
 
@@ -27,7 +27,7 @@ def each(summary, figure):
     [(10, [4.237, -0.845, -1.333, -0.083], 0.306), (100, [4.379, -0.565, -1.079, -0.115], 0.451)],
 )
 def test_ferguson_string(cars, first_gap, others):
-    course = Course([load_rig(f"papers/ferguson_{cars}")])  # its trace would be 3 million rows
+    course = BatchRun([load_rig(f"papers/ferguson_{cars}")])  # its trace would be 3 million rows
     stretch = {}
     while not course.finished:
         course.advance(lambda now: stretch.update({now: course.fleet.gap[0] - 10}))

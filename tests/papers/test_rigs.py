@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hil import load_rig, simulate
-from hil.model.batch import run_batch
+from hil.batch.cases import run_batch
 
 ROOT = Path(__file__).parents[2]
 RIGS = sorted(path.stem for path in (ROOT / "rigs" / "papers").glob("*.toml"))

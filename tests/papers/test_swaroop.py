@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from hil import load_rig, simulate
-from hil.model.batch import run_batch
+from hil.batch.cases import run_batch
 
 BARE = {"sensors.ideal": True, "safety.enabled": False}
 SURFACE = {"q1": 0.8, "q3": 0.5, "q4": 0.4, "lam": 1.0}

@@ -6,7 +6,7 @@ import pytest
 
 import hil as api
 from hil.cli.options import output
-from hil.record.rows import COLUMNS
+from hil.core.rows import COLUMNS
 from hil.record.stream import Stream, parse_address
 from in_process import cli
 

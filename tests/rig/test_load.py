@@ -3,11 +3,11 @@ import tomllib
 import pytest
 
 from hil import HilError, HilWarning, load_rig
-from hil.drivers.check import check_rig
-from hil.rig.advice import advise
+from hil.analysis.advice import advise
 from hil.rig.load import rig_text
 from hil.rig.shipped import shipped_rigs
 from hil.rig.tables import parse_settings
+from hil.runners.check import check_rig
 from rigging import SAMPLES
 
 OTHER = f'extends = "{(SAMPLES / "other.toml").as_posix()}"\n'

@@ -8,11 +8,11 @@ from unittest.mock import MagicMock
 
 import pytest
 
-from hil.drivers.check import check_rig
-from hil.drivers.links import open_links
-from hil.errors import HilWarning
+from hil.core.errors import HilWarning
 from hil.rig.load import load_rig
 from hil.rig.shipped import shipped_rigs
+from hil.runners.check import check_rig
+from hil.runners.links import open_links
 from wires import serial_cable
 
 

@@ -16,7 +16,7 @@ import pytest
 from scipy.signal import lfilter
 
 from hil.bridge.core import Bridge
-from hil.frame import Frame
+from hil.core.frame import Frame
 from hil.plant.emulator import Emulator
 from hil.record.run import load_run
 from hil.rig.load import load_rig
@@ -83,7 +83,7 @@ def drive(ecu, seconds, settings):
     """The ECU drives, and the bridge watches the same frames. Gives the car and both's commands."""
     rig = load_rig("firmware/ecu", {"scenario.followers": 1} | settings)
     emulator = Emulator(rig, external=True)
-    bridge = Bridge(rig, rig.ego, emulator.wiring, in_control=False)
+    bridge = Bridge(rig, rig.ego, emulator.bindings, in_control=False)
     sent, theirs, ours, modes = [], [], [], []
     for tick in range(seconds * 100):
         frames = emulator.tick(tick / 100, sent)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hil import HilError, load_rig, simulate
-from hil.files.logs import read_log
-from hil.frame import ID_MASK
+from hil.core.frame import ID_MASK
+from hil.formats.logs import read_log
 
 KITS = ["pacmod", "new_eagle"]
 

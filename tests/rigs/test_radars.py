@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from hil import load_rig, simulate
-from hil.files.logs import read_log
-from hil.frame import Frame
+from hil.core.frame import Frame
+from hil.formats.logs import read_log
 from hil.rig.shipped import DBCS
+from hil.signals.bindings import bind
 from hil.signals.decode import Decoder
 from hil.signals.tracks import LeadSelector
-from hil.signals.wiring import wire
 
 RADARS = ["ars408", "toyota", "delphi_esr"]
 # An object at 40 m that closes at 2 m/s.
@@ -37,9 +37,9 @@ def database(rig):
 
 def lead_among(rig, payloads, speed=20.0):
     """Range and rate after two scans of these frames, or None for a clear road."""
-    wiring = wire(rig, rig.ego)
-    decoder = Decoder(wiring.inputs.values())
-    selector = LeadSelector(wiring.tracks, decoder)
+    bindings = bind(rig, rig.ego)
+    decoder = Decoder(bindings.inputs.values())
+    selector = LeadSelector(bindings.tracks, decoder)
     decoder.readings["speed"].value, decoder.readings["speed"].updates = speed, 1
     for time, scan in enumerate(payloads):
         opening = [(0x60A, bytes(4))] if rig.radar.cycle else []

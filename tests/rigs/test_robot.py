@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hil as api
-from hil.drivers.check import check_rig
-from hil.errors import HilError
+from hil.core.errors import HilError
 from hil.rig.load import load_rig
+from hil.runners.check import check_rig
 from wires import serial_cable
 
 SHORT = {"scenario.duration": 3, "scenario.followers": 1}

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.frame import Frame
+from hil.core.frame import Frame
 from hil.rig.schema import Safety
 from hil.safety.gate import Gate
 from hil.vehicle.base import Command

@@ -143,11 +143,11 @@ def test_a_shared_state_that_is_no_number_is_not_passed_to_the_neighbours(tmp_pa
 def test_a_press_of_the_brake_between_two_ticks_disengages():
     rigging = Rigging({"sensors.ideal": True})
     rigging.run(0.5)
-    layout = rigging.plant.wiring.inputs["driver_brake"].layout
+    spec = rigging.plant.bindings.inputs["driver_brake"].spec
 
     def tap(frames):
-        (released,) = [frame for frame in frames if frame.id == layout.id]
-        count = (layout.message.decode(released.data)["Counter"] + 7) % 15
+        (released,) = [frame for frame in frames if frame.id == spec.id]
+        count = (spec.message.decode(released.data)["Counter"] + 7) % 15
         return rigging.setting("DRIVER", Brake=1, Counter=count)([released]) + frames
 
     rigging.run(0.01, tap)

@@ -6,13 +6,13 @@ import cantools
 import pytest
 
 from hil import HilError, load_rig, simulate
-from hil.drivers.check import check_rig
-from hil.frame import EXTENDED, Frame
-from hil.rig.wiring import Checksum, Message
+from hil.core.frame import EXTENDED, Frame
+from hil.rig.bus_config import Checksum, Message
+from hil.runners.check import check_rig
+from hil.signals.bindings import bind
 from hil.signals.decode import Decoder
 from hil.signals.encode import Sender
-from hil.signals.layout import Layout
-from hil.signals.wiring import wire
+from hil.signals.message_spec import MessageSpec
 from hil_controllers import laws
 from rigging import SAMPLES, SHIPPED, Rigging
 
@@ -20,9 +20,9 @@ OTHER = cantools.database.load_file(SAMPLES / "other.dbc")
 
 
 @pytest.fixture
-def wiring():
+def bindings():
     rig = load_rig(SAMPLES / "other.toml", {"messages": {"Sonar": {}}})
-    return wire(rig, rig.ego)
+    return bind(rig, rig.ego)
 
 
 def frame(name, time=0.0, **values):
@@ -39,8 +39,8 @@ def wheels(speed, alive, wrong=0):
     return good._replace(data=good.data[:7] + bytes([total]))
 
 
-def test_units_pages_and_long_identifiers(wiring):
-    decoder = Decoder(wiring.inputs.values())
+def test_units_pages_and_long_identifiers(bindings):
+    decoder = Decoder(bindings.inputs.values())
     for each in [
         wheels(90, 1),
         frame("Beacon", Page=1, LeadAx=-0.25),
@@ -55,8 +55,8 @@ def test_units_pages_and_long_identifiers(wiring):
     assert decoder.take([wheels(90, 2)._replace(bus="other")])
 
 
-def test_bad_frames_are_counted_and_leave_the_reading(wiring):
-    decoder = Decoder(wiring.inputs.values())
+def test_bad_frames_are_counted_and_leave_the_reading(bindings):
+    decoder = Decoder(bindings.inputs.values())
     short = wheels(50, 4)
     for each in [wheels(36, 1), wheels(50, 1), wheels(50, 2, wrong=1), wheels(400, 3)]:
         decoder.take([each])
@@ -70,8 +70,8 @@ def test_bad_frames_are_counted_and_leave_the_reading(wiring):
     assert decoder.counts()["Beacon"]["malformed"] == 1
 
 
-def test_a_short_frame_serves_for_the_signals_that_it_holds(wiring):
-    decoder = Decoder(wiring.inputs.values())
+def test_a_short_frame_serves_for_the_signals_that_it_holds(bindings):
+    decoder = Decoder(bindings.inputs.values())
     motor = frame("Motor", Rpm=600, Clamp=7)
     decoder.take([motor._replace(data=motor.data[:4])])
     assert decoder.readings["brake_torque"].value == 7
@@ -79,8 +79,8 @@ def test_a_short_frame_serves_for_the_signals_that_it_holds(wiring):
     assert [decoder.readings[name].updates for name in ("engine_speed", "brake_torque")] == [2, 1]
 
 
-def test_commands_carry_units_constants_counter_and_checksum(wiring):
-    sender = Sender(wiring.sent[0], wiring.outputs)
+def test_commands_carry_units_constants_counter_and_checksum(bindings):
+    sender = Sender(bindings.sent[0], bindings.outputs)
     for count in range(18):
         (sent,) = sender.frames({"throttle": 0.25, "brake_torque": 1e9, "enable": True}, 0.0)
         toyota = (sum((0x18FEF000).to_bytes(4)) + 8 + sum(sent.data[:7])) % 256
@@ -109,8 +109,8 @@ def test_published_frames_are_sent_and_accepted(scheme, id, data_id, crc, counte
     text = f'VERSION ""\nBO_ {id} M: {len(frames[0]) // 2} X\n'
     text += f' SG_ Crc : {crc} (1,0) [0|0] "" X\n SG_ N : {counter} (1,0) [0|0] "" X\n'
     rules = Message(counter="N", checksum=Checksum(signal="Crc", scheme=scheme, data_id=data_id))
-    layout = Layout("bus", cantools.database.load_string(text).messages[0], rules)
-    sender, receiver = Sender(layout, []), Decoder([]).receiver(layout)
+    spec = MessageSpec("bus", cantools.database.load_string(text).messages[0], rules)
+    sender, receiver = Sender(spec, []), Decoder([]).receiver(spec)
     assert [sender.frames({}, 0.0)[0].data.hex().upper() for _ in frames] == frames
     for each in frames:
         receiver.take(bytes.fromhex(each), 0.0)
@@ -119,7 +119,7 @@ def test_published_frames_are_sent_and_accepted(scheme, id, data_id, crc, counte
 
 def test_garbage_never_ends_the_loop():
     rigging, dice = Rigging(rig=SAMPLES / "other.toml"), random.Random(1)
-    ids = [layout.id for layout in rigging.plant.wiring.received]
+    ids = [spec.id for spec in rigging.plant.bindings.received]
 
     def garbage(_):
         return [
@@ -160,7 +160,7 @@ def test_one_car_fits_a_serial_adapter(law):
 def test_the_rig_may_say_which_codes_mean_no_value():
     binding = {"signal": "Motor.Rpm", "unavailable": [8]}
     rig = load_rig(SAMPLES / "other.toml", {"inputs.engine_speed": binding})
-    decoder = Decoder(wire(rig, rig.ego).inputs.values())
+    decoder = Decoder(bind(rig, rig.ego).inputs.values())
     decoder.take([frame("Motor", Rpm=rpm, Clamp=0) for rpm in (2, 1)])  # raw 16 and 8
     assert decoder.readings["engine_speed"].value == pytest.approx(2 / 60 * 6.283185)
 
@@ -175,7 +175,7 @@ def test_a_pedal_in_whole_per_cent_with_no_unit_is_refused(tmp_path):
         overrides = {f"outputs.{name}": output | unit for name, output in outputs.items()}
         overrides["bus.chassis.dbc"] = [str(SAMPLES / "other.dbc"), str(tmp_path / "pedals.dbc")]
         rig = load_rig(SAMPLES / "other.toml", overrides | {"outputs.brake_torque": False})
-        return wire(rig, rig.ego)
+        return bind(rig, rig.ego)
 
     assert bind(unit="%").actuators == ("throttle", "brake")
     with pytest.raises(HilError, match=r"PEDALS\.Go moves in steps of 1"):
@@ -192,7 +192,7 @@ def test_the_counter_of_a_multiplexed_message(counter, repeated):
     text += ' SG_ Alive : 2|2@1+ (1,0) [0|3] "" X\n'
     text += "".join(f' SG_ V{n} m{n} : 8|8@1+ (1,0) [0|0] "" X\n' for n in range(4))
     (message,) = cantools.database.load_string(text).messages
-    receiver = Decoder([]).receiver(Layout("can0", message, Message(counter="Alive")))
+    receiver = Decoder([]).receiver(MessageSpec("can0", message, Message(counter="Alive")))
     for n in range(32):
         receiver.take(bytes([n % 4 | counter(n) << 2, 0]), n / 100)
     assert (receiver.repeated, receiver.malformed) == (repeated, 0)

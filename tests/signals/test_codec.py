@@ -5,7 +5,7 @@ import random
 import cantools
 import pytest
 
-from hil.files.dbc import load_dbc
+from hil.formats.dbc import load_dbc
 from hil.rig.shipped import DBCS
 from hil.signals.codec import Codec
 from rigging import SAMPLES, SHIPPED

@@ -4,8 +4,8 @@ import pytest
 
 from hil import load_rig
 from hil.bridge.view import View
-from hil.frame import Frame
-from hil.signals.wiring import wire
+from hil.core.frame import Frame
+from hil.signals.bindings import bind
 
 SLOT = """BO_ {id} TRACK_{n}: 8 X
  SG_ Far : 0|16@1+ (0.01,0) [0|300] "m" X
@@ -40,19 +40,19 @@ class Radar:
             "controller.law": "aicc",
         }
         rig = load_rig("default", overrides)
-        wiring = wire(rig, rig.ego)
-        self.view, self.layouts, self.now = View(rig.ego, wiring, 0.05), wiring.tracks.layouts, 0.0
+        bindings = bind(rig, rig.ego)
+        self.view, self.specs, self.now = View(rig.ego, bindings, 0.05), bindings.tracks.specs, 0.0
 
     def scan(self, *tracks, silent=(), **values):
         """Each track is (range, side) or None. Returns the lead's range, if there is one."""
         self.now += 0.05
-        for n, layout in enumerate(self.layouts):
+        for n, spec in enumerate(self.specs):
             far, side = track = (n < len(tracks) and tracks[n]) or (0, 0)
-            data = layout.message.encode(
+            data = spec.message.encode(
                 {"Far": far, "Rate": 0, "Side": side, "Ok": track != (0, 0)} | values, strict=False
             )
             if n not in silent:
-                self.view.decoder.take([Frame(self.now, "can0", layout.id, data)])
+                self.view.decoder.take([Frame(self.now, "can0", spec.id, data)])
         self.view.update(self.now, 0.0)
         return round(self.view.range, 2) if self.view.target else None
 

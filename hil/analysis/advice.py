@@ -1,0 +1,60 @@
+"""Warnings for a rig that will run, but probably not as its author hopes."""
+
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+
+from hil.analysis.rigs import stability_warnings
+from hil.core.errors import naming, warn
+from hil.rig.schema import Rig
+from hil_controllers.steady import sends_headway
+
+_SAME_GAP = 0.01  # m
+
+
+def advise(rig: Rig, *variants: Rig) -> None:
+    """With `variants` of the rig, say only what holds for them all."""
+    others = [set(_doubts(variant)) for variant in variants]
+    for doubt in _doubts(rig):
+        if all(doubt in doubts for doubts in others):
+            warn(f"{rig.source}: {doubt}")
+
+
+def _doubts(rig: Rig) -> Iterator[str]:
+    too_fast = rig.safety.enabled and rig.scenario.speed > rig.controller.set_speed
+    if too_fast and "speed" in rig.tables.get("scenario", {}):
+        yield "scenario.speed is above controller.set_speed, so followers drop back"
+    if rig.faults:
+        yield from _late_faults(rig)
+    yield from islice(_clashes(rig), 1)
+    yield from stability_warnings(rig)
+
+
+def _clashes(rig: Rig) -> Iterator[str]:
+    """Laws that take their neighbours to keep gaps like their own, where those do not."""
+    cars, speed = rig.platoon, rig.scenario.speed or rig.controller.set_speed
+    if not rig.cars:
+        return
+    unsent = [0.0 if sends_headway(c.law, c.index) else c.law.extra_gap(speed) for c in cars]
+    any_unsent = any(unsent)
+    for car, behind in zip_longest(cars, cars[1:]):
+        who, own = f"follower {car.index}'s law", unsent[car.index - 1]
+        first = min(car.law.listens_to(car.index), default=car.index)
+        for n in range(first, car.index - 1) if any_unsent else ():
+            if abs(unsent[n] - own) > _SAME_GAP:
+                yield f"{who} takes follower {n + 1} to keep the same headway, so gaps will be off"
+        hears_behind = behind and "rear_range" in car.law.needs(car.index)
+        if hears_behind and abs(behind.desired_gap(speed) - car.desired_gap(speed)) > _SAME_GAP:
+            yield f"{who} takes the car behind to keep the same gap, so gaps will be off"
+
+
+def _late_faults(rig: Rig) -> Iterator[str]:
+    from hil.plant.lead import make_profile
+
+    with naming(rig.source):
+        end = rig.scenario.duration or make_profile(rig.scenario, rig.leader).duration
+    for n, fault in enumerate(rig.faults):
+        if fault.start >= end:
+            yield (
+                f"faults.{n} never strikes: it starts at {fault.start:g} s, and "
+                f"the scenario ends at {end:g} s"
+            )

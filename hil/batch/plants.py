@@ -1,0 +1,105 @@
+"""Cars of one kind as arrays: the bridge's actuation, the delay, and the dynamics."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from hil.batch.arrays import Array, members, shape_of, stack
+from hil.core.errors import HilError
+from hil.rig.schema import Car
+from hil.rig.vehicle import Vehicle
+from hil.vehicle.base import Command, Feedback
+from hil.vehicle.kinds import make_actuation, make_dynamics
+from hil_controllers.ops import Number
+
+
+def plant_shape(car: Car) -> Hashable:
+    """Equal for cars that can share a `Plant`."""
+    return _shape(car.vehicle), _shape(car.plant)
+
+
+def _shape(vehicle: Vehicle) -> Hashable:
+    # The brake tracker has one memory for all its cars, and a table engine one travel.
+    return shape_of(vehicle, ("delay", "max_throttle") if vehicle.kind == "powertrain" else ())
+
+
+class Plant:
+    def __init__(
+        self,
+        everyone: Sequence[Car],
+        places: list[int],
+        dt: float,
+        start: tuple[Array, Array, Array],
+    ) -> None:
+        """`start` is everyone's position, speed and slope."""
+        own = self.members = members(places)
+        position, speed, slope = (values[own] for values in start)
+        vehicle = stack([everyone[place].vehicle for place in places])
+        plant = self._plant = stack([everyone[place].plant for place in places])
+        self._dt = dt
+        self.dynamics = make_dynamics(plant, speed, slope)
+        self.dynamics.position = position
+        self.actuation = make_actuation(vehicle, dt)
+        self.actuators = self.actuation.outputs[0]
+        self._reports = vehicle.kind == plant.kind == "powertrain"
+        self._own = make_actuation(plant, dt)  # a car's own acceleration controller
+        self._obeys = self.actuators in self._own.outputs
+        if not self._obeys and self.actuators != ("accel",):
+            raise HilError(
+                f"plant.kind: a '{plant.kind}' plant cannot obey {' and '.join(self.actuators)}; "
+                "match it to vehicle.kind"
+            )
+        # A powertrain is told an angle, and its travel may not be the one believed.
+        self._throttle_scale = self.actuation.throttle_travel / self._own.throttle_travel
+        self._rescales = self._reports and bool(np.any(self._throttle_scale != 1))
+        self.command = Command()
+        self._delay: _Delay | None = None
+        if np.any(plant.delay):
+            steady = self._own.command(0.0 * speed, self.dynamics.feedback(slope))
+            self._delay = _Delay(plant, dt, steady, self._own.outputs[0], len(places))
+
+    def actuate(self, accel: Array, speed: Array, slope: Number) -> None:
+        """`speed` is as measured."""
+        feedback = self.dynamics.feedback(slope) if self._reports else Feedback(slope=slope)
+        feedback.speed = speed
+        self.command = self.actuation.command(accel, feedback)
+
+    def advance(self, now: float, slope: Number) -> None:
+        command = self.command
+        if not self._obeys:
+            command = self._own.command(command.accel, self.dynamics.feedback(slope))
+        elif "brake" in self.actuators:
+            command.brake_torque = command.brake * self._plant.max_brake_torque
+        elif self._rescales:
+            command.throttle = command.throttle * self._throttle_scale
+        if self._delay:
+            command = self._delay.step(command, now)
+        self.dynamics.step(command, self._dt, slope)
+
+
+class _Delay:
+    """Each car's commands, late by its own whole number of ticks."""
+
+    def __init__(
+        self, plant: Vehicle, dt: float, steady: Command, names: tuple[str, ...], size: int
+    ) -> None:
+        self._plant, self._dt = plant, dt
+        self._length = round(float(np.max(plant.delay + plant.delay_amplitude)) / dt) + 1
+        self._rings = {name: np.full((self._length, size), getattr(steady, name)) for name in names}
+        self._cars = np.arange(size)
+        self._varies = bool(np.any(plant.delay_amplitude))
+        self._late = np.rint(plant.delay / dt).astype(int)
+        self._tick = 0
+
+    def step(self, command: Command, now: float) -> Command:
+        plant, late = self._plant, self._late
+        if self._varies:
+            swing = np.sin(2 * math.pi * now / plant.delay_period + plant.delay_phase)
+            late = np.rint((plant.delay + plant.delay_amplitude * swing) / self._dt).astype(int)
+        delayed, then = Command(True), (self._tick - late) % self._length
+        for name, ring in self._rings.items():
+            ring[self._tick % self._length] = getattr(command, name)
+            setattr(delayed, name, ring[then, self._cars])
+        self._tick += 1
+        return delayed

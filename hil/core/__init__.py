@@ -1,0 +1,1 @@
+"""What every part uses: frames, modes, fault codes, units and errors."""

@@ -1,0 +1,264 @@
+"""One line of each text log format.
+
+python-can's readers stop at the first damaged line, and take a cut payload for a short one. These
+return None for a line that is no frame, and raise ValueError or LookupError for a damaged one.
+"""
+
+import re
+from base64 import b64decode
+from collections.abc import Sequence
+
+from hil.core.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE, Frame
+
+
+class Format:
+    name: str
+
+    def parse(self, line: str) -> Frame | None:
+        raise NotImplementedError
+
+    def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
+        """Whether a last line that parses, but has no line end, is complete."""
+        return True
+
+
+def _identifier(text: str, extended: bool, base: int = 16) -> int:
+    number = int(text, base)
+    if not 0 <= number <= (ID_MASK if extended else 0x7FF):
+        raise ValueError(text)
+    return number | EXTENDED if extended else number
+
+
+def _time(text: str) -> float:
+    time = float(text.replace(",", "."))
+    if not -1e18 < time < 1e18:
+        raise ValueError(text)
+    return time
+
+
+def _payload(cells: Sequence[str], length: int, base: int = 16) -> bytes:
+    if length not in FD_LENGTHS or len(cells) < length:
+        raise ValueError(length)
+    return bytes([int(cell, base) for cell in cells[:length]])
+
+
+def _hex_payload(cells: Sequence[str], length: int) -> bytes:
+    data = bytes.fromhex(" ".join(cells[:length]))
+    if len(data) != length or length not in FD_LENGTHS:
+        raise ValueError(length)
+    return data
+
+
+class Candump(Format):
+    """What `candump -L` writes, and what `candump -ta` shows."""
+
+    name = "candump"
+    START = re.compile(r"^[ \t]*\(-?\d+[.,]\d+\)[ \t]+\S+[ \t]+.*(#|\[\d+\])", re.MULTILINE)
+    _plain = re.compile(
+        r"\((\d{1,18}\.\d+)\) (\S+) ([0-7][0-9A-F]{2})#([0-9A-F]{0,16})(?: [RT])?"
+    ).fullmatch
+    _any = re.compile(
+        r"\((\S+)\)\s+(\S+)\s+(?:[RT]X [-B] [-E]\s+)?([0-9A-F]{3}|[0-9A-F]{8})"
+        r"(?:#(?:(R)[0-8]?|(#[0-9A-F])?([0-9A-F.]*))(?:_[9A-F])?(?:\s+[RT])?|\s+\[(\d\d?)\](.*))",
+        re.IGNORECASE,
+    ).fullmatch
+
+    def parse(self, line: str) -> Frame | None:
+        if found := self._plain(line):
+            time, bus, name, digits = found.groups()
+            fields = (float(time), bus, int(name, 16), bytes.fromhex(digits), False)
+            return tuple.__new__(Frame, fields)  # skips a Python-level call on replay's hot path
+        line = line.strip()
+        if not line or line[0] == "#":
+            return None
+        if not (found := self._any(line)):
+            raise ValueError(line)
+        time, bus, name, remote, fd, digits, length, shown = found.groups()
+        is_error = int(name, 16) & ~ID_MASK == ERROR
+        number = int(name, 16) if is_error else _identifier(name, len(name) == 8)
+        if remote or (shown and "remote request" in shown):
+            return Frame(_time(time), bus, number | REMOTE, b"")
+        if length:
+            data, fd = _hex_payload(shown.split(), int(length)), len(length) == 2
+        else:
+            data = bytes.fromhex(digits.replace(".", ""))
+        if len(data) > (64 if fd else 8):
+            raise ValueError(line)
+        return Frame(_time(time), bus, number, data, bool(fd))
+
+    def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
+        # The line states no length, so a cut between two bytes leaves a well-formed frame.
+        if "#" not in line or line[-1] in "RT \t" or len(frame.data) == (64 if frame.fd else 8):
+            return True
+        marker = line[line.index(")") : line.index("#") + 1]
+        lengths = {len(other.partition(marker)[2]) for other in earlier if marker in other}
+        return lengths == {len(line.partition(marker)[2])}
+
+
+class Asc(Format):
+    """Vector's text log."""
+
+    name = "ASC"
+    START = re.compile(
+        r"^[ \t]*(base +(hex|dec)|begin triggerblock|\d+\.\d+ +(\d+ +\w+\s+[RT]x\s|CANFD ))",
+        re.MULTILINE | re.IGNORECASE,
+    )
+    _HEADINGS = ("date", "base", "internal", "no", "begin", "end", "//", "measurement")
+
+    def __init__(self) -> None:
+        self._base = 16
+        self._relative = False  # each time counts from the event before
+        self._now = 0.0
+
+    def parse(self, line: str) -> Frame | None:
+        cells = line.lower().split()
+        if not cells or cells[0].startswith(self._HEADINGS):
+            if cells[:1] == ["base"]:
+                self._base = {"hex": 16, "dec": 10}[cells[1]]
+                self._relative = "relative" in cells
+            return None
+        self._now = _time(cells[0]) + (self._now if self._relative else 0.0)
+        if cells[1] == "canfd":
+            return self._fd(cells[2:])
+        if not cells[1].isdigit() or cells[2].endswith(":"):  # statistics, status, LIN, …
+            return None
+        bus = cells[1]
+        if cells[2] == "errorframe":
+            return Frame(self._now, bus, ERROR, b"")
+        if cells[2] in ("overloadframe", "can") or cells[3] == "txrq":
+            return None
+        if cells[3] not in ("rx", "tx") or cells[4] not in ("d", "r"):
+            raise ValueError(line)
+        try:
+            number = self._id(cells[2])
+        except ValueError:  # logged by name, with the number at the end
+            number = self._id(cells[cells.index("id", 5) + 2], 10)
+        if cells[4] == "r":
+            return Frame(self._now, bus, number | REMOTE, b"")
+        length = min(8, FD_LENGTHS[int(cells[5], self._base)])
+        return Frame(self._now, bus, number, self._data(cells[6:], length))
+
+    def _fd(self, cells: list[str]) -> Frame | None:
+        bus, direction, name, *rest = cells
+        if name == "errorframe":
+            return Frame(self._now, bus, ERROR, b"")
+        if direction == "txrq":
+            return None
+        if not rest[0].isdigit():  # the message's name
+            del rest[0]
+        length = int(rest[3])
+        data = self._data(rest[4:], length)
+        # This kind of line also holds classic and remote frames, told apart by its flags.
+        flags = int(rest[6 + length], 16) if len(rest) > 6 + length else 0x1000
+        number = self._id(name) | (REMOTE if flags & 0x10 else 0)
+        return Frame(self._now, bus, number, data, bool(flags & 0x1000) or length > 8)
+
+    def _id(self, text: str, base: int | None = None) -> int:
+        return _identifier(text.removesuffix("x"), text.endswith("x"), base or self._base)
+
+    def _data(self, cells: list[str], length: int) -> bytes:
+        return _hex_payload(cells, length) if self._base == 16 else _payload(cells, length, 10)
+
+    def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
+        if "canfd" in line.lower():
+            return len(line.split()) > len(frame.data) + 14
+        # A decimal byte or identifier may have lost digits.
+        return not line[-1].isdigit() or (self._base == 16 and "ID" not in line)
+
+
+class Trc(Format):
+    """PEAK's text log. The letters are those of its `$COLUMNS` line."""
+
+    name = "TRC"
+    START = re.compile(r"^;(\$FILEVERSION|.*Time Offset)", re.MULTILINE | re.IGNORECASE)
+
+    def __init__(self) -> None:
+        self._columns = "NOIlD"
+
+    def parse(self, line: str) -> Frame | None:
+        cells = line.split()
+        if not cells or cells[0][0] == ";":
+            key, _, value = line.strip().partition("=")
+            if key.upper() == ";$FILEVERSION":
+                versions = {"1.0": "NOIlD", "1.1": "NOTIlD", "1.2": "NOBTIlD", "1.3": "NOBTIRlD"}
+                self._columns = versions.get(value, "NOTIdlD")
+            elif key.upper() == ";$COLUMNS":
+                self._columns = value.replace(",", "")
+            return None
+        row = dict(zip(self._columns, cells, strict=False))
+        time, bus, kind = _time(row["O"]) / 1000, row.get("B", "1"), row.get("T", "DT").upper()
+        if kind in ("ER", "ERROR"):
+            return Frame(time, bus, ERROR, b"")
+        if kind in ("ST", "EC", "EV", "WARNG") or row["I"] == "FFFFFFFF":
+            return None
+        fd = kind in ("FD", "FB", "FE", "BI")
+        if not fd and kind not in ("DT", "RR", "RX", "TX"):
+            raise ValueError(line)
+        number = _identifier(row["I"], len(row["I"]) > 4)
+        length = int(row["l"]) if "l" in row else min(FD_LENGTHS[int(row["L"])], 64 if fd else 8)
+        if kind == "RR" or row.get("D") == "RTR":
+            return Frame(time, bus, number | REMOTE, b"")
+        return Frame(time, bus, number, _hex_payload(cells[len(self._columns) - 1 :], length), fd)
+
+
+class _Csv(Format):
+    """A table whose header names its columns. It may have been through a spreadsheet."""
+
+    START: re.Pattern[str]
+
+    def __init__(self) -> None:
+        self._names: list[str] = []
+        self._delimiter = ","
+
+    def parse(self, line: str) -> Frame | None:
+        if header := self.START.match(line):
+            self._delimiter = header[1]
+            self._names = self._cells(line.replace(" ", "").lower())
+            return None
+        cells = self._cells(line)
+        if not self._names or not any(cells):
+            return None
+        return self._frame(dict(zip(self._names, cells, strict=False)), cells)
+
+    def _cells(self, line: str) -> list[str]:
+        return [cell.strip('" \t\xa0') for cell in line.split(self._delimiter)]
+
+    def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
+        raise NotImplementedError
+
+
+_TRUTH = {"true": True, "false": False, "1": True, "0": False}
+
+
+class SavvyCsv(_Csv):
+    name = "SavvyCAN CSV"
+    START = re.compile(r'^[" ]*time ?stamp[" ]*([,;\t|])[" ]*id\b.*\blen\b', re.M | re.I)
+
+    def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
+        number = _identifier(row["id"], _TRUTH[row["extended"].lower()])
+        data = _payload(cells[self._names.index("len") + 1 :], int(row["len"]))
+        time = _time(str(int(row["timestamp"]))) / 1e6
+        return Frame(time, row.get("bus", "0"), number, data, len(data) > 8)
+
+    def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
+        cells = self._cells(line)
+        return len(cells[-1]) == 2 or len(cells) > self._names.index("len") + 1 + len(frame.data)
+
+
+class PythonCanCsv(_Csv):
+    name = "python-can CSV"
+    START = re.compile(r'^[" ]*timestamp[" ]*([,;\t|])[" ]*arbitration_id\b', re.M | re.I)
+
+    def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
+        time, data = _time(row["timestamp"]), b64decode(row["data"], validate=True)
+        if _TRUTH[row["error"]]:
+            return Frame(time, "0", ERROR | int(row["arbitration_id"], 16) & ID_MASK, data)
+        number = _identifier(row["arbitration_id"], _TRUTH[row["extended"]])
+        if _TRUTH[row["remote"]]:
+            return Frame(time, "0", number | REMOTE, b"")
+        if len(data) != int(row["dlc"]) or len(data) > 64:
+            raise ValueError(data)
+        return Frame(time, "0", number, data, len(data) > 8)
+
+
+FORMATS = (Candump, SavvyCsv, PythonCanCsv, Trc, Asc)

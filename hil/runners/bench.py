@@ -1,0 +1,132 @@
+"""Plant and bridge together in real time: the bridge in this process, the plant in its child."""
+
+import os
+import pickle
+import secrets
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from contextlib import ExitStack, suppress
+
+from hil.bridge.core import Bridge
+from hil.core.errors import HilError, naming
+from hil.plant.emulator import Emulator
+from hil.record.pipe import Batcher, RecordPipe
+from hil.record.run import Run
+from hil.rig.load import build_rig
+from hil.rig.schema import Rig
+from hil.runners.common import RecordOptions, make_plan, require_safety
+from hil.runners.keys import has_keyboard
+from hil.runners.links import is_embedded, open_links
+from hil.runners.pacer import clock
+from hil.runners.plant import plant_loop
+from hil.runners.realtime import BridgeLoop
+from hil.runners.recording import recording
+from hil.runners.subprocesses import Ending, ignore_signals, spawn
+
+_HEAD_START = 0.05  # s for the plant to hear when the run begins
+_AFTER_A_KILL = 1.0  # s that the plant runs on, to show its watchdog at work
+
+
+def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool = False) -> Run:
+    """`embedded` puts embedded buses in place of the rig's own."""
+    # A rig that names an embedded channel means others to listen in on it.
+    named = any("channel" in bus.model_fields_set for bus in rig.buses.values())
+    private = secrets.token_hex(6) if embedded or (is_embedded(rig) and not named) else None
+    with ExitStack() as stack:
+        with naming(rig.source):
+            require_safety(rig, "bench")
+            if not (arm or embedded or is_embedded(rig)):
+                raise HilError(
+                    "bus: a bench transmits on the rig's buses; add --arm to allow that, "
+                    "or --embedded to use virtual ones"
+                )
+            emulator = Emulator(rig, external=True)  # here only to refuse a bad rig
+            bridge = Bridge(rig, rig.ego, emulator.bindings)
+            links = stack.enter_context(
+                open_links(rig, bridge.bindings, transmit=True, private=private)
+            )
+            loop = BridgeLoop(rig, bridge, links, armed=True)
+            loop.plant_ends_too = True
+            reading, writing = os.pipe()
+            with open(reading, "rb"), open(writing, "wb"):
+                plant = stack.enter_context(spawn(__name__, [writing]))
+                _tell(plant, (rig.tables, rig.source, private, writing))
+                assert plant.stdout
+                refusal = plant.stdout.readline().decode().strip()
+                if refusal != "ready":
+                    raise HilError(f"the plant did not start: {refusal or 'its error is above'}")
+                keys = output.live and has_keyboard()
+                states = emulator.state_names() | {rig.ego.index: bridge.state_names}
+                plan = make_plan(rig, "bench", output, emulator.duration, states, keys)
+                record = stack.enter_context(recording(plan, "bridge", reading))
+        stack.callback(_tell, plant, None)  # before we wait for the recorder, which waits for it
+
+        def start() -> float:
+            # The wall clock is the one that every system shares between processes.
+            epoch, wall = clock() + _HEAD_START + rig.dt, time.time() + _HEAD_START + rig.dt
+            # Half a period early, so that each side's frames are there for the other's tick.
+            _tell(plant, wall - rig.dt / 2)
+            return epoch
+
+        outcome = loop.run(record.ticks, emulator.duration, keys, start)
+        _tell(plant, None)
+        return record.finish(outcome)
+
+
+def _tell(plant: "subprocess.Popen[bytes]", message: object) -> None:
+    assert plant.stdin
+    with suppress(BrokenPipeError):  # it has ended; the recorder reports that
+        data = memoryview(pickle.dumps(message))
+        while data:
+            data = data[os.write(plant.stdin.fileno(), data) :]
+
+
+def main() -> None:
+    """The plant's process."""
+    ignore_signals()
+    warnings.simplefilter("ignore")  # the parent has given them
+    orders, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # a law that prints must not fill a pipe that nobody reads
+    tables, source, private, fd = pickle.load(orders)
+    ending = Ending()
+
+    def watch_parent() -> None:
+        try:
+            pickle.load(orders)
+        except EOFError:
+            time.sleep(_AFTER_A_KILL)
+        ending.reason = "the bridge"
+
+    def start() -> float:
+        with suppress(BrokenPipeError):  # the parent has given up, as the next read shows
+            print("ready", file=answers, flush=True)
+        try:
+            wall: float | None = pickle.load(orders)
+        except EOFError:
+            wall = None
+        if wall is None:
+            os._exit(0)
+        threading.Thread(target=watch_parent, daemon=True).start()
+        return wall - time.time() + clock()
+
+    try:
+        rig = build_rig(tables, source)
+        emulator = Emulator(rig, external=True)
+        pipe = RecordPipe(fd)
+        ticks = Batcher(pipe, rig.dt)
+        with open_links(
+            rig, emulator.bindings, transmit=True, as_plant=True, private=private
+        ) as links:
+            outcome = plant_loop(rig, emulator, links, ticks, ending, start, alone=False)
+            ticks.flush()
+            pipe.put(outcome, wait=True)
+            while not ending.reason:  # keep our end of the bus until the bridge has parted
+                for link in links.values():
+                    link.receive(0.0)
+                time.sleep(0.01)
+    except HilError as error:
+        print(" ".join(str(error).split()), file=answers, flush=True)
+    os._exit(0)  # `watch_parent` may still hold standard input

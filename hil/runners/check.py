@@ -1,0 +1,62 @@
+"""Builds all that a run would, opens nothing, and says what was bound."""
+
+from typing import Any
+
+from hil.bridge.core import Bridge
+from hil.buses.capacity import Traffic, uart_load
+from hil.buses.link import check_interface
+from hil.core.errors import naming, warn
+from hil.plant.emulator import Emulator
+from hil.record.verdict import check_expect
+from hil.rig.schema import Rig
+from hil.signals.bindings import trigger_of
+from hil.signals.message_spec import MessageSpec
+
+
+def check_rig(rig: Rig) -> dict[str, Any]:
+    with naming(rig.source):
+        for name, bus in rig.buses.items():
+            check_interface(name, bus.interface, bus.fd)
+        emulator = Emulator(rig, external=True)
+        bindings = emulator.bindings
+        bridge = Bridge(rig, rig.ego, bindings)
+        trigger_of(rig, bindings)
+        check_expect(rig.expect, len(rig.platoon))
+    buses = {name: bound.spec.bus for name, bound in bindings.inputs.items()}
+    radar_bus = bindings.tracks.specs[0].bus if bindings.tracks else None
+    rates = dict.fromkeys(rig.buses, 0.0)
+    for name, bus in rig.buses.items():
+        for way, periods in (("receives", emulator.periods()), ("sends", bridge.periods())):
+            traffic = _traffic(name, periods, rig.dt)
+            rates[name] += sum(traffic.values())
+            load = uart_load(bus, traffic)
+            if load and load.share > 1:
+                warn(
+                    f"{rig.source}: bus.{name}: what the bridge {way} needs {load.share:.0%} of "
+                    f"{load.limit}; unless the port is native USB, raise that, or lower the rates"
+                )
+    return {
+        "format": 1,
+        "passed": True,
+        "rig": rig.source,
+        "law": rig.ego.controller.law,
+        "rate_hz": rig.loop.rate_hz,
+        "inputs": [
+            {"name": n, "bus": buses.get(n, radar_bus), "signal": r.label, "timeout": r.timeout}
+            for n, r in bridge.view.readings.items()
+        ],
+        "outputs": [
+            {"name": p.name, "bus": p.spec.bus, "signal": p.label} for p in bindings.outputs
+        ],
+        "frames_per_second": rates,
+    }
+
+
+def _traffic(bus: str, periods: list[tuple[MessageSpec, float]], dt: float) -> Traffic:
+    rules = {spec.rules.send for spec, _ in periods if spec.bus == bus}
+    return {
+        (spec.id, spec.message.length): 1 / max(period, dt)
+        for spec, period in periods
+        # Of two commands that take turns, only one goes out on a tick.
+        if spec.bus == bus and not (spec.rules.send == "braking" and "not_braking" in rules)
+    }

@@ -1,0 +1,110 @@
+"""What every driver does before and after its loop."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hil.bridge.core import Bridge
+from hil.core.errors import HilError
+from hil.record.folder import new_folder
+from hil.record.recorder import Outcome, RecordPlan
+from hil.record.verdict import check_expect
+from hil.rig.load import rig_text
+from hil.rig.scenario import Expect
+from hil.rig.schema import Rig
+from hil.runners.subprocesses import Ending
+from hil.signals.decode import Decoder
+
+
+@dataclass(frozen=True)
+class RecordOptions:
+    """Where a run's record goes."""
+
+    folder: Path | None = None  # None: a new one under runs/
+    keep: bool = True  # False: no folder at all
+    trace: bool = True
+    live: bool = False
+    stream: tuple[str, int] | None = None
+
+
+def make_plan(
+    rig: Rig,
+    command: str,
+    output: RecordOptions,
+    duration: float | None,
+    states: Mapping[int, tuple[str, ...]],
+    keys: bool = False,
+) -> RecordPlan:
+    """Claims the run's folder, so call it once nothing else can refuse the run."""
+    check_expect(rig.expect, len(states))
+    folder = new_folder(output.folder, rig.source, rig_text(rig)) if output.keep else None
+    title = f"hil {command} {rig.source}: {rig.controller.law} at {rig.loop.rate_hz:g} Hz"
+    return RecordPlan(
+        command,
+        title,
+        folder,
+        output.trace,
+        rig.expect,
+        rig.dt,
+        duration,
+        log_channels(rig),
+        dict(sorted(states.items())),
+        output.live,
+        keys,
+        output.stream,
+    )
+
+
+def log_channels(rig: Rig) -> dict[str, str]:
+    """Each bus's name in a log: its channel, where that can pass for a network interface."""
+    channels = [str(bus.channel) for bus in rig.buses.values()]
+    return {
+        name: channel
+        if re.fullmatch(r"[A-Za-z][\w.-]{0,14}", channel) and channels.count(channel) == 1
+        else re.sub(r"\W", "_", name)
+        for name, channel in zip(rig.buses, channels, strict=True)
+    }
+
+
+def require_safety(rig: Rig, command: str) -> None:
+    if not all(car.safety.enabled for car in rig.platoon):
+        raise HilError(
+            f"safety.enabled: false is for `hil sim` only; remove it to use `hil {command}`"
+        )
+
+
+def tick_count(rig: Rig, duration: float) -> int:
+    return max(round(duration * rig.loop.rate_hz), 1)
+
+
+def tick_time(rig: Rig, tick: int) -> float:
+    """To the microsecond, as logs keep time, so that a replay sees the very same ages."""
+    return round(tick / rig.loop.rate_hz, 6)
+
+
+def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
+    outcome = Outcome()
+    for bridge in bridges:
+        who, supervisor = f"follower {bridge.car.index}", bridge.supervisor
+        outcome.faults += [f"{who} latched a fault: {fault}" for fault in supervisor.faults]
+        outcome.warnings += [f"{who}: {caution}" for caution in bridge.cautions()]
+        if supervisor.waiting_for:
+            outcome.failures.append(
+                f"{who} never engaged: {supervisor.waiting_for}; `hil check --listen` shows why"
+            )
+    return outcome
+
+
+def bus_health(decoder: Decoder, links: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    counts = {name: link.counts for name, link in (links or {}).items()}
+    return {"messages": decoder.counts(), "buses": counts}
+
+
+def note_early_end(outcome: Outcome, ending: Ending, rig: Rig, duration: float | None) -> None:
+    """Expectations are of the whole run, so a part of one cannot meet them."""
+    if ending.reason:
+        outcome.details["interrupted"] = ending.reason
+        if duration and rig.expect != Expect():
+            outcome.failures.append(f"ended early by {ending.reason}, so [expect] is not shown")

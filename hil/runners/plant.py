@@ -1,0 +1,133 @@
+"""The plant emulator on the wall clock, for a bridge or an ECU at the other end of a bus."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
+
+from hil.buses.base import Link
+from hil.core.errors import naming
+from hil.plant.emulator import Emulator
+from hil.record.pipe import Batcher
+from hil.record.recorder import Outcome
+from hil.record.run import Run
+from hil.rig.scenario import Expect
+from hil.rig.schema import Rig
+from hil.runners.common import (
+    RecordOptions,
+    bus_health,
+    make_plan,
+    note_early_end,
+    outcome_of,
+    require_safety,
+    tick_count,
+    tick_time,
+)
+from hil.runners.links import discard_backlog, open_links, send
+from hil.runners.pacer import Pacer, clock
+from hil.runners.priority import collect_young_garbage, real_time
+from hil.runners.recording import recording
+from hil.runners.subprocesses import Ending, catching_signals
+
+_FURTHEST_BEHIND = 2.0  # s
+
+
+def plant_loop(
+    rig: Rig,
+    emulator: Emulator,
+    links: Mapping[str, Link],
+    ticks: Batcher,
+    ending: Ending,
+    start: Callable[[], float],
+    alone: bool,
+) -> Outcome:
+    """`alone`: no bridge of ours records beside it, so the log and the timing are the plant's."""
+    failure = None
+    total, done = tick_count(rig, emulator.duration), 0
+    # Below the bridge, which is what is on trial. Nor does the plant need to spin.
+    with real_time(max(rig.loop.priority - 1, 0), None) as granted:
+        for link in links.values():
+            discard_backlog(link)
+        pacer = Pacer(list(links.values()), rig.loop.rate_hz, 0.0, start())
+        while done < total and not (ending.reason or failure):
+            _, arrived = pacer.wait()
+            if pacer.lateness > _FURTHEST_BEHIND:
+                failure = "the plant cannot keep up; lower loop.rate_hz or scenario.followers"
+                break
+            # Physics cannot skip a tick, so the plant catches up. Its own lateness must not
+            # trip its watchdog: what it has received counts as new until the last of them.
+            due = range(done, min(pacer.tick + 1, total))
+            received = [frame._replace(time=tick_time(rig, due[-1])) for frame in arrived]
+            for tick in due:
+                now = tick_time(rig, tick)
+                frames = emulator.tick(now, received)
+                send(links, frames)
+                events, emulator.events = emulator.events, []
+                if alone:
+                    last = tick == due[-1]
+                    timing = (pacer.lateness, clock() - pacer.woke, pacer.missed) if last else None
+                    logged = [(min(f.time, now), *f[1:]) for f in arrived + frames]
+                    ticks.add((emulator.rows, logged, events + emulator.outside_events, timing))
+                else:
+                    ticks.add((emulator.rows, [], events, None))
+                emulator.outside_events, received, arrived = [], [], []
+            done = due.stop
+            collect_young_garbage()
+            failure = next((f"bus {n} is lost: {k.lost}" for n, k in links.items() if k.lost), None)
+    outcome = outcome_of(emulator.bridges.values())
+    outcome.failures += [failure] if failure else []
+    if alone:
+        outcome.details = bus_health(emulator.ego.decoder, links) | {"granted": granted}
+    return outcome
+
+
+def run_plant(rig: Rig, output: RecordOptions, wait: float | None = None) -> Run:
+    """With `wait`, the scenario starts when a command is heard, within that many seconds."""
+    with ExitStack() as stack:
+        with naming(rig.source):
+            require_safety(rig, "plant")
+            emulator = Emulator(rig, external=True)
+            links = stack.enter_context(
+                open_links(rig, emulator.bindings, transmit=True, as_plant=True)
+            )
+            states = emulator.state_names() | {rig.ego.index: ()}
+            plan = make_plan(rig, "plant", output, emulator.duration, states)
+        record = stack.enter_context(recording(plan, "plant"))
+        ending = stack.enter_context(catching_signals())
+        # The wait comes last of all, since a pause before the run could time an ECU out.
+        start: Callable[[], float] = clock
+        if wait:
+            start = partial(_await_command, rig, _before_start(rig), links, wait, ending)
+        outcome = plant_loop(rig, emulator, links, record.ticks, ending, start, alone=True)
+        ending.heeded = True
+        if not emulator.ego.taken_over:
+            never = f"follower {rig.ego.index} was never sent an enabled command"
+            judged = wait or rig.expect != Expect()
+            (outcome.failures if judged else outcome.warnings).append(never)
+        elif emulator.ego_faulted:
+            outcome.faults.append(f"follower {rig.ego.index} reported a latched fault")
+        elif emulator.ego.abandoned:
+            outcome.faults.append(
+                f"follower {rig.ego.index}'s commands ceased while it was driving"
+            )
+        note_early_end(outcome, ending, rig, emulator.duration)
+        return record.finish(outcome)
+
+
+def _before_start(rig: Rig) -> Emulator:
+    """A fault's time counts from the start, so none may strike during the wait."""
+    return Emulator(rig.model_copy(update={"faults": []}), external=True)
+
+
+def _await_command(
+    rig: Rig, steady: Emulator, links: Mapping[str, Link], wait: float, ending: Ending
+) -> float:
+    """Play the scenario's first instant over and over: a controller may need it to wake."""
+    pacer = Pacer(list(links.values()), rig.loop.rate_hz, 0.0, clock())
+    commands = {(spec.bus, spec.id) for spec in steady.bindings.commands()}
+    now = 0.0
+    while now < wait and not ending.reason:
+        now, received = pacer.wait()
+        if any((frame.bus, frame.id) in commands for frame in received):
+            break
+        send(links, steady.idle(now))
+    return clock()

@@ -1,0 +1,185 @@
+"""The bridge on the wall clock, on real buses."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from hil.bridge.core import Bridge
+from hil.buses.base import Link
+from hil.core.errors import naming
+from hil.core.frame import Frame
+from hil.record.pipe import Batcher
+from hil.record.recorder import Outcome
+from hil.record.run import Run
+from hil.rig.schema import Rig
+from hil.runners.common import (
+    RecordOptions,
+    bus_health,
+    make_plan,
+    note_early_end,
+    outcome_of,
+    require_safety,
+)
+from hil.runners.keys import has_keyboard, keyboard
+from hil.runners.links import discard_backlog, is_embedded, open_links, send
+from hil.runners.pacer import Pacer, clock
+from hil.runners.priority import collect_young_garbage, real_time, spin_time
+from hil.runners.recording import recording
+from hil.runners.subprocesses import Ending, catching_signals
+from hil.signals.bindings import bind, trigger_of
+
+_SEND_PATIENCE = 0.1  # s of failed sends that make a fault
+_LONGEST_STALL = 0.5  # s; after a longer one the car has been left to its watchdog
+_PARTING = 0.3  # s, at least, of safe commands before we go
+_KEYS_EVERY = 0.02  # s
+
+
+class BridgeLoop:
+    def __init__(self, rig: Rig, bridge: Bridge, links: Mapping[str, Link], armed: bool) -> None:
+        self._rig, self._bridge, self._links, self._armed = rig, bridge, links, armed
+        self._trigger = trigger_of(rig, bridge.bindings)
+        self._commanding = {spec.bus for spec in bridge.bindings.commands()}
+        self._failing_since: dict[str, float] = {}
+        self._lost: set[str] = set()
+        self._stamped = False
+        self._epoch = 0.0
+        self.plant_ends_too = False  # so at the end of the duration there is no car to stop
+
+    def run(
+        self, ticks: Batcher, duration: float | None, keys: bool, start: Callable[[], float]
+    ) -> Outcome:
+        """`start` gives the moment on `clock` of the first tick, once all else is ready."""
+        rig, bridge, loop = self._rig, self._bridge, self._rig.loop
+        with ExitStack() as stack:
+            ending = stack.enter_context(catching_signals())
+            typed = stack.enter_context(keyboard(keys))
+            granted = stack.enter_context(real_time(loop.priority, loop.cpu, loop.spin != 0))
+            links = list(self._links.values())
+            for link in links:
+                discard_backlog(link)
+            self._epoch = start()
+            spin = spin_time(loop.spin, granted["priority"], rig.dt)
+            pacer = Pacer(links, loop.rate_hz, spin, self._epoch, self._trigger)
+            try:
+                self._loop(pacer, ticks, duration or math.inf, ending, typed)
+            except KeyboardInterrupt:
+                if (hung := clock() - pacer.woke) > _LONGEST_STALL + rig.dt:
+                    bridge.supervisor.trip(f"the loop hung for {hung:.1f} s")
+            finally:
+                ending.heeded = True
+                if ending.reason or not self.plant_ends_too:
+                    self._part(pacer, ticks, ending.reason)
+        outcome = outcome_of([bridge])
+        outcome.details = bus_health(bridge.view.decoder, self._links)
+        outcome.details |= {"armed": self._armed, "granted": granted}
+        note_early_end(outcome, ending, rig, duration)
+        return outcome
+
+    def _loop(
+        self,
+        pacer: Pacer,
+        ticks: Batcher,
+        duration: float,
+        ending: Ending,
+        typed: Callable[[], str],
+    ) -> None:
+        bridge, dt = self._bridge, self._rig.dt
+        end, keys_due = duration - dt / 2, 0.0
+        while not ending.reason:
+            now, frames = pacer.wait()
+            if now >= end:
+                return
+            if pacer.lateness > _LONGEST_STALL + dt and bridge.supervisor.mode != "standby":
+                bridge.supervisor.trip(f"the loop stalled for {pacer.lateness:.1f} s")
+            sent = self._tick(now, frames)
+            compute = clock() - pacer.woke
+            # All that follows happens in the slack, with the command already on its way.
+            bridge.report_overrun(compute > dt)
+            events, bridge.events = bridge.events, []
+            timing = pacer.lateness, compute, pacer.missed
+            ticks.add(([(bridge.row(), None)], self._logged(frames, sent), events, timing))
+            if self._lost >= self._commanding and bridge.supervisor.mode == "fault":
+                ending.reason = "a lost adapter"
+            self._check_links()
+            if now >= keys_due:
+                keys_due = now + _KEYS_EVERY
+                if keys := typed():
+                    self._obey(keys, ending)
+                collect_young_garbage()
+
+    def _tick(self, now: float, frames: list[Frame]) -> list[Frame]:
+        sent = self._bridge.tick(now, frames)
+        if self._armed and ((failed := send(self._links, sent)) or self._failing_since):
+            self._watch_sending(now, sent, failed)
+        return sent
+
+    def _watch_sending(self, now: float, sent: list[Frame], failed: list[str]) -> None:
+        """Each bus on its own: a status that gets out says nothing of a command that does not."""
+        for name, link in self._links.items():
+            if name in failed:
+                if now - self._failing_since.setdefault(name, now) >= _SEND_PATIENCE:
+                    reason = f"sending fails on bus {name}: {link.send_error}"
+                    self._bridge.supervisor.trip(reason, at_once=name in self._commanding)
+            elif any(frame.bus == name for frame in sent):
+                self._failing_since.pop(name, None)
+
+    def _logged(self, received: list[Frame], sent: list[Frame]) -> list[Any]:
+        """As plain tuples, which cross the pipe faster. Ours carry the time that they left."""
+        # A replay counts its ticks from the first frame, so the first tick's stay at zero.
+        left = clock() - self._epoch if self._stamped else 0.0
+        self._stamped = True
+        logged = [frame[:] for frame in received]
+        for _, bus, id, data, fd in sent:
+            logged.append((left, bus, id, data, fd))
+        return logged
+
+    def _check_links(self) -> None:
+        for name, link in self._links.items():
+            if link.lost:
+                self._lost.add(name)
+                reason = f"bus {name} is lost: {link.lost}"
+                self._bridge.supervisor.trip(reason, at_once=name in self._commanding)
+
+    def _obey(self, keys: str, ending: Ending) -> None:
+        # An arrow key is an escape sequence, whose letters are no commands.
+        for key in keys.partition("\x1b")[0].lower():
+            if key == "e":
+                self._bridge.engage()
+            elif key == "d":
+                self._bridge.supervisor.disengage("the operator disengaged")
+            elif key in "s ":
+                self._bridge.supervisor.stop("the operator asked for a stop")
+            elif key == "q":
+                ending.reason = "the operator"
+
+    def _part(self, pacer: Pacer, ticks: Batcher, reason: str | None) -> None:
+        """Leave the actuators in the safe state. The car's watchdog takes over from there."""
+        bridge, safety = self._bridge, self._bridge.car.safety
+        if not self._armed or self._lost >= self._commanding:
+            return
+        bridge.supervisor.leave(f"ended by {reason}")
+        faults = list(bridge.supervisor.faults)
+        parting = max(_PARTING, safety.stop_decel / safety.max_jerk + 0.1)
+        for _ in range(max(round(parting / self._rig.dt), 3)):
+            now, frames = pacer.wait()
+            sent = self._tick(now, frames)
+            events, bridge.events = bridge.events if reason else [], []
+            ticks.add(([], self._logged(frames, sent), events, None))
+            reason = None
+        bridge.supervisor.faults = faults  # the run is over, and its verdict with it
+
+
+def run_bridge(rig: Rig, output: RecordOptions, arm: bool, kind: type[Bridge] = Bridge) -> Run:
+    armed = arm or is_embedded(rig)
+    with ExitStack() as stack:
+        with naming(rig.source):
+            require_safety(rig, "run")
+            bridge = kind(rig, rig.ego, bind(rig, rig.ego), in_control=armed)
+            links = stack.enter_context(open_links(rig, bridge.bindings, transmit=armed))
+            loop = BridgeLoop(rig, bridge, links, armed)
+            duration, keys = rig.scenario.duration, output.live and has_keyboard()
+            states = {rig.ego.index: bridge.state_names}
+            plan = make_plan(rig, "run", output, duration, states, keys)
+        record = stack.enter_context(recording(plan, "bridge"))
+        return record.finish(loop.run(record.ticks, duration, keys, clock))

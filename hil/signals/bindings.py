@@ -1,0 +1,216 @@
+"""A car's bindings, resolved against the DBCs and checked before anything is sent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hil.core.errors import HilError, suggest
+from hil.core.names import ACTUATORS, INPUTS, OUTPUTS, SHIPPED_DBC
+from hil.rig.bus_config import Bus, Input, Output
+from hil.rig.schema import Car, Rig
+from hil.signals.catalog import Catalog
+from hil.signals.message_spec import BoundSignal, MessageSpec
+from hil.signals.needs import law_inputs, shipped_inputs, shipped_outputs
+from hil.signals.tracks import TrackSignals, bind_tracks
+from hil.vehicle.base import Actuation
+from hil.vehicle.kinds import make_actuation
+
+_CYCLES = 4.5  # so that three frames in a row may be lost
+_SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
+_USUAL_TIMEOUT = 0.2  # s
+_FEWEST_STEPS = 15  # over an actuator's range; fewer mean a wrong unit
+
+
+@dataclass
+class Bindings:
+    catalog: Catalog
+    inputs: dict[str, BoundSignal]
+    outputs: list[BoundSignal]
+    tracks: TrackSignals | None
+    actuators: tuple[str, ...]
+
+    @property
+    def received(self) -> list[MessageSpec]:
+        specs = [bound.spec for bound in self.inputs.values()]
+        return list(dict.fromkeys(specs + (self.tracks.specs if self.tracks else [])))
+
+    @property
+    def sent(self) -> list[MessageSpec]:
+        return list(dict.fromkeys(bound.spec for bound in self.outputs))
+
+    def commands(self) -> list[MessageSpec]:
+        """The messages that move the car."""
+        moving = (bound for bound in self.outputs if bound.name in (*ACTUATORS, "enable"))
+        return list(dict.fromkeys(bound.spec for bound in moving))
+
+
+def bind(rig: Rig, car: Car) -> Bindings:
+    """The car on the bus takes the rig's bindings. So do the others, where those will do."""
+    try:
+        return _wire(rig, car, own=True)
+    except HilError:
+        if car is rig.ego:
+            raise
+    return _wire(rig, car, own=False)
+
+
+def trigger_of(rig: Rig, bindings: Bindings) -> tuple[str, int] | None:
+    name = rig.loop.trigger
+    if name is None:
+        return None
+    specs = {spec.name: spec for spec in bindings.received}
+    if name not in specs:
+        raise HilError(f"loop.trigger: '{name}' is not a bound input; {suggest(name, specs)}")
+    cycle = specs[name].cycle
+    if cycle and not rig.sensors.ideal and abs(cycle / rig.dt - 1) > 0.2:
+        raise HilError(
+            f"loop.trigger: {name} comes at {1 / cycle:g} Hz; set loop.rate_hz to that, or choose "
+            "a message that comes at the loop's rate"
+        )
+    return specs[name].bus, specs[name].id
+
+
+def sensor_period(rig: Rig, name: str) -> float | None:
+    """The time between an input's frames, where `[sensors]` sets it."""
+    sensors = rig.sensors
+    if name.startswith("leader_") and sensors.v2v.leader_rate_hz:
+        return 1 / sensors.v2v.leader_rate_hz
+    if sensors.ideal:
+        return rig.dt
+    group = INPUTS[name].group
+    sensor = getattr(sensors, "radar" if group == "rear" else group, None)
+    return 1 / sensor.rate_hz if sensor and sensor.rate_hz else None
+
+
+def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
+    buses = rig.buses if own else {"can0": Bus()}
+    catalog = Catalog(buses, rig.messages if own else {})
+    actuation = make_actuation(car.vehicle, rig.dt)
+    inputs, outputs = (dict(rig.inputs), dict(rig.outputs)) if own else ({}, {})
+    radar = rig.radar if own else None
+    _check_names("inputs", inputs, INPUTS)
+    _check_names("outputs", outputs, OUTPUTS)
+    if radar and any(inputs.get(name) for name in ("range", "range_rate")):
+        raise HilError("radar: replaces inputs.range and inputs.range_rate; keep one or the other")
+    if all(bus.dbc == [SHIPPED_DBC] for bus in buses.values()):
+        _add_shipped(rig, car, actuation, next(iter(buses)), inputs, outputs)
+    if radar:
+        inputs |= {"range": None, "range_rate": None}
+
+    signals = {}
+    for name, binding in inputs.items():
+        if binding:
+            bound = signals[name] = catalog.bind_signal(
+                name, binding, INPUTS[name].quantity, f"inputs.{name}"
+            )
+            bound.timeout = binding.timeout or _timeout(rig, name, bound.spec)
+    for name in ["speed", *([] if radar else ["range", "range_rate"]), *law_inputs(car)]:
+        if name not in signals:
+            raise HilError(
+                f"inputs.{name}: not bound, and law '{car.controller.law}' needs it for follower "
+                f'{car.index}; bind it as {name} = "MESSAGE.Signal", or choose another law'
+            )
+    tracks = bind_tracks(catalog, radar) if radar else None
+    if radar and tracks:
+        tracks.timeout = radar.timeout or _timeout(rig, "range", tracks.specs[0])
+    written = [
+        catalog.bind_signal(
+            name, one, OUTPUTS[name].quantity, f"outputs.{name}", actuation.throttle_travel
+        )
+        for name, several in outputs.items()
+        for one in several
+    ]
+    bindings = Bindings(catalog, signals, written, tracks, _actuators(car, actuation, written))
+    _check_outputs(car, actuation, bindings)
+    return bindings
+
+
+def _check_names(table: str, given: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+    for name in given:
+        if name not in known:
+            raise HilError(f"{table}.{name}: unknown key; {suggest(name, known)}")
+
+
+def _add_shipped(
+    rig: Rig,
+    car: Car,
+    actuation: Actuation,
+    bus: str,
+    inputs: dict[str, Input | None],
+    outputs: dict[str, list[Output]],
+) -> None:
+    """Fill in the shipped bindings. A given binding with no signal refines the shipped one."""
+    for name in dict.fromkeys([*shipped_inputs(rig, car), *inputs]):
+        given = inputs.get(name, Input())
+        if given and not given.signal:
+            shipped = {"signal": INPUTS[name].shipped, "valid": INPUTS[name].valid, "bus": bus}
+            inputs[name] = Input.model_validate(shipped | given.model_dump(exclude_unset=True))
+    chosen = any(outputs.get(name) for name in ACTUATORS)
+    for name, signal in shipped_outputs(rig, car, actuation.outputs[0]).items():
+        if not (chosen and name in (*ACTUATORS, "enable")):
+            outputs.setdefault(name, [Output(signal=signal, bus=bus)])
+    first = next((outputs[name][0] for name in ACTUATORS if outputs.get(name)), None)
+    if first and first.signal and first.signal.partition(".")[0].endswith("_COMMAND"):
+        enable = Output(signal=first.signal.partition(".")[0] + ".Enable", bus=first.bus or bus)
+        outputs.setdefault("enable", [enable])
+
+
+def _timeout(rig: Rig, name: str, spec: MessageSpec) -> float:
+    cycle = max(spec.cycle or 0.0, sensor_period(rig, name) or 0.0)
+    shortest = _SHORTEST_TIMEOUT if spec.cycle else _USUAL_TIMEOUT
+    return max(_CYCLES * cycle, shortest, 2 * rig.dt)
+
+
+def _actuators(car: Car, actuation: Actuation, written: list[BoundSignal]) -> tuple[str, ...]:
+    names = {bound.name for bound in written if bound.name in ACTUATORS}
+    choices = list(dict.fromkeys([*actuation.outputs, ("accel",)]))
+    for choice in choices:
+        if names == set(choice):
+            return choice
+    raise HilError(
+        f"outputs: {' and '.join(sorted(names)) or 'nothing is bound, which'} cannot drive a "
+        f"'{car.vehicle.kind}' vehicle; bind {', or '.join(' and '.join(c) for c in choices)}"
+    )
+
+
+def _check_outputs(car: Car, actuation: Actuation, bindings: Bindings) -> None:
+    safety = car.safety
+    hardest = safety.emergency_decel if safety.guard else safety.max_decel
+    needed = {name: (0.0, most) for name, most in actuation.limits.items()}
+    needed["accel"] = (-hardest, safety.max_accel)
+    needed["force"] = (-hardest * car.vehicle.mass, safety.max_accel * car.vehicle.mass)
+    needed["enable"] = (0.0, 1.0)
+    limit_keys = {
+        "throttle": "vehicle.max_throttle",
+        "brake_torque": "vehicle.max_brake_torque",
+        "motor_current": "vehicle.max_current",
+        "brake_current": "vehicle.max_brake_current",
+        "accel": "safety.emergency_decel and safety.max_accel",
+        "force": "safety.emergency_decel and safety.max_accel",
+    }
+    received = bindings.received
+    taken: dict[str, str] = {}
+    for bound in bindings.outputs:
+        key, spec = f"outputs.{bound.name}", bound.spec
+        if spec in received:
+            raise HilError(f"{key}: {spec.name} is also read as an input; bind a command message")
+        reserved = (spec.counter, spec.checksum_signal, *spec.rules.constants)
+        if taken.setdefault(spec.bus + bound.label, key) != key or bound.signal.name in reserved:
+            raise HilError(
+                f"{key}: {bound.label} is already in use; give each output its own signal"
+            )
+        if bound.name in needed:
+            (least, most), (low, high) = needed[bound.name], bound.span
+            slack = 0.0 if bound.signal.is_float else abs(bound.gain) * 0.51
+            if low > least + slack + 1e-9 or high < most - slack - 1e-9:
+                lower = f", or lower {limit_keys[bound.name]}" if bound.name in limit_keys else ""
+                raise HilError(
+                    f"{key}: {bound.label} holds {low:g} to {high:g}, but must hold {least:g} to "
+                    f"{most:g} (SI; pedals as a share of travel); check its unit and scale{lower}"
+                )
+            if bound.name != "enable" and slack and abs(bound.gain) * _FEWEST_STEPS > most - least:
+                raise HilError(
+                    f"{key}: {bound.label} moves in steps of {abs(bound.gain):g}, too coarse for "
+                    f"{least:g} to {most:g} (SI; pedals as a share of travel); give the binding "
+                    'its unit, such as unit = "%", or a scale'
+                )
