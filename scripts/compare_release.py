@@ -24,9 +24,20 @@ ROOT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "8541b87096ba19e329af7b86d78ac61ecdbd824b"
 RAV4_LOG = "drives/rav4_comma2k19/rav4_following_60s.log"
 WALL_CLOCK_COLUMNS = ("lateness", "compute")
-# Their full runs take minutes. The start of each covers the same code.
-SHORTENED = {"safety/one_hour": 120, "papers/ferguson_100": 2}
+# Seconds to run of the rigs that take minutes through frames.
+SHORTENED = {
+    "papers/aghababa": 3,
+    "papers/ferguson_10": 20,
+    "papers/ferguson_100": 2,
+    "papers/jovanovic_shaped": 2,
+    "papers/jovanovic_unshaped": 2,
+    "papers/swaroop_adaptive": 40,
+    "papers/swaroop_parameter_errors": 40,
+    "papers/varada_joining": 40,
+    "safety/one_hour": 120,
+}
 MODEL_LEVEL = ("default", "papers/swaroop_lookahead", "papers/varada_braking", "safety/uphill")
+DATA_FOLDERS = ("dbc", "maps/autoware_lexus", "drives")
 
 
 class Case(NamedTuple):
@@ -35,7 +46,7 @@ class Case(NamedTuple):
 
 
 def cases(tree: Path, data: Path) -> list[Case]:
-    files = ("--files", str(data)) if data.is_dir() else ()
+    files = [f"--files={data / name}" for name in DATA_FOLDERS if (data / name).is_dir()]
     found = []
     for path in sorted((tree / "rigs").rglob("*.toml")):
         rig = path.relative_to(tree / "rigs").with_suffix("").as_posix()

@@ -7,6 +7,7 @@ from typer import Argument, BadParameter, Option
 
 if TYPE_CHECKING:
     from hil.rig.schema import Rig
+    from hil.runners.common import RecordOptions
 
 
 def _folder(name: str) -> Path:

@@ -1,4 +1,4 @@
-"""python-can's real gs_usb, pcan and kvaser drivers, over stand-ins for the makers' libraries."""
+"""python-can's real gs_usb, pcan and kvaser backends, over stand-ins for the makers' libraries."""
 
 import errno
 import queue
@@ -13,7 +13,7 @@ from unittest.mock import MagicMock
 import can
 import pytest
 
-from hil.buses import drivers
+from hil.buses import backends
 from hil.core.errors import HilError
 from hil.core.frame import ERROR, EXTENDED, Frame
 from wires import collect, connect, eventually
@@ -76,7 +76,7 @@ def gs_usb(monkeypatch):
 
 def test_gs_usb_drops_its_echo_keeps_the_length_and_never_waits_for_ever(gs_usb, monkeypatch):
     link, device = gs_usb
-    monkeypatch.setattr(drivers, "STALE", 10)
+    monkeypatch.setattr(backends, "STALE", 10)
     assert link.send([COMMAND])
     eventually(lambda: device.sent)
     device.hear(0x55, b"\x01")
@@ -105,7 +105,7 @@ def test_gs_usb_blocked_in_sending_fails_and_drops_the_old_commands(gs_usb):
     link, device = gs_usb
     device.ready.clear()
     eventually(lambda: not link.send([COMMAND]))
-    time.sleep(1.1 * drivers.STALE)
+    time.sleep(1.1 * backends.STALE)
     device.ready.set()
     link.close()
     assert len(device.sent) <= 1  # the one that the driver was holding
