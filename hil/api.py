@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hil.analysis.advice import advise
-from hil.core.errors import HilError
 from hil.record.run import Run
 from hil.rig.load import load_rig, override
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions
+from hil.runners.levels import run_at_level
 
 
 def simulate(
@@ -34,15 +34,3 @@ def simulate(
     return run_at_level(
         rig, level, RecordOptions(None if out is None else Path(out), keep=out is not None)
     )
-
-
-def run_at_level(rig: Rig, level: str, output: RecordOptions) -> Run:
-    if level == "frames":
-        from hil.runners.sim import run_sim
-
-        return run_sim(rig, output)
-    if level == "model":
-        from hil.runners.model_level import run_model
-
-        return run_model(rig, output)
-    raise HilError(f"level: '{level}' is unknown; choose from frames, model")

@@ -8,74 +8,14 @@ import re
 import typing
 from pathlib import Path
 
-from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
+from hil.core.names import INPUTS, OUTPUTS, SHIPPED_COMMANDS
+from hil.core.units import SI_UNITS
 from hil.rig.schema import Rig
 from hil.rig.validate import section_in
 from hil.starter.json_schema import EXTENDS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "rig.md"
 MARK = "<!-- scripts/rig_reference.py writes all that follows. -->\n"
-
-UNITS = {
-    None: "",
-    "accel": "m/s²",
-    "angle": "rad",
-    "angular_speed": "rad/s",
-    "current": "A",
-    "force": "N",
-    "length": "m",
-    "ratio": "0 to 1",
-    "speed": "m/s",
-    "torque": "N·m",
-}
-INPUT_MEANINGS = {
-    "speed": "Own speed. Required.",
-    "accel": "Own acceleration.",
-    "grade": "Slope of the road, positive uphill.",
-    "engine_speed": "For the torque map.",
-    "gear": "Counted from 1, as in `vehicle.gear_ratios`.",
-    "brake_torque": "The actual torque, T_br.",
-    "engage": "The driver's switch. Unbound, the bridge engages once its inputs are fresh.",
-    "driver_brake": "The driver is braking.",
-    "driver_throttle": "The driver is on the throttle.",
-    "range": "To the car ahead, bumper to bumper. Required, unless there is `[radar]`.",
-    "range_rate": "Negative when closing. Required with `range`.",
-    "rear_range": "To the car behind.",
-    "rear_range_rate": "Negative when the car behind is closing.",
-    "lead_speed": "Of the car directly ahead, by radio.",
-    "lead_accel": "Of that car, as measured.",
-    "lead_error": "That car's position error to the leader.",
-    "lead_command": "The acceleration that it asked for.",
-    "lead_feedback": "That command, less its feedforward.",
-    "lead_shared_1": "The first state that its law shares.",
-    "lead_shared_2": "The second.",
-    "rear_shared_1": "The first state that the law of the car behind shares.",
-    "rear_shared_2": "The second.",
-    "leader_speed": "Of the platoon's leader, by radio.",
-    "leader_accel": "Of the leader.",
-    "ahead2_speed": f"Of the car two places ahead. Likewise `ahead3_` to `ahead{FURTHEST_PEER}_`.",
-    "ahead2_accel": "Of that car.",
-    "ahead2_error": "That car's position error to the leader.",
-}
-OUTPUT_MEANINGS = {
-    "throttle": "Share of full travel. A signal in degrees takes the angle.",
-    "brake": "Share of the brake pedal's travel.",
-    "brake_torque": "The commanded torque, T_bc.",
-    "accel": "For a car that works its own pedals.",
-    "force": "At the wheels.",
-    "motor_current": "Driving current.",
-    "brake_current": "Braking current, positive.",
-    "enable": "1 while the actuators are to obey.",
-    "zero": "Always 0. Keeps up a message that a kit expects, though we do not use it.",
-    "mode": "The supervisor's mode, as a number.",
-    "guard": "1 while the collision guard brakes.",
-    "v2v_error": "For the car behind: our position error to the leader.",
-    "v2v_in_formation": "1 while that error holds.",
-    "v2v_command": "The acceleration that we ask for.",
-    "v2v_feedback": "That command, less its feedforward.",
-    "v2v_shared_1": "The first state that our law shares.",
-    "v2v_shared_2": "The second.",
-}
 
 
 def table(head, rows):
@@ -120,7 +60,7 @@ def sections(model, path, heading, doc):
 
 def input_names():
     rows = [
-        [f"`{name}`", UNITS[entry.quantity], f"`{entry.shipped}`", INPUT_MEANINGS[name]]
+        [f"`{name}`", SI_UNITS[entry.quantity], f"`{entry.shipped}`", entry.meaning]
         for name, entry in INPUTS.items()
         if not re.match(r"ahead(?!2_)\d", name)
     ]
@@ -131,9 +71,9 @@ def output_names():
     rows = [
         [
             f"`{name}`",
-            UNITS[entry.quantity],
+            SI_UNITS[entry.quantity],
             entry.shipped and f"`{entry.shipped}`",
-            OUTPUT_MEANINGS[name],
+            entry.meaning,
         ]
         for name, entry in OUTPUTS.items()
     ]

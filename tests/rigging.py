@@ -5,10 +5,12 @@ from pathlib import Path
 import cantools
 
 from hil import load_rig
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
+from hil.core.codes import Cause, EventCode
 from hil.core.rows import BRIDGE_COLUMNS
 from hil.plant.emulator import Emulator
 from hil.rig.shipped import DBCS
+from hil.safety.modes import Event
 
 SAMPLES = Path(__file__).parent / "samples"
 STEADY = {"scenario.followers": 1, "scenario.lead": {"kind": "constant"}}
@@ -39,7 +41,14 @@ class Rigging:
 
     @property
     def reason(self):
-        return self.bridge.events[-1][3]
+        return self.events[-1][3]
+
+    @property
+    def events(self):
+        return self.bridge.events.pending
+
+    def ask_to_stop(self):
+        self.bridge.supervisor.handle(Event.STOP, Cause(EventCode.OPERATOR_STOP, "the operator"))
 
     def command(self):
         """The last POWERTRAIN_COMMAND, as cantools reads it."""

@@ -2,11 +2,9 @@
 
 from hil.analysis.model import Conditions
 from hil.analysis.stability import stability_warning
-from hil.bridge.target import RATE_HORIZON
+from hil.core.thresholds import RATE_HORIZON
 from hil.rig.schema import Car, Rig
-
-# A held sample is on average half a period old. This is the shipped DBC's period for the radio.
-_RADIO_PERIOD = 0.04  # s
+from hil.signals.shipped import shipped_period
 
 
 def conditions_of(rig: Rig, car: Car) -> Conditions:
@@ -17,11 +15,12 @@ def conditions_of(rig: Rig, car: Car) -> Conditions:
         binding = rig.inputs.get(name)
         return 0.0 if sensors.ideal else max(latency - (binding.latency if binding else 0.0), 0.0)
 
-    period = 1 / sensors.v2v.rate_hz if sensors.v2v.rate_hz else _RADIO_PERIOD
+    # A held sample is on average half a period old.
+    period = 1 / sensors.v2v.rate_hz if sensors.v2v.rate_hz else shipped_period("lead_accel")
     # The bridge carries a range rate forward only so far. After that it is a held sample.
     scan = 1 / sensors.radar.rate_hz if sensors.radar.rate_hz and not sensors.ideal else 0.0
     held = (scan - RATE_HORIZON) ** 2 / (2 * scan) if scan > RATE_HORIZON else 0.0
-    obeys_accel = car.plant.kind in ("lag", "pedal_map")
+    obeys_accel = car.plant.traits.obeys_accel
     return Conditions(
         lag=car.plant.lag,
         delay=car.plant.delay + rig.dt / 2,

@@ -52,7 +52,7 @@ class Fleet:
         self._limits = Limits(cars, first.dt)
         self._saturated = np.zeros(size, dtype=bool)
         self._mass = self._masses()
-        self._geared = any(plant.actuation.vehicle.kind == "powertrain" for plant in self.plants)
+        self._geared = any(plant.actuation.vehicle.traits.driveline for plant in self.plants)
 
         self._listeners = [group for group in self.law_groups if group.signals.peers]
         self._sharing = any(p.needs & {"lead_shared", "rear_shared"} for p in self.law_groups)

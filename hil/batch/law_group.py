@@ -1,4 +1,4 @@
-"""Runs one law on an array of cars, and feeds it as `hil.bridge.pilot` feeds one car."""
+"""Runs one law on an array of cars, and feeds it as `hil.control.law_signals` feeds one car."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import fields, replace
@@ -21,7 +21,7 @@ SHARED = ("shared_1", "shared_2")
 
 
 def law_shape(car: Car) -> Hashable:
-    """Equal for cars that one pilot can drive. A gain of 0 may switch a state off."""
+    """Equal for cars that one `LawGroup` can run. A gain of 0 may switch a state off."""
     return shape_of(car.law), *[value == 0 for value in vars(car.law).values()]
 
 

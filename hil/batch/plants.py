@@ -8,9 +8,9 @@ import numpy as np
 from hil.batch.arrays import Array, members, shape_of, stack
 from hil.core.errors import HilError
 from hil.rig.schema import Car
-from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import Command, Feedback
 from hil.vehicle.kinds import make_actuation, make_dynamics
+from hil.vehicle.settings import Vehicle
 from hil_controllers.ops import Number
 
 
@@ -21,7 +21,7 @@ def plant_shape(car: Car) -> Hashable:
 
 def _shape(vehicle: Vehicle) -> Hashable:
     # The brake tracker has one memory for all its cars, and a table engine one travel.
-    return shape_of(vehicle, ("delay", "max_throttle") if vehicle.kind == "powertrain" else ())
+    return shape_of(vehicle, ("delay", "max_throttle") if vehicle.traits.driveline else ())
 
 
 class Plant:
@@ -42,7 +42,7 @@ class Plant:
         self.dynamics.position = position
         self.actuation = make_actuation(vehicle, dt)
         self.actuators = self.actuation.outputs[0]
-        self._reports = vehicle.kind == plant.kind == "powertrain"
+        self._reports = vehicle.traits.driveline and plant.traits.driveline
         self._own = make_actuation(plant, dt)  # a car's own acceleration controller
         self._obeys = self.actuators in self._own.outputs
         if not self._obeys and self.actuators != ("accel",):

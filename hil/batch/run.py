@@ -12,8 +12,8 @@ from hil.record.figures import Figures, plain
 from hil.record.recorder import Outcome
 from hil.record.timing import TimingStats
 from hil.record.verdict import judge
+from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
-from hil.runners.common import tick_count, tick_time
 
 _BLOCK = 40  # ticks
 

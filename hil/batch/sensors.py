@@ -1,6 +1,5 @@
 """Sensors and radio: sampled, noisy and late as in the emulator, then aged as in the bridge."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 
@@ -8,22 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.batch.arrays import Array, frozen
-from hil.bridge.target import ACCEL_FILTER, RATE_HORIZON
+from hil.estimation.filters import LeadFilter, extrapolate_speed
 from hil.rig.schema import Rig
 from hil.signals.bindings import sensor_period
+from hil.signals.shipped import shipped_period
 
 Message = dict[str, Array]
-
-# The cycle times of the shipped DBC, s.
-_PERIODS = {"speed": 0.02, "range": 0.04, "lead_speed": 0.04, "leader_speed": 0.04}
-_SEND_PERIOD = 0.04  # from a bridge to its radio
 
 
 class Channel:
     """One message of every car, on its way from sensor to bridge."""
 
     def __init__(self, rig: Rig, name: str, latency: float) -> None:
-        self._period = max(sensor_period(rig, name) or _PERIODS[name], rig.dt)
+        self._period = max(sensor_period(rig, name) or shipped_period(name), rig.dt)
         self._latency = 0.0 if rig.sensors.ideal else latency
         self._due = -self._latency
         self._under_way: deque[tuple[float, Message]] = deque()
@@ -61,10 +57,12 @@ class SensorModel:
         self._rear = Channel(rig, "range", sensors.radar.latency)
         self.radio = Channel(rig, "lead_speed", sensors.v2v.latency)
         self._leader = Channel(rig, "leader_speed", sensors.v2v.latency)
+        self._send_period = shipped_period("v2v_error")  # from a bridge to its radio
         self._send_due, self._slack = 0.0, rig.dt / 2
         # Radar and radio agree, so it matters not which tells of the car ahead.
         self.exact = sensors.ideal and not sensors.v2v.leader_rate_hz
-        self._lead: tuple[float, Array, Array] | None = None  # time, speed, acceleration
+        self._lead = LeadFilter()
+        self._lead_time: float | None = None  # of the last radar frame
 
     def update(self, now: float, speed: Array, accel: Array, gap: Array, rate: Array) -> None:
         cases = self._cases
@@ -93,7 +91,7 @@ class SensorModel:
         if now < self._send_due - self._slack:
             return False
         on_time = now <= self._send_due + self._slack
-        self._send_due = (self._send_due if on_time else now) + _SEND_PERIOD
+        self._send_due = (self._send_due if on_time else now) + self._send_period
         return True
 
     def behind(self, followers: NDArray[np.intp]) -> tuple[Array, Array]:
@@ -129,7 +127,7 @@ class SensorModel:
         motion = self._motion
         motion.update(now, lambda: self._moving(self._own, speed, accel))
         read, self.accel = motion.held["speed"], motion.held["accel"]
-        self.speed = frozen(np.maximum(read + self.accel * motion.age, 0.0) * (read > 0))
+        self.speed = frozen(extrapolate_speed(read, self.accel, motion.age))
 
     def _look(self, now: float, gap: Array, rate: Array) -> None:
         radar = self._radar
@@ -137,19 +135,11 @@ class SensorModel:
         self._rear.update(now, lambda: self._echo(self._rear_noise, gap, rate))
         age, last = radar.age, radar.held["rate"]
         if radar.arrived == now:
-            self._track(now, self.speed - self.accel * age + last)
-        assert self._lead
-        self.range_rate = frozen(last + (self._lead[2] - self.accel) * min(age, RATE_HORIZON))
-        self.range = frozen(radar.held["range"] + (last + self.range_rate) * (age / 2))
-
-    def _track(self, now: float, measured: Array) -> None:
-        """A critically damped α-β filter on the speed of the car ahead."""
-        if self._lead is None:
-            self._lead = now, measured, np.zeros_like(measured)
-            return
-        then, speed, accel = self._lead
-        elapsed = now - then
-        keep = math.exp(-elapsed / ACCEL_FILTER)
-        surprise = measured - speed - accel * elapsed
-        gain = (1 - keep) ** 2 / elapsed
-        self._lead = now, measured - keep * keep * surprise, accel + gain * surprise
+            lead_speed = self.speed - self.accel * age + last
+            if self._lead_time is None:
+                self._lead.restart(lead_speed)
+            else:
+                self._lead.update(lead_speed, now - self._lead_time)
+            self._lead_time = now
+        carried = self._lead.extrapolate(radar.held["range"], last, self.accel, age)
+        self.range, self.range_rate = map(frozen, carried)

@@ -1,1 +1,1 @@
-"""One tick of the bridge: frames in, frames out, with no clock or socket inside."""
+"""The tick, and the stages that turn frames into readings and a request into frames."""

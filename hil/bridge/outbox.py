@@ -1,6 +1,5 @@
-"""The messages that the bridge sends: when each is due, and whether another node sends it too."""
+"""The tick's encoding stage: the messages that the bridge sends, and when each is due."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,9 +9,6 @@ from hil.signals.bindings import Bindings
 from hil.signals.encode import Sender
 from hil.vehicle.base import Command
 
-_ECHO_DEPTH = 64  # frames of ours that may still come back
-_RIVAL_WINDOW = 1.0  # s within which a second foreign frame makes a rival
-
 
 @dataclass(slots=True)
 class _Entry:
@@ -20,7 +16,6 @@ class _Entry:
     period: float  # 0 is every tick
     braking: bool | None  # sent only while braking, or only while not
     has_status: bool
-    recent: deque[bytes]
     due: float = 0.0
 
 
@@ -33,22 +28,17 @@ class Outbox:
             usual = 0.0 if spec in commands or rig.sensors.ideal else spec.cycle or 0.0
             braking = None if rules.send == "always" else rules.send == "braking"
             status = any(bound.name not in Command.__slots__ for bound in sender.signals)
-            recent: deque[bytes] = deque(maxlen=_ECHO_DEPTH)
-            self._entries.append(_Entry(sender, rules.period or usual, braking, status, recent))
+            self._entries.append(_Entry(sender, rules.period or usual, braking, status))
         self.periods = [(entry.sender.spec, entry.period) for entry in self._entries]
-        self._commands = {
-            (spec.bus, spec.id): entry
-            for entry in self._entries
-            if (spec := entry.sender.spec) in commands
-        }
         self._slack = rig.dt / 2
-        self._foreign_at: float | None = None
-        self.ids = frozenset((spec.bus, spec.id) for spec in bindings.sent)
 
-    def frames(
-        self, command: Command, status: Callable[[], dict[str, float]], now: float, urgent: bool
+    def encode(
+        self, now: float, command: Command, status: Callable[[], dict[str, float]], urgent: bool
     ) -> list[Frame]:
-        """Those that are due; with `urgent`, all. `status` gives the outputs beside the command."""
+        """The frames that are due; with `urgent`, all.
+
+        `status` gives the outputs beside the command. It is called only if one of them is due.
+        """
         values = {
             "enable": command.enable,
             "accel": command.accel,
@@ -72,20 +62,5 @@ class Outbox:
                 continue
             if entry.has_status and "mode" not in values:
                 values |= status()
-            for frame in entry.sender.frames(values, now):
-                frames.append(frame)
-                entry.recent.append(frame.data)
+            frames += entry.sender.frames(values, now)
         return frames
-
-    def rival(self, frame: Frame) -> str | None:
-        """The name of our command message, if this frame shows that another node sends it."""
-        entry = self._commands.get((frame.bus, frame.id))
-        if entry is None:
-            return None
-        if frame.data in entry.recent:
-            entry.recent.remove(frame.data)  # our own echo, which comes only once
-            return None
-        before, self._foreign_at = self._foreign_at, frame.time
-        if before is not None and frame.time - before < _RIVAL_WINDOW:
-            return entry.sender.spec.name
-        return None

@@ -7,18 +7,19 @@ actuation, which has no map to invert and so finds its pedals as it goes.
 import random
 from collections import deque
 from collections.abc import Iterable
-from functools import partial
 
-from hil.bridge.core import Bridge
-from hil.bridge.pilot import Pilot
-from hil.bridge.view import View
+from hil.bridge.tick import Bridge
+from hil.control.cruise import Cruise
+from hil.core.codes import Cause, EventCode, FaultCode
 from hil.core.frame import Frame
+from hil.core.modes import DRIVING_MODES, Mode
+from hil.estimation.state import VehicleState
 from hil.rig.schema import Car, Rig
-from hil.rig.vehicle import Vehicle
-from hil.safety.supervisor import DRIVING
+from hil.safety.modes import Event
 from hil.signals.bindings import Bindings
-from hil.vehicle.base import Actuation, Command, Feedback
+from hil.vehicle.base import Command, Feedback
 from hil.vehicle.pedal_map import PedalMapActuation
+from hil.vehicle.settings import Vehicle
 
 FINISHED = "the sweep is finished"
 _HOLD = 1.4, 2.6  # s, of a step
@@ -34,57 +35,56 @@ _BAND = 2.5  # m/s between its columns
 
 class SweepBridge(Bridge):
     def __init__(self, rig: Rig, car: Car, bindings: Bindings, in_control: bool = True) -> None:
-        pilot = partial(_Steps, seed=rig.scenario.seed)
-        super().__init__(rig, car, bindings, in_control, _Learning(car.vehicle, rig.dt), pilot)
+        steps = _Steps(car, rig.dt, rig.scenario.seed)
+        super().__init__(rig, car, bindings, in_control, _Learning(car.vehicle, rig.dt), steps)
         self._top = car.safety.max_speed
         # Early enough to stand still at the end, even on half the braking that is asked for.
         stopping = 2 * self._top / car.safety.stop_decel + 2.0
         self._end = (rig.scenario.duration or 0.0) - stopping
 
     def tick(self, now: float, frames: Iterable[Frame]) -> list[Frame]:
-        supervisor, view = self.supervisor, self.view
-        if supervisor.mode == "override":
-            supervisor.disengage("the driver's throttle")  # a sweep never resumes unasked
-        elif supervisor.mode in DRIVING:
-            if view.target:
-                supervisor.stop("a car is ahead")
-            elif view.speed > self._top:
-                supervisor.trip(f"the speed is above the sweep's top speed, {self._top:g} m/s")
+        supervisor, last = self.supervisor, self.last
+        if supervisor.mode is Mode.OVERRIDE:  # a sweep never resumes unasked
+            cause = Cause(EventCode.DRIVER_THROTTLE, "the driver's throttle")
+            supervisor.handle(Event.DISENGAGE, cause)
+        elif last and supervisor.mode in DRIVING_MODES:
+            if last.state.lead.present:
+                supervisor.handle(Event.STOP, Cause(EventCode.CALIBRATION_ENDED, "a car is ahead"))
+            elif last.state.ego.speed > self._top:
+                reason = f"the speed is above the sweep's top speed, {self._top:g} m/s"
+                supervisor.handle(Event.FAULT, Cause(FaultCode.CALIBRATION_OVERSPEED, reason))
             elif now >= self._end:
-                supervisor.stop(FINISHED)
+                supervisor.handle(Event.STOP, Cause(EventCode.CALIBRATION_ENDED, FINISHED))
         return super().tick(now, frames)
 
 
-class _Steps(Pilot):
-    def __init__(self, car: Car, view: View, actuation: Actuation, dt: float, seed: int) -> None:
-        super().__init__(car, view, actuation, dt)
-        self._sweep_view, self._limits, self._step = view, car.safety, dt
+class _Steps(Cruise):
+    def __init__(self, car: Car, dt: float, seed: int) -> None:
+        super().__init__(car)
+        self._limits, self._step = car.safety, dt
         self._random = random.Random(seed)
         self._driven = self._until = self._level = 0.0
 
-    def follow(self, now: float, surplus: float) -> float:
-        return -self._limits.stop_decel  # for the one tick before the stop latches
-
-    def cruise(self, now: float) -> float:
-        view, limits, draw = self._sweep_view, self._limits, self._random
+    def step(self, state: VehicleState, clear_for: float) -> float:
+        ego, limits, draw = state.ego, self._limits, self._random
         self._driven += self._step
         top = limits.max_speed
-        room = 0.97 * top - view.speed - _LOOK_AHEAD * max(view.accel, self._level, 0.0)
-        blocked = room < 0 if self._level > -0.3 else view.speed < 0.02 * top
+        room = 0.97 * top - ego.speed - _LOOK_AHEAD * max(ego.accel, self._level, 0.0)
+        blocked = room < 0 if self._level > -0.3 else ego.speed < 0.02 * top
         if blocked or self._driven >= self._until:
             self._until = self._driven + draw.uniform(*_HOLD)
             size = min(0.25 + self._driven / _WARM_UP, 1.0)
             aim = 1 - abs(2 * (self._driven / _TOUR % 1) - 1)  # as a share of the top speed
             if room < 0 and self._level > -0.3:
                 self._level = -draw.uniform(0.35, max(size * limits.max_decel, 0.35))
-            elif draw.random() < 0.62 + 1.5 * (aim - view.speed / top):
+            elif draw.random() < 0.62 + 1.5 * (aim - ego.speed / top):
                 most = min(
-                    0.9 * size * limits.max_accel, (0.97 * top - view.speed) / _LOOK_AHEAD / 2
+                    0.9 * size * limits.max_accel, (0.97 * top - ego.speed) / _LOOK_AHEAD / 2
                 )
                 self._level = draw.uniform(-0.3 * size, most)
             else:
                 self._level = -size * limits.max_decel * draw.random() ** 0.7
-        elif not -limits.max_decel < view.accel < limits.max_accel:
+        elif not -limits.max_decel < ego.accel < limits.max_accel:
             self._level *= 1 - self._step / 0.3  # the car does more than it was asked to
         return self._level
 

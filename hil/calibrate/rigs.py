@@ -8,7 +8,7 @@ from hil.core.errors import HilError, naming
 from hil.rig.load import build_rig, load_rig
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables, merge
-from hil.rig.vehicle import Vehicle
+from hil.vehicle.settings import Vehicle
 
 # A deliberately strong car, so that the first presses of a sweep are light.
 _START = {
@@ -66,6 +66,6 @@ def with_vehicle(rig: Rig, vehicle: Mapping[str, Any]) -> Tables:
 def _whole(plant: Vehicle) -> Tables:
     """With every key that a calibration changes, since `[plant]` inherits what it leaves out."""
     fixed: Tables = {"kind": plant.kind, "delay": plant.delay}
-    if plant.kind != "powertrain":
+    if not plant.traits.driveline:
         fixed["tau"] = plant.lag
     return plant.model_dump(exclude_unset=True, exclude_none=True) | fixed

@@ -34,7 +34,7 @@ def command(
     no_trace: o.NoTrace = False,
 ) -> None:
     """Run on a simulated clock, as fast as possible and repeatably."""
-    from hil.api import run_at_level
+    from hil.runners.levels import run_at_level
 
     several = len(rigs) > 1
     cases = [Case(name) for name in rigs]

@@ -1,71 +1,173 @@
-"""The inputs and outputs that a rig can bind, what each measures, and its shipped signal."""
+"""The registry of the inputs and outputs that a rig can bind.
 
+The rig's checks, the JSON Schema, the rig reference, the shipped bindings, the monitors and
+`hil check --listen` all read it. A new input needs an entry here, a signal in the shipped DBC,
+a source in `hil/plant/sensors.py`, and the code that uses it.
+"""
+
+from enum import Enum, auto
 from typing import NamedTuple
 
 FURTHEST_PEER = 10  # places ahead that the radio reaches, the leader apart
 
 
-class Name(NamedTuple):
+class Role(Enum):
+    """What the bridge does without an input. The shipped DBC binds all roles but `LAW`."""
+
+    REQUIRED = auto()  # the rig is refused, and a loss stops the car
+    DRIVER = auto()  # it may be unbound, but once it is bound, a loss stops the car
+    OPTIONAL = auto()  # a model replaces it, with a warning
+    LAW = auto()  # it is bound only for a law that needs it, and a loss starts the fallback
+
+
+class InputKind(NamedTuple):
     quantity: str | None  # None for a switch or a plain number
-    shipped: str
-    group: str  # which sensor or node it belongs to
+    shipped: str  # its signal in the shipped DBC
+    group: str  # the sensor or node that sends it
+    meaning: str
+    role: Role = Role.LAW
     valid: str | None = None  # in the shipped DBC
+    driveline: bool = False  # only a vehicle with a driveline has it
 
 
-def _peer(prefix: str, message: str) -> dict[str, Name]:
+class OutputKind(NamedTuple):
+    quantity: str | None
+    shipped: str  # for an actuator only the signal, since the message depends on the others
+    group: str
+    meaning: str
+
+
+def _peer(prefix: str, message: str, which: str) -> dict[str, InputKind]:
     return {
-        f"{prefix}_speed": Name("speed", f"{message}.Speed", "v2v"),
-        f"{prefix}_accel": Name("accel", f"{message}.Accel", "v2v"),
-        f"{prefix}_error": Name("length", f"{message}.Error", "v2v", f"{message}.InFormation"),
+        f"{prefix}_speed": InputKind("speed", f"{message}.Speed", "v2v", f"Of {which}, by radio."),
+        f"{prefix}_accel": InputKind(
+            "accel", f"{message}.Accel", "v2v", "Of that car, as measured."
+        ),
+        f"{prefix}_error": InputKind(
+            "length",
+            f"{message}.Error",
+            "v2v",
+            "That car's position error to the leader.",
+            valid=f"{message}.InFormation",
+        ),
     }
 
 
+def _driveline(quantity: str | None, signal: str, meaning: str) -> InputKind:
+    shipped = f"POWERTRAIN_STATE.{signal}"
+    return InputKind(quantity, shipped, "car", meaning, Role.OPTIONAL, driveline=True)
+
+
+def _driver(signal: str, meaning: str) -> InputKind:
+    return InputKind(None, f"DRIVER.{signal}", "driver", meaning, Role.DRIVER)
+
+
+def _radio(quantity: str | None, shipped: str, meaning: str) -> InputKind:
+    return InputKind(quantity, shipped, "v2v", meaning)
+
+
 INPUTS = {
-    "speed": Name("speed", "EGO_MOTION.Speed", "speed"),
-    "accel": Name("accel", "EGO_MOTION.Accel", "speed"),
-    "grade": Name("angle", "EGO_MOTION.Grade", "car"),
-    "engine_speed": Name("angular_speed", "POWERTRAIN_STATE.EngineSpeed", "car"),
-    "gear": Name(None, "POWERTRAIN_STATE.Gear", "car"),
-    "brake_torque": Name("torque", "POWERTRAIN_STATE.BrakeTorque", "car"),
-    "engage": Name(None, "DRIVER.Engage", "driver"),
-    "driver_brake": Name(None, "DRIVER.Brake", "driver"),
-    "driver_throttle": Name(None, "DRIVER.Throttle", "driver"),
-    "range": Name("length", "RADAR_FRONT.Range", "radar", "RADAR_FRONT.Valid"),
-    "range_rate": Name("speed", "RADAR_FRONT.RangeRate", "radar"),
-    "rear_range": Name("length", "RADAR_REAR.Range", "rear", "RADAR_REAR.Valid"),
-    "rear_range_rate": Name("speed", "RADAR_REAR.RangeRate", "rear"),
-    **_peer("lead", "V2V_LEAD"),
-    "lead_command": Name("accel", "V2V_LEAD_INTENT.Command", "v2v"),
-    "lead_feedback": Name("accel", "V2V_LEAD_INTENT.Feedback", "v2v"),
-    "lead_shared_1": Name(None, "V2V_LEAD_SHARED.Shared1", "v2v"),
-    "lead_shared_2": Name(None, "V2V_LEAD_SHARED.Shared2", "v2v"),
-    "rear_shared_1": Name(None, "V2V_REAR_SHARED.Shared1", "v2v"),
-    "rear_shared_2": Name(None, "V2V_REAR_SHARED.Shared2", "v2v"),
-    "leader_speed": Name("speed", "V2V_LEADER.Speed", "v2v"),
-    "leader_accel": Name("accel", "V2V_LEADER.Accel", "v2v"),
+    "speed": InputKind("speed", "EGO_MOTION.Speed", "speed", "Own speed. Required.", Role.REQUIRED),
+    "accel": InputKind("accel", "EGO_MOTION.Accel", "speed", "Own acceleration.", Role.OPTIONAL),
+    "grade": InputKind(
+        "angle", "EGO_MOTION.Grade", "car", "Slope of the road, positive uphill.", Role.OPTIONAL
+    ),
+    "engine_speed": _driveline("angular_speed", "EngineSpeed", "For the torque map."),
+    "gear": _driveline(None, "Gear", "Counted from 1, as in `vehicle.gear_ratios`."),
+    "brake_torque": _driveline("torque", "BrakeTorque", "The actual torque, T_br."),
+    "engage": _driver(
+        "Engage", "The driver's switch. Unbound, the bridge engages once its inputs are fresh."
+    ),
+    "driver_brake": _driver("Brake", "The driver is braking."),
+    "driver_throttle": _driver("Throttle", "The driver is on the throttle."),
+    "range": InputKind(
+        "length",
+        "RADAR_FRONT.Range",
+        "radar",
+        "To the car ahead, bumper to bumper. Required, unless there is `[radar]`.",
+        Role.REQUIRED,
+        "RADAR_FRONT.Valid",
+    ),
+    "range_rate": InputKind(
+        "speed",
+        "RADAR_FRONT.RangeRate",
+        "radar",
+        "Negative when closing. Required with `range`.",
+        Role.REQUIRED,
+    ),
+    "rear_range": InputKind(
+        "length", "RADAR_REAR.Range", "rear", "To the car behind.", valid="RADAR_REAR.Valid"
+    ),
+    "rear_range_rate": InputKind(
+        "speed", "RADAR_REAR.RangeRate", "rear", "Negative when the car behind is closing."
+    ),
+    **_peer("lead", "V2V_LEAD", "the car directly ahead"),
+    "lead_command": _radio(
+        "accel", "V2V_LEAD_INTENT.Command", "The acceleration that it asked for."
+    ),
+    "lead_feedback": _radio(
+        "accel", "V2V_LEAD_INTENT.Feedback", "That command, less its feedforward."
+    ),
+    "lead_shared_1": _radio(
+        None, "V2V_LEAD_SHARED.Shared1", "The first state that its law shares."
+    ),
+    "lead_shared_2": _radio(None, "V2V_LEAD_SHARED.Shared2", "The second."),
+    "rear_shared_1": _radio(
+        None, "V2V_REAR_SHARED.Shared1", "The first state that the law of the car behind shares."
+    ),
+    "rear_shared_2": _radio(None, "V2V_REAR_SHARED.Shared2", "The second."),
+    "leader_speed": _radio("speed", "V2V_LEADER.Speed", "Of the platoon's leader, by radio."),
+    "leader_accel": _radio("accel", "V2V_LEADER.Accel", "Of the leader."),
 }
 for _places in range(2, FURTHEST_PEER + 1):
-    INPUTS |= _peer(f"ahead{_places}", f"V2V_AHEAD_{_places}")
+    INPUTS |= _peer(
+        f"ahead{_places}",
+        f"V2V_AHEAD_{_places}",
+        f"the car {_places} places ahead (the names go up to `ahead{FURTHEST_PEER}_`)",
+    )
 
-# An actuator's shipped message depends on its companions: see `SHIPPED_COMMANDS`.
 OUTPUTS = {
-    "throttle": Name("ratio", "Throttle", "actuator"),
-    "brake": Name("ratio", "Brake", "actuator"),
-    "brake_torque": Name("torque", "BrakeTorque", "actuator"),
-    "accel": Name("accel", "Accel", "actuator"),
-    "force": Name("force", "Force", "actuator"),
-    "motor_current": Name("current", "MotorCurrent", "actuator"),
-    "brake_current": Name("current", "BrakeCurrent", "actuator"),
-    "enable": Name(None, "Enable", "command"),
-    "mode": Name(None, "BRIDGE_STATUS.Mode", "status"),
-    "guard": Name(None, "BRIDGE_STATUS.Guard", "status"),
-    "zero": Name(None, "", "status"),  # keeps up a message that a kit wants, though unused
-    "v2v_error": Name("length", "V2V_SEND.Error", "v2v"),
-    "v2v_in_formation": Name(None, "V2V_SEND.InFormation", "v2v"),
-    "v2v_command": Name("accel", "V2V_SEND_INTENT.Command", "v2v"),
-    "v2v_feedback": Name("accel", "V2V_SEND_INTENT.Feedback", "v2v"),
-    "v2v_shared_1": Name(None, "V2V_SEND_SHARED.Shared1", "v2v"),
-    "v2v_shared_2": Name(None, "V2V_SEND_SHARED.Shared2", "v2v"),
+    "throttle": OutputKind(
+        "ratio",
+        "Throttle",
+        "actuator",
+        "Share of full travel. A signal in degrees takes the angle.",
+    ),
+    "brake": OutputKind("ratio", "Brake", "actuator", "Share of the brake pedal's travel."),
+    "brake_torque": OutputKind("torque", "BrakeTorque", "actuator", "The commanded torque, T_bc."),
+    "accel": OutputKind("accel", "Accel", "actuator", "For a car that works its own pedals."),
+    "force": OutputKind("force", "Force", "actuator", "At the wheels."),
+    "motor_current": OutputKind("current", "MotorCurrent", "actuator", "Driving current."),
+    "brake_current": OutputKind(
+        "current", "BrakeCurrent", "actuator", "Braking current, positive."
+    ),
+    "enable": OutputKind(None, "Enable", "command", "1 while the actuators are to obey."),
+    "mode": OutputKind(None, "BRIDGE_STATUS.Mode", "status", "The supervisor's mode, as a number."),
+    "guard": OutputKind(
+        None, "BRIDGE_STATUS.Guard", "status", "1 while the collision guard brakes."
+    ),
+    "zero": OutputKind(
+        None,
+        "",
+        "status",
+        "Always 0. Keeps up a message that a kit expects, though we do not use it.",
+    ),
+    "v2v_error": OutputKind(
+        "length", "V2V_SEND.Error", "v2v", "For the car behind: our position error to the leader."
+    ),
+    "v2v_in_formation": OutputKind(
+        None, "V2V_SEND.InFormation", "v2v", "1 while that error holds."
+    ),
+    "v2v_command": OutputKind(
+        "accel", "V2V_SEND_INTENT.Command", "v2v", "The acceleration that we ask for."
+    ),
+    "v2v_feedback": OutputKind(
+        "accel", "V2V_SEND_INTENT.Feedback", "v2v", "That command, less its feedforward."
+    ),
+    "v2v_shared_1": OutputKind(
+        None, "V2V_SEND_SHARED.Shared1", "v2v", "The first state that our law shares."
+    ),
+    "v2v_shared_2": OutputKind(None, "V2V_SEND_SHARED.Shared2", "v2v", "The second."),
 }
 ACTUATORS = tuple(name for name, output in OUTPUTS.items() if output.group == "actuator")
 

@@ -3,11 +3,7 @@
 Plain tuples: they are made in the real-time loop, and cross a pipe.
 """
 
-from typing import Any, TypeAlias, get_args
-
-from hil.rig.section import Mode
-
-MODE_NUMBERS: dict[str, int] = {mode: number for number, mode in enumerate(get_args(Mode))}
+from typing import Any, TypeAlias
 
 BRIDGE_COLUMNS = (
     *("t", "vehicle", "mode", "speed", "range", "range_rate", "spacing_error", "accel_cmd"),
@@ -24,5 +20,5 @@ STATE_PREFIX = "law_"  # a column follows for each state of the law
 
 Row: TypeAlias = tuple[Any, ...]  # BRIDGE_COLUMNS, then a tuple of the law's states
 Truth: TypeAlias = tuple[Any, ...]  # TRUTH_COLUMNS
-Event: TypeAlias = tuple[float, int, str, str]  # t, vehicle, mode, reason
+Event: TypeAlias = tuple[float, int, str, str, str]  # t, vehicle, mode, reason, code
 Timing: TypeAlias = tuple[float | None, float, int]  # lateness, compute time, ticks missed before

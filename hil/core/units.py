@@ -7,6 +7,20 @@ _GRAVITY = 9.80665
 _DEGREE = math.pi / 180
 _POUND_FORCE = 0.45359237 * _GRAVITY
 
+# What each quantity is measured in inside the bridge.
+SI_UNITS: dict[str | None, str] = {
+    None: "",
+    "accel": "m/s²",
+    "angle": "rad",
+    "angular_speed": "rad/s",
+    "current": "A",
+    "force": "N",
+    "length": "m",
+    "ratio": "0 to 1",
+    "speed": "m/s",
+    "torque": "N·m",
+}
+
 # Spellings are separated by commas; messages offer the first of each entry. The clipped names
 # are Volkswagen's, which it writes after "Unit_".
 _UNITS: dict[str, dict[str, float]] = {

@@ -3,27 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.buses.capacity import link_load
 from hil.core.frame import Frame
+from hil.core.modes import DRIVING_MODES, Mode
 from hil.core.names import INPUTS
+from hil.core.units import SI_UNITS
 from hil.listen.causes import Cause, Heard, bus_causes, message_causes
 from hil.listen.signs import SignWatch
+from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
-from hil.runners.common import tick_count, tick_time
-from hil.safety.supervisor import DRIVING
 from hil.signals.bindings import bind
-from hil.signals.decode import Decoder
+from hil.signals.decode import Decoder, Reading
 
 _COUNTS = ("frames", "bad_checksum", "repeated", "malformed", "implausible")
-_UNITS = {
-    "length": "m",
-    "speed": "m/s",
-    "accel": "m/s²",
-    "angle": "rad",
-    "angular_speed": "rad/s",
-    "torque": "N·m",
-}
 
 
 def diagnose(
@@ -39,8 +32,8 @@ def diagnose(
     """
     bindings = bind(rig, rig.ego)
     bridge = Bridge(rig, rig.ego, bindings, in_control=False)
-    decoder = bridge.view.decoder
-    signs = SignWatch(decoder.readings, rig.ego.safety.speed_tolerance)
+    decoder, readings = bridge.inbox.decoder, bridge.inbox.readings
+    signs = SignWatch(readings, rig.ego.safety.speed_tolerance)
     taken, now = 0, 0.0
     for tick in range(tick_count(rig, seconds) + 1):
         now, first = tick_time(rig, tick), taken
@@ -70,8 +63,8 @@ def diagnose(
         "seconds": seconds,
         "would_engage": obstacle is None,
         "reason": obstacle,
-        "mode": bridge.supervisor.mode,
-        "inputs": [_input_report(name, decoder, now) for name in decoder.readings],
+        "mode": bridge.supervisor.mode.value,
+        "inputs": [_input_report(name, readings[name], decoder, now) for name in readings],
         "buses": buses,
         "causes": [cause._asdict() for cause in causes],
     }
@@ -84,14 +77,13 @@ def _obstacle(bridge: Bridge, causes: list[Cause]) -> str | None:
         if cause.kind in ("lost", "rival"):
             return cause.text.partition(";")[0]
     if supervisor.faults:
-        return f"it would latch a fault: {supervisor.faults[0]}"
-    if supervisor.mode in (*DRIVING, "override"):
+        return f"it would latch a fault: {supervisor.faults[0].reason}"
+    if supervisor.mode in (*DRIVING_MODES, Mode.OVERRIDE):
         return None
-    return supervisor.reason.removeprefix("waiting: ")
+    return supervisor.reason
 
 
-def _input_report(name: str, decoder: Decoder, now: float) -> dict[str, Any]:
-    reading = decoder.readings[name]
+def _input_report(name: str, reading: Reading, decoder: Decoder, now: float) -> dict[str, Any]:
     # By label, since the two readings of a list of tracks share theirs, and their messages.
     receivers = [
         receiver
@@ -104,7 +96,7 @@ def _input_report(name: str, decoder: Decoder, now: float) -> dict[str, Any]:
         "signal": reading.label,
         "rate_hz": reading.updates / now,
         "value": reading.value if known else None,
-        "unit": _UNITS.get(INPUTS[name].quantity or "", ""),
+        "unit": SI_UNITS[INPUTS[name].quantity],
         "age": now - reading.time if reading.updates else None,
         "problem": None if reading.fresh(now) else reading.complaint(now),
         **{count: sum(getattr(r, count) for r in receivers) for count in _COUNTS},

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, replace
 
+from hil.core.codes import FaultCode
 from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.names import ACTUATORS
@@ -75,7 +76,9 @@ class EmulatedCar:
         timed_out = self.command.enable and now - heard > self.car.plant.watchdog
         if timed_out and not self.timed_out:
             reason = f"the plant's watchdog acts: no command for {now - heard:.2f} s"
-            self.events.append((now, self.car.index, "fault", reason))
+            self.events.append(
+                (now, self.car.index, "fault", reason, FaultCode.PLANT_WATCHDOG.value)
+            )
             # A bridge that ends in good order leaves the brakes on. Other silence is a failure.
             last = self.command
             self.abandoned |= not (

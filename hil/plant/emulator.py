@@ -1,15 +1,18 @@
 """The plant as a node: a whole platoon, of which one car may be driven from outside."""
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
+from hil.core.codes import EventCode
 from hil.core.errors import HilError
 from hil.core.frame import Frame
-from hil.core.rows import BRIDGE_COLUMNS, MODE_NUMBERS, Event, Row, Truth
+from hil.core.modes import MODE_NUMBERS
+from hil.core.rows import BRIDGE_COLUMNS, Event, Row, Truth
 from hil.plant.faults import Faults
 from hil.plant.sensors import EmulatedSensors
 from hil.plant.world import World
 from hil.rig.schema import Rig
 from hil.signals.bindings import bind
 from hil.signals.message_spec import MessageSpec
+from hil.signals.needs import radio_inputs
 
 _MODES = list(MODE_NUMBERS)
 
@@ -41,12 +44,12 @@ class Emulator:
         self.ego = self.world.cars[self._index - 1]
         self.bindings = all_bindings[self._index - 1]
         self.duration = self.world.profile.duration
-        self._talking = any(bridge.view.uses_radio for bridge in self.bridges.values()) or external
+        self._talking = external or any(radio_inputs(car) for car in rig.platoon)
         self._ego_mode = "standby"
 
         self.ego_faulted = False  # the outside car's status has said so
         self.rows: list[tuple[Row, Truth]] = []  # of the last tick
-        self.events: list[Event] = []  # the driver takes them away
+        self.events: list[Event] = []  # the runner takes them away
         self.outside_events: list[Event] = []  # the outside car's modes, as its frames show them
 
     def tick(self, now: float, frames: list[Frame]) -> list[Frame]:
@@ -66,8 +69,8 @@ class Emulator:
                 car.receive(commands, now)
                 traffic = traffic + commands
                 row = bridge.row()
-                self.events += bridge.events
-                bridge.events.clear()
+                if bridge.events.pending:
+                    self.events += bridge.events.take()
             else:
                 row = self._outside_row(now)
             truth = world.truth(index)
@@ -104,7 +107,9 @@ class Emulator:
             mode = _MODES[int(status.value)]
             self.ego_faulted |= mode == "fault"
         if mode != self._ego_mode and not ego.timed_out:
-            self.outside_events.append((now, self._index, mode, "as the bus shows"))
+            self.outside_events.append(
+                (now, self._index, mode, "as the bus shows", EventCode.STATUS_FRAME.value)
+            )
         self._ego_mode = mode
         bound = self.bindings.actuators
         known = {

@@ -9,7 +9,7 @@ from pathlib import Path
 from hil.core.errors import HilError, naming
 from hil.formats.traces import read_trace
 from hil.rig.scenario import Lead, Scenario
-from hil.rig.vehicle import Vehicle
+from hil.vehicle.settings import Vehicle
 
 _USUAL_DURATION = 40.0
 

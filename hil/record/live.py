@@ -78,7 +78,7 @@ class LiveView:
     def _news(self) -> list[str]:
         lines = []
         while self.events:
-            t, vehicle, mode, reason = self.events.popleft()
+            t, vehicle, mode, reason, _ = self.events.popleft()
             lines.append(f"{t:.2f} s  follower {vehicle}  {mode}: {reason}")
         while self.notices:
             lines.append(self.notices.popleft())

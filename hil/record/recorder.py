@@ -173,8 +173,8 @@ class Recorder:
         summary = judge(plan.expect, vehicles, outcome.faults, failures)
         summary |= {
             "events": [
-                {"t": round(t, 6), "vehicle": vehicle, "mode": mode, "reason": reason}
-                for t, vehicle, mode, reason in sorted(self._events, key=lambda event: event[:2])
+                {"t": round(t, 6), "vehicle": vehicle, "mode": mode, "code": code, "reason": reason}
+                for t, vehicle, mode, reason, code in sorted(self._events, key=lambda e: e[:2])
             ],
             "timing": self.timing.result(),
             "command": plan.command,

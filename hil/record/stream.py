@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hil.core.errors import HilError
-from hil.core.rows import MODE_NUMBERS
+from hil.core.modes import MODE_NUMBERS
 
 PLOTJUGGLER = "127.0.0.1:9870"
 

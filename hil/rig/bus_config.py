@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
-from hil.rig.section import Names, NonNegative, Positive, Section, as_list, key, table
+from hil.core.checksums import SCHEMES
+from hil.core.section import Names, NonNegative, Positive, Section, as_list, key, table
 
 
 class Bus(Section):
@@ -77,11 +78,7 @@ OutputBinding: TypeAlias = Annotated[
 
 class Checksum(Section):
     signal: str = key(..., "The signal that carries it.")
-    scheme: str = key(
-        ...,
-        "`e2e_p01`, `e2e_p02`, `e2e_p05`, `e2e_p11`, `crc8_j1850`, `toyota`, `honda`, "
-        "`comma_pedal`, `sum` or `xor`.",
-    )
+    scheme: str = key(..., "One of " + ", ".join(f"`{name}`" for name in SCHEMES) + ".")
     data_id: int | list[int] | None = key(None, "E2E data identifier; sixteen for profile 2.")
     nibble: bool = key(False, "Nibble mode of E2E profiles 1 and 11.")
 

@@ -5,7 +5,7 @@ from hil.rig.laws import make_law
 from hil.rig.schema import Car, CarOverrides, Controller, Rig, Safety
 from hil.rig.tables import Tables, merge
 from hil.rig.validate import validate
-from hil.rig.vehicle import Vehicle
+from hil.vehicle.settings import Vehicle
 from hil_controllers import Law
 
 _SECTIONS = ("controller", "vehicle", "plant", "safety")

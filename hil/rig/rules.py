@@ -5,29 +5,9 @@ from itertools import pairwise
 from hil.core.errors import HilError, warn
 from hil.rig.scenario import Lead
 from hil.rig.schema import Car, Rig
-from hil.rig.vehicle import Vehicle
+from hil.vehicle.kinds import KINDS
+from hil.vehicle.settings import Vehicle
 
-_BODY = ("mass", "drag", "rolling_force")
-_VEHICLE_KEYS = {
-    "powertrain": (
-        *_BODY,
-        *("wheel_radius", "wheel_inertia", "engine_inertia", "gear_ratios", "shift_speed"),
-        *("shift_time", "idle_speed", "torque_map", "engine_lag", "max_throttle", "throttle_rate"),
-        *(
-            "brake_lag",
-            "lambda_b",
-            "brake_filter",
-            "max_brake_torque",
-            "slip",
-            "grip",
-            "hysteresis",
-        ),
-    ),
-    "lag": (*_BODY, "tau", "max_accel", "max_decel", "max_speed"),
-    "force": (*_BODY, "tau", "disturbance"),
-    "pedal_map": (*_BODY, "tau", "accel_map", "brake_map", "hysteresis"),
-    "electric": (*_BODY, "tau", "force_per_amp", "max_current", "max_brake_current", "hysteresis"),
-}
 _LEAD_KEYS = {
     "sine": ("speed", "start", "amplitude", "period", "cycles"),
     "brake": ("speed", "start", "decel", "to_speed"),
@@ -59,13 +39,13 @@ def check_rules(rig: Rig) -> None:
 def _check_car(rig: Rig, car: Car) -> None:
     _check_vehicle("vehicle", car.vehicle)
     _check_vehicle("plant", car.plant)
-    used = {*_VEHICLE_KEYS[car.vehicle.kind], *_VEHICLE_KEYS[car.plant.kind]}
-    for key in sorted({key for keys in _VEHICLE_KEYS.values() for key in keys} - used):
+    used = {*car.vehicle.traits.keys, *car.plant.traits.keys}
+    for key in sorted({key for kind in KINDS.values() for key in kind.keys} - used):
         for name, vehicle in (("vehicle", car.vehicle), ("plant", car.plant)):
             if getattr(vehicle, key) != Vehicle.model_fields[key].default:
                 warn(f"{rig.source}: {name}.{key} has no effect on kind '{vehicle.kind}'")
                 break
-    if car.vehicle.kind == "powertrain" and car.vehicle.lambda_b * rig.dt > 0.5 + 1e-9:
+    if car.vehicle.traits.driveline and car.vehicle.lambda_b * rig.dt > 0.5 + 1e-9:
         raise HilError(
             f"vehicle.lambda_b: {car.vehicle.lambda_b:g}/s is too high for {rig.loop.rate_hz:g} Hz;"
             f" lower it to {rig.loop.rate_hz / 2:g}, or raise loop.rate_hz"
@@ -84,8 +64,9 @@ def _check_car(rig: Rig, car: Car) -> None:
 
 
 def _check_vehicle(name: str, vehicle: Vehicle) -> None:
-    if vehicle.kind == "pedal_map" and not (vehicle.accel_map and vehicle.brake_map):
-        raise HilError(f"{name}.kind: 'pedal_map' needs files; set accel_map and brake_map")
+    files = vehicle.traits.files
+    if not all(getattr(vehicle, key) for key in files):
+        raise HilError(f"{name}.kind: '{vehicle.kind}' needs files; set {' and '.join(files)}")
     if any(low <= high for low, high in pairwise(vehicle.gear_ratios)):
         raise HilError(f"{name}.gear_ratios: must fall; list them from first gear to top")
     if vehicle.delay_amplitude > vehicle.delay:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil.rig.section import Fraction, Mode, NonNegative, Positive, Section, key, table
+from hil.core.section import Fraction, ModeName, NonNegative, Positive, Section, key, table
 
 MAX_CARS = 1000
 MAX_RATE_HZ = 10_000
@@ -140,9 +140,9 @@ class Expect(Section):
     max_accel: float | None = key(None, "m/s².")
     max_jerk: Positive | None = key(None, "Of the car's motion, over 0.1 s, m/s³.")
     string_stable: bool | None = key(None, "No peak error exceeds the one ahead by 2 % + 1 mm.")
-    modes: list[Mode] = key([], "Each must occur. A fault that is listed here fails no run.")
-    never: list[Mode] = key([], "None may occur.")
-    final_mode: Mode | None = key(None, "At the end.")
+    modes: list[ModeName] = key([], "Each must occur. A fault that is listed here fails no run.")
+    never: list[ModeName] = key([], "None may occur.")
+    final_mode: ModeName | None = key(None, "At the end.")
     vehicles: list[int] | None = key(None, "The followers checked. Default: all.")
     after: NonNegative = key(0.0, "Peak spacing errors count from this time, s.")
     figures: list[Figure] = key([], "Bounds on any other figure.")

@@ -5,10 +5,11 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, PrivateAttr
 
+from hil.core.section import NonNegative, Positive, Section, key, table
+from hil.core.thresholds import CRAWL_SPEED, RELATIVE_SPEED_TOLERANCE
 from hil.rig.bus_config import Bus, InputBinding, Message, OutputBinding, Radar
 from hil.rig.scenario import MAX_CARS, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
-from hil.rig.section import NonNegative, Positive, Section, key, table
-from hil.rig.vehicle import Vehicle
+from hil.vehicle.settings import Vehicle
 from hil_controllers import Law
 
 FORMAT = 1
@@ -45,12 +46,38 @@ class Safety(Section):
     safe_state: Literal["stop", "release"] = key("stop", "After a fault, and on exit.")
     stop_decel: Positive = key(2.0, "Of a controlled stop, and to hold the car, m/s².")
     guard: bool = key(True, "The collision guard.")
-    guard_gap: Positive | None = key(None, "What it defends, m. Default: 3, or 60 % of `gap`.")
+    guard_gap: Positive | None = key(
+        None, "Least gap that the guard maintains, m. Default: 3, or 60 % of `gap` if that is less."
+    )
     fallback_headway: Positive = key(1.0, "On radar alone, s.")
     gap_rate: Positive = key(1.5, "The gap opens at this speed, and closes at half of it, m/s.")
     recover_time: NonNegative = key(2.0, "The radio must be healthy this long, s.")
-    speed_tolerance: Positive = key(1.0, "Speeds that differ by more disagree, m/s.")
+    speed_tolerance: Positive = key(1.0, "The largest error of a healthy speed sensor, m/s.")
+    range_rate_tolerance: Positive | None = key(
+        None, "A range rate that jumps by more is another target, m/s. Default: 1.5 × the speed's."
+    )
+    v2v_tolerance: Positive | None = key(
+        None, "The largest error of a speed by radio, m/s. Default: 1.5 × `speed_tolerance`."
+    )
+    crawl_speed: Positive | None = key(
+        None,
+        "The actuators are checked above this speed, m/s. Default: 1, or `speed_tolerance` if "
+        "that is less.",
+    )
     range_tolerance: Positive = key(2.0, "A range that jumps by more is another target, m.")
+
+    @property
+    def range_rate_jump(self) -> float:
+        return self.range_rate_tolerance or RELATIVE_SPEED_TOLERANCE * self.speed_tolerance
+
+    @property
+    def v2v_error(self) -> float:
+        return self.v2v_tolerance or RELATIVE_SPEED_TOLERANCE * self.speed_tolerance
+
+    @property
+    def crawl(self) -> float:
+        """A small tolerance marks a small vehicle. A large one must not switch checks off."""
+        return self.crawl_speed or min(self.speed_tolerance, CRAWL_SPEED)
 
 
 class CarOverrides(Section):

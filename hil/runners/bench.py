@@ -10,7 +10,7 @@ import time
 import warnings
 from contextlib import ExitStack, suppress
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming
 from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher, RecordPipe

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.buses.capacity import Traffic, uart_load
 from hil.buses.link import check_interface
 from hil.core.errors import naming, warn
@@ -43,7 +43,7 @@ def check_rig(rig: Rig) -> dict[str, Any]:
         "rate_hz": rig.loop.rate_hz,
         "inputs": [
             {"name": n, "bus": buses.get(n, radar_bus), "signal": r.label, "timeout": r.timeout}
-            for n, r in bridge.view.readings.items()
+            for n, r in bridge.inbox.readings.items()
         ],
         "outputs": [
             {"name": p.name, "bus": p.spec.bus, "signal": p.label} for p in bindings.outputs

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.core.errors import HilError
 from hil.record.folder import new_folder
 from hil.record.recorder import Outcome, RecordPlan
@@ -75,20 +75,11 @@ def require_safety(rig: Rig, command: str) -> None:
         )
 
 
-def tick_count(rig: Rig, duration: float) -> int:
-    return max(round(duration * rig.loop.rate_hz), 1)
-
-
-def tick_time(rig: Rig, tick: int) -> float:
-    """To the microsecond, as logs keep time, so that a replay sees the very same ages."""
-    return round(tick / rig.loop.rate_hz, 6)
-
-
 def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
     outcome = Outcome()
     for bridge in bridges:
         who, supervisor = f"follower {bridge.car.index}", bridge.supervisor
-        outcome.faults += [f"{who} latched a fault: {fault}" for fault in supervisor.faults]
+        outcome.faults += [f"{who} latched a fault: {fault.reason}" for fault in supervisor.faults]
         outcome.warnings += [f"{who}: {caution}" for caution in bridge.cautions()]
         if supervisor.waiting_for:
             outcome.failures.append(

@@ -10,6 +10,7 @@ from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
+from hil.rig.clock import tick_count, tick_time
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
 from hil.runners.common import (
@@ -19,8 +20,6 @@ from hil.runners.common import (
     note_early_end,
     outcome_of,
     require_safety,
-    tick_count,
-    tick_time,
 )
 from hil.runners.links import discard_backlog, open_links, send
 from hil.runners.pacer import Pacer, clock

@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.buses.base import Link
+from hil.core.codes import Cause, EventCode, FaultCode
 from hil.core.errors import naming
 from hil.core.frame import Frame
+from hil.core.modes import DRIVING_MODES, Mode
+from hil.core.thresholds import LONGEST_STALL, SEND_FAILURE_TIME
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
@@ -27,12 +30,14 @@ from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time, spin_time
 from hil.runners.recording import recording
 from hil.runners.subprocesses import Ending, catching_signals
+from hil.safety.modes import Event
+from hil.safety.monitors.overrun import OverrunMonitor
 from hil.signals.bindings import bind, trigger_of
 
-_SEND_PATIENCE = 0.1  # s of failed sends that make a fault
-_LONGEST_STALL = 0.5  # s; after a longer one the car has been left to its watchdog
 _PARTING = 0.3  # s, at least, of safe commands before we go
 _KEYS_EVERY = 0.02  # s
+_DISENGAGE = Cause(EventCode.OPERATOR_DISENGAGE, "the operator disengaged")
+_STOP = Cause(EventCode.OPERATOR_STOP, "the operator asked for a stop")
 
 
 class BridgeLoop:
@@ -42,6 +47,7 @@ class BridgeLoop:
         self._commanding = {spec.bus for spec in bridge.bindings.commands()}
         self._failing_since: dict[str, float] = {}
         self._lost: set[str] = set()
+        self._overruns = OverrunMonitor()
         self._stamped = False
         self._epoch = 0.0
         self.plant_ends_too = False  # so at the end of the duration there is no car to stop
@@ -64,14 +70,14 @@ class BridgeLoop:
             try:
                 self._loop(pacer, ticks, duration or math.inf, ending, typed)
             except KeyboardInterrupt:
-                if (hung := clock() - pacer.woke) > _LONGEST_STALL + rig.dt:
-                    bridge.supervisor.trip(f"the loop hung for {hung:.1f} s")
+                if (hung := clock() - pacer.woke) > LONGEST_STALL + rig.dt:
+                    self._trip(FaultCode.LOOP_HUNG, f"the loop hung for {hung:.1f} s")
             finally:
                 ending.heeded = True
+                outcome = outcome_of([bridge])  # a fault while parting is no part of the verdict
                 if ending.reason or not self.plant_ends_too:
                     self._part(pacer, ticks, ending.reason)
-        outcome = outcome_of([bridge])
-        outcome.details = bus_health(bridge.view.decoder, self._links)
+        outcome.details = bus_health(bridge.inbox.decoder, self._links)
         outcome.details |= {"armed": self._armed, "granted": granted}
         note_early_end(outcome, ending, rig, duration)
         return outcome
@@ -90,16 +96,18 @@ class BridgeLoop:
             now, frames = pacer.wait()
             if now >= end:
                 return
-            if pacer.lateness > _LONGEST_STALL + dt and bridge.supervisor.mode != "standby":
-                bridge.supervisor.trip(f"the loop stalled for {pacer.lateness:.1f} s")
+            if pacer.lateness > LONGEST_STALL + dt and bridge.supervisor.mode != Mode.STANDBY:
+                self._trip(FaultCode.LOOP_STALLED, f"the loop stalled for {pacer.lateness:.1f} s")
             sent = self._tick(now, frames)
             compute = clock() - pacer.woke
             # All that follows happens in the slack, with the command already on its way.
-            bridge.report_overrun(compute > dt)
-            events, bridge.events = bridge.events, []
+            overrun = self._overruns.check(compute > dt)
+            if overrun and bridge.supervisor.mode in DRIVING_MODES:
+                bridge.supervisor.handle(Event.FAULT, overrun)
+            events = bridge.events.take()
             timing = pacer.lateness, compute, pacer.missed
             ticks.add(([(bridge.row(), None)], self._logged(frames, sent), events, timing))
-            if self._lost >= self._commanding and bridge.supervisor.mode == "fault":
+            if self._lost >= self._commanding and bridge.supervisor.mode == Mode.FAULT:
                 ending.reason = "a lost adapter"
             self._check_links()
             if now >= keys_due:
@@ -118,9 +126,9 @@ class BridgeLoop:
         """Each bus on its own: a status that gets out says nothing of a command that does not."""
         for name, link in self._links.items():
             if name in failed:
-                if now - self._failing_since.setdefault(name, now) >= _SEND_PATIENCE:
+                if now - self._failing_since.setdefault(name, now) >= SEND_FAILURE_TIME:
                     reason = f"sending fails on bus {name}: {link.send_error}"
-                    self._bridge.supervisor.trip(reason, at_once=name in self._commanding)
+                    self._trip(FaultCode.SEND_FAILED, reason, name)
             elif any(frame.bus == name for frame in sent):
                 self._failing_since.pop(name, None)
 
@@ -138,8 +146,12 @@ class BridgeLoop:
         for name, link in self._links.items():
             if link.lost:
                 self._lost.add(name)
-                reason = f"bus {name} is lost: {link.lost}"
-                self._bridge.supervisor.trip(reason, at_once=name in self._commanding)
+                self._trip(FaultCode.BUS_LOST, f"bus {name} is lost: {link.lost}", name)
+
+    def _trip(self, code: FaultCode, reason: str, bus: str | None = None) -> None:
+        """`bus` names a bus that has failed. If it carries commands, no stop can be sent."""
+        event = Event.COMMAND_FAULT if bus in self._commanding else Event.FAULT
+        self._bridge.supervisor.handle(event, Cause(code, reason))
 
     def _obey(self, keys: str, ending: Ending) -> None:
         # An arrow key is an escape sequence, whose letters are no commands.
@@ -147,9 +159,9 @@ class BridgeLoop:
             if key == "e":
                 self._bridge.engage()
             elif key == "d":
-                self._bridge.supervisor.disengage("the operator disengaged")
+                self._bridge.supervisor.handle(Event.DISENGAGE, _DISENGAGE)
             elif key in "s ":
-                self._bridge.supervisor.stop("the operator asked for a stop")
+                self._bridge.supervisor.handle(Event.STOP, _STOP)
             elif key == "q":
                 ending.reason = "the operator"
 
@@ -158,16 +170,14 @@ class BridgeLoop:
         bridge, safety = self._bridge, self._bridge.car.safety
         if not self._armed or self._lost >= self._commanding:
             return
-        bridge.supervisor.leave(f"ended by {reason}")
-        faults = list(bridge.supervisor.faults)
+        bridge.supervisor.shut_down(Cause(EventCode.RUN_ENDED, f"ended by {reason}"))
         parting = max(_PARTING, safety.stop_decel / safety.max_jerk + 0.1)
         for _ in range(max(round(parting / self._rig.dt), 3)):
             now, frames = pacer.wait()
             sent = self._tick(now, frames)
-            events, bridge.events = bridge.events if reason else [], []
-            ticks.add(([], self._logged(frames, sent), events, None))
+            events = bridge.events.take()
+            ticks.add(([], self._logged(frames, sent), events if reason else [], None))
             reason = None
-        bridge.supervisor.faults = faults  # the run is over, and its verdict with it
 
 
 def run_bridge(rig: Rig, output: RecordOptions, arm: bool, kind: type[Bridge] = Bridge) -> Run:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming, warn
 from hil.core.frame import Frame
 from hil.formats.logs import read_log
 from hil.record.recorder import Recorder
 from hil.record.run import Run
+from hil.rig.clock import tick_time
 from hil.rig.schema import Rig
 from hil.runners.common import (
     RecordOptions,
@@ -21,7 +22,6 @@ from hil.runners.common import (
     note_early_end,
     outcome_of,
     require_safety,
-    tick_time,
 )
 from hil.runners.subprocesses import catching_signals
 from hil.signals.bindings import Bindings, bind
@@ -51,11 +51,10 @@ def run_replay(rig: Rig, log: Path, output: RecordOptions, duration: float | Non
             recorder.timing.add((None, perf_counter() - began, 0))
             recorder.frames(frames + sent)
             recorder.row(bridge.row())
-            if bridge.events:
-                recorder.events(bridge.events)
-                bridge.events.clear()
+            if bridge.events.pending:
+                recorder.events(bridge.events.take())
     outcome = outcome_of([bridge])
-    outcome.details = bus_health(bridge.view.decoder)
+    outcome.details = bus_health(bridge.inbox.decoder)
     note_early_end(outcome, ending, rig, duration or 1.0)
     return Run(recorder.finish(outcome), plan.folder)
 

@@ -2,21 +2,14 @@
 
 from time import perf_counter
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.core.errors import naming
 from hil.plant.emulator import Emulator
 from hil.record.recorder import Recorder
 from hil.record.run import Run
+from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
-from hil.runners.common import (
-    RecordOptions,
-    bus_health,
-    make_plan,
-    note_early_end,
-    outcome_of,
-    tick_count,
-    tick_time,
-)
+from hil.runners.common import RecordOptions, bus_health, make_plan, note_early_end, outcome_of
 from hil.runners.subprocesses import catching_signals
 
 
@@ -39,6 +32,6 @@ def run_sim(rig: Rig, output: RecordOptions, kind: type[Bridge] = Bridge) -> Run
             if ending.reason:
                 break
     outcome = outcome_of(emulator.bridges.values())
-    outcome.details = bus_health(emulator.bridges[rig.ego.index].view.decoder)
+    outcome.details = bus_health(emulator.bridges[rig.ego.index].inbox.decoder)
     note_early_end(outcome, ending, rig, emulator.duration)
     return Run(recorder.finish(outcome), plan.folder)

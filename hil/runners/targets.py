@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from hil.api import run_at_level
 from hil.core.errors import HilError
 from hil.record.run import Run
 from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions
+from hil.runners.levels import run_at_level
 
 
 class Unplayable(Exception):

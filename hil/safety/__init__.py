@@ -1,1 +1,1 @@
-"""The supervisor, its monitors, the collision guard and the gate."""
+"""The monitors, the table of modes, the collision guard and the gate."""

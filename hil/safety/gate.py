@@ -1,67 +1,150 @@
-"""The last word on what leaves the bridge. It knows no laws, and trusts nothing upstream."""
+"""Checks every outgoing frame against the safety limits.
 
-from collections.abc import Collection, Mapping
-from math import isfinite
+The gate changes nothing: it passes a frame or refuses it. It shares no code with the stages that
+limit and encode a command. It reads each frame back with cantools, and takes the identifiers,
+signals and limits from the rig.
+"""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cantools.database.errors import DecodeError
+
+from hil.control.request import Task
+from hil.core.codes import Cause, FaultCode
 from hil.core.frame import Frame
+from hil.core.names import ACTUATORS
+from hil.core.thresholds import ROUNDING_SHARE, ROUNDING_STEPS
+from hil.estimation.state import VehicleState
 from hil.rig.schema import Safety
+from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.vehicle.base import Command
+
+_RELEASED = frozenset({Task.RELEASE, Task.SILENCE})
+_DRIVES = frozenset({"accel", "force", "throttle", "motor_current"})
+_BRAKES = frozenset({"brake", "brake_torque", "brake_current"})
+
+
+class Permit(NamedTuple):
+    """What the mode and the guard allow on this tick."""
+
+    control: bool  # false: only inactive values may leave
+    stopping: bool  # no drive
+    emergency: bool  # the emergency limits apply
+    speed: float  # m/s
+
+    @classmethod
+    def of(cls, task: Task, state: VehicleState, emergency: bool) -> "Permit":
+        """The driver's pedals forbid control, even if the mode were to allow it."""
+        released = task in _RELEASED or state.driver.brake or state.driver.throttle
+        return cls(not released, task is Task.STOP, emergency, state.ego.speed)
+
+
+class _Refused(Exception):
+    """The message says what was wrong."""
+
+
+class _Actuator(NamedTuple):
+    """One signal that moves the car. Its values are in SI units."""
+
+    name: str
+    signal: str
+    gain: float
+    bias: float
+    span: tuple[float, float]  # what the signal can hold
+    travel: tuple[float, float]  # what the rig allows
+    rounding: float
 
 
 class Gate:
+    """The tick's last stage. `travel` gives the range of each bound actuator but `accel`."""
+
     def __init__(
         self,
-        limits: Safety,
-        actuator_limits: Mapping[str, float],
-        allowed: Collection[tuple[str, int]],
+        safety: Safety,
+        travel: Mapping[str, tuple[float, float]],
+        outputs: Sequence[BoundSignal],
         dt: float,
     ) -> None:
-        self._limits = limits
-        self._actuator_limits = actuator_limits
-        self._allowed = allowed  # (bus, identifier)
+        self._safety = safety
         self._dt = dt
-        self.accel = 0.0  # the last one let through
-        self.violation: str | None = None  # what upstream did that it never should
+        self._accel = 0.0  # of the tick before
+        ranges = {"accel": (-safety.emergency_decel, safety.max_accel), "enable": (0.0, 1.0)}
+        self._messages: dict[tuple[str, int], tuple[MessageSpec, list[_Actuator]]] = {}
+        for bound in outputs:
+            spec = bound.spec
+            _, actuators = self._messages.setdefault((spec.bus, spec.id), (spec, []))
+            if bound.name in (*ACTUATORS, "enable"):
+                actuators.append(_actuator(bound, ranges.get(bound.name) or travel[bound.name]))
 
-    def limit(self, request: float, speed: float, emergency: bool, stopping: bool) -> float:
-        """The acceleration allowed on this tick."""
-        limits = self._limits
-        if not isfinite(request):
-            self.violation = "a request was not finite"
-            request = min(self.accel, -limits.stop_decel)
-        most = limits.max_accel if speed < limits.max_speed else 0.0
-        least = -(limits.emergency_decel if emergency else limits.max_decel)
-        step = (limits.emergency_jerk if emergency else limits.max_jerk) * self._dt
-        # A stop cuts the drive at once; only its braking is ramped.
-        start = min(self.accel, 0.0) if stopping else self.accel
-        target = max(least, min(request, 0.0 if stopping else most))
-        self.accel = max(start - step, min(target, start + step))
-        return self.accel
+    def check(
+        self, frames: list[Frame], command: Command, permit: Permit
+    ) -> tuple[list[Frame], Cause | None]:
+        """The frames that may leave, and the fault if any may not.
 
-    def release(self) -> Command:
-        """The command when not engaged. The next engagement ramps up from it."""
-        self.accel = 0.0
-        return Command()
+        `command` is what the frames are meant to say. After a refusal only the frames that carry
+        no actuator leave, so that the car never gets a part of a command.
+        """
+        try:
+            self._check_accel(command.accel, permit)
+            pressed: set[str] = set()
+            for frame in frames:
+                pressed |= self._read_back(frame, command, permit.control)
+            if pressed & _DRIVES and (permit.stopping or pressed & _BRAKES):
+                raise _Refused("the command drives while it brakes or stops")
+        except _Refused as refusal:
+            harmless = {key for key, (_, actuators) in self._messages.items() if not actuators}
+            passed = [frame for frame in frames if (frame.bus, frame.id) in harmless]
+            return passed, Cause(FaultCode.GATE_REFUSED, f"the gate intervened: {refusal}")
+        return frames, None
 
-    def check(self, command: Command, stopping: bool) -> Command:
-        """Bring the actuators' values within their limits, in place."""
-        if not isfinite(command.force) or not isfinite(command.accel):
-            self.violation = "a command was not finite"
-            command.force, command.accel = 0.0, self.accel
-        for name, most in self._actuator_limits.items():
-            value = getattr(command, name)
-            if not isfinite(value):
-                self.violation = "a command was not finite"
-                value = 0.0
-            setattr(command, name, max(0.0, min(value, most)))
-        if stopping or command.brake or command.brake_torque or command.brake_current:
-            command.throttle = command.motor_current = 0.0
-            command.force = min(command.force, 0.0)
-        return command
+    def _check_accel(self, accel: float, permit: Permit) -> None:
+        """The limits of acceleration and jerk hold for a car with pedals too."""
+        safety, before = self._safety, self._accel
+        if permit.stopping:
+            before = min(before, 0.0)  # a stop cuts the drive at once
+        step = (safety.emergency_jerk if permit.emergency else safety.max_jerk) * self._dt
+        decel = safety.emergency_decel if permit.emergency else safety.max_decel
+        most = safety.max_accel if permit.speed < safety.max_speed and not permit.stopping else 0.0
+        # When a limit tightens, the command needs time to return within it.
+        low, high = max(before - step, min(-decel, before)), min(before + step, max(most, before))
+        if not permit.control:
+            low = high = 0.0
+        self._accel = max(low, min(accel, high))
+        if not abs(accel - self._accel) < ROUNDING_SHARE:
+            raise _Refused(f"an acceleration of {accel:g} m/s² is outside {low:g} to {high:g}")
 
-    def admit(self, frames: list[Frame]) -> list[Frame]:
-        """Those of the frames that the rig binds as outputs."""
-        admitted = [frame for frame in frames if (frame.bus, frame.id) in self._allowed]
-        if len(admitted) < len(frames):
-            self.violation = "a frame had an identifier that is not an output"
-        return admitted
+    def _read_back(self, frame: Frame, command: Command, control: bool) -> set[str]:
+        """Check one frame, and return the actuators that it sets above zero."""
+        if (frame.bus, frame.id) not in self._messages:
+            raise _Refused(f"identifier {frame.id:#x} on bus {frame.bus} is not an output")
+        spec, actuators = self._messages[frame.bus, frame.id]
+        pressed: set[str] = set()
+        if not actuators:
+            return pressed
+        try:
+            raw: Any = spec.message.decode_simple(frame.data, False, False, False, False)
+        except DecodeError as error:
+            raise _Refused(f"{spec.name} cannot be read back: {error}") from None
+        for name, signal, gain, bias, span, travel, rounding in actuators:
+            if signal not in raw:
+                continue  # it is on another page of the message
+            value, meant = raw[signal] * gain + bias, getattr(command, name)
+            low, high = travel if control else (0.0, 0.0)
+            if not low - rounding <= value <= high + rounding:
+                raise _Refused(f"{name} is {value:g}, outside {low:g} to {high:g}")
+            if not abs(value - min(max(meant, span[0]), span[1])) <= rounding:
+                raise _Refused(f"{name} is {value:g} in the frame, but {meant:g} was meant")
+            if value > rounding:
+                pressed.add(name)
+        return pressed
+
+
+def _actuator(bound: BoundSignal, travel: tuple[float, float]) -> _Actuator:
+    if bound.signal.is_float:
+        rounding = ROUNDING_SHARE * (travel[1] - travel[0])
+    else:
+        rounding = ROUNDING_STEPS * abs(bound.gain)
+    return _Actuator(
+        bound.name, bound.signal.name, bound.gain, bound.bias, bound.span, travel, rounding
+    )

@@ -1,11 +1,24 @@
-"""The collision guard: brakes, whatever the law says, when the gap cannot otherwise be kept."""
+"""The collision guard: it brakes, whatever the law says, when the gap cannot otherwise be kept."""
 
 import math
 
+from hil.control.request import Request
+from hil.core.stages import Health
+from hil.core.thresholds import (
+    GUARD_APPROACH,
+    GUARD_BRAKE_MEMORY,
+    GUARD_EXTRA_BRAKING,
+    GUARD_GAP,
+    GUARD_GAP_SHARE,
+    GUARD_LEAST_ROOM,
+    GUARD_LEAST_ROOM_SHARE,
+    GUARD_RELEASE,
+    GUARD_RESTORE_RATE,
+    RANGE_RATE_NOISE,
+)
+from hil.estimation.filters import reaction_time
+from hil.estimation.state import EgoState, VehicleState, believed_lead_accel
 from hil.rig.schema import Car
-
-_RESTORE = 1.0  # 1/s, at which a gap under the margin is opened again
-_MEMORY = 0.4  # s over which the brakes are judged
 
 
 def needed_decel(room: float, speed: float, lead_speed: float, lead_decel: float) -> float:
@@ -26,57 +39,74 @@ def _after(time: float, speed: float, accel: float) -> tuple[float, float]:
 
 
 def margin_of(car: Car) -> float:
-    """The gap that the guard defends, m."""
-    return car.safety.guard_gap or min(3.0, 0.6 * car.controller.gap)
+    """The least gap that the guard maintains, m."""
+    return car.safety.guard_gap or min(GUARD_GAP, GUARD_GAP_SHARE * car.controller.gap)
 
 
 class Guard:
+    """The tick's guard stage. It takes a request, and returns it or a harder one."""
+
     def __init__(self, car: Car, dt: float) -> None:
         safety = car.safety
+        self._enabled = safety.enabled and safety.guard
         self._margin = margin_of(car)
-        self._reaction = car.vehicle.lag + car.vehicle.delay + 0.05
+        self._reaction = reaction_time(car.vehicle)
         self._normal = safety.max_decel
-        self._closing = 0.3 * safety.speed_tolerance  # less than this may be noise
-        self._follow = 1 - math.exp(-dt / self._reaction)
-        self._forget = 1 - math.exp(-dt / _MEMORY)
-        self._expected = self._shortfall = 0.0  # m/s²
-        self.active = False
+        self._closing = RANGE_RATE_NOISE * safety.crawl
+        self._forget = 1 - math.exp(-dt / GUARD_BRAKE_MEMORY)
+        self._shortfall = 0.0  # m/s² by which the car has lately braked less than it was told
+        self._active = False
 
-    def watch(self, command: float, accel: float, speed: float) -> None:
-        """On every tick, to learn by how much the car brakes less than it is told."""
-        self._expected += self._follow * (command - self._expected)
-        short = accel - self._expected if self._expected < 0 < speed else 0.0
-        self._shortfall += self._forget * (short - self._shortfall)
-
-    def to_get(self, decel: float) -> float:
-        """What to ask for, of a car that is heavier than believed or whose brakes are weak."""
-        return decel + min(max(self._shortfall, 0.0), decel / 2)
+    def apply(self, request: Request | None, state: VehicleState, health: Health) -> Request | None:
+        ego, lead = state.ego, state.lead
+        self._judge_brakes(ego)
+        if not (request and self._enabled and lead.present and not health.radar):
+            self._active = False
+            return request
+        lead_accel = believed_lead_accel(state, health)
+        ceiling = self.ceiling(lead.range, lead.range_rate, lead_accel)
+        if request.accel > ceiling:
+            request = request._replace(accel=ceiling, guarding=True)
+        decel = self.decel(lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel)
+        if not decel or decel <= min(-request.accel, self._normal):
+            return request
+        # Ask for more of a car that is heavier than believed, or whose brakes are weak.
+        accel = -(decel + min(max(self._shortfall, 0.0), GUARD_EXTRA_BRAKING * decel))
+        if request.stopping:
+            accel = min(accel, request.accel)
+        return request._replace(accel=accel, guarding=True, emergency=True)
 
     def ceiling(self, gap: float, range_rate: float, lead_accel: float) -> float:
-        """The most that may be asked for, m/s². Creeping closer never needs hard braking, so
-        `decel` would let a law do it all the way to contact."""
+        """The most that may be asked for, m/s².
+
+        Creeping closer never needs hard braking, so `decel` alone would allow it until contact.
+        """
         if gap >= self._margin:
             return math.inf
-        spring = _RESTORE * (_RESTORE * (gap - self._margin) + 2 * range_rate)
+        rate = GUARD_RESTORE_RATE
+        spring = rate * (rate * (gap - self._margin) + 2 * range_rate)
         return max(min(lead_accel, 0.0) + spring, -self._normal)
 
     def decel(
         self, gap: float, range_rate: float, speed: float, accel: float, lead_accel: float
     ) -> float:
         """The braking that the guard insists on, m/s²; 0 when it is quiet."""
-        if not self.active and range_rate > -self._closing:
+        if not self._active and range_rate > -self._closing:
             return 0.0
-        lead_decel = max(-lead_accel, 0.0)
+        normal, lead_decel = self._normal, max(-lead_accel, 0.0)
         # Look at the moment when a new command would take hold.
         travel, speed_then = _after(self._reaction, speed, accel)
         lead_travel, lead_then = _after(self._reaction, max(speed + range_rate, 0.0), -lead_decel)
         gap_then = gap + lead_travel - travel
-        room = max(gap_then - self._margin, 0.1 * gap_then, 0.01)
+        room = max(gap_then - self._margin, GUARD_LEAST_ROOM_SHARE * gap_then, GUARD_LEAST_ROOM)
         needed = needed_decel(room, speed_then, lead_then, lead_decel)
-        if self.active:
-            self.active = needed > 0.25 * self._normal and (range_rate < 0 or needed > self._normal)
+        if self._active:
+            self._active = needed > GUARD_RELEASE * normal and (range_rate < 0 or needed > normal)
         else:
-            # Step in early for a slower car: waiting would turn a plain stop into an emergency.
             approach = needed_decel(room, speed_then, lead_then, 0.0)
-            self.active = needed > self._normal or approach > 0.6 * self._normal
-        return needed if self.active else 0.0
+            self._active = needed > normal or approach > GUARD_APPROACH * normal
+        return needed if self._active else 0.0
+
+    def _judge_brakes(self, ego: EgoState) -> None:
+        short = ego.accel - ego.expected_accel if ego.expected_accel < 0 < ego.speed else 0.0
+        self._shortfall += self._forget * (short - self._shortfall)

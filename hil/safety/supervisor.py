@@ -1,215 +1,147 @@
-"""Decides on each tick who drives: the driver, the law, cruise, the fallback or a stop."""
+"""The tick's mode stage: it turns the state and the health into events for the table of modes."""
 
-from hil.bridge.pilot import LawError, Pilot
-from hil.bridge.view import View
-from hil.rig.schema import Car
-from hil.safety.fallback import Fallback
-from hil.safety.guard import Guard
+from typing import NamedTuple
 
-DRIVING = ("active", "cruise", "fallback")
+from hil.control.request import Task
+from hil.core.codes import Cause, EventCode
+from hil.core.modes import Mode
+from hil.core.stages import Health
+from hil.core.thresholds import STANDSTILL_SPEED
+from hil.estimation.state import VehicleState
+from hil.rig.schema import Safety
+from hil.safety.modes import (
+    DRIVING,
+    FAULT_EVENTS,
+    PASS_THROUGH,
+    STATES,
+    TRANSITIONS,
+    Event,
+    Facts,
+    ModeTable,
+    State,
+)
+
+_STARTED = Cause(EventCode.STARTED, "starting")
+_THROTTLE = Cause(EventCode.DRIVER_THROTTLE, "the driver's throttle")
+
+
+class Decision(NamedTuple):
+    mode: Mode
+    task: Task
+    entered: bool  # the state was entered since the last decision
+    cause: Cause
 
 
 class Supervisor:
-    def __init__(self, car: Car, view: View, pilot: Pilot, dt: float) -> None:
-        self._safety = car.safety
-        self._car = car
-        self._view = view
-        self._pilot = pilot
-        self._guard = Guard(car, dt)
-        self._fallback = Fallback(car, dt)
-        self._wanted = True  # to engage, as soon as that is possible
-        self._engaged = False
-        self._leaving = False  # the run is ending
-        self._switch = True
-        self._latch: str | None = None  # why we are stopping or stopped
-        self._at_once = False  # the latch goes straight to `fault`
-        self._is_fault = False
-        self._stop_accel = 0.0
-        self._last_range = 0.0
-        self._radio_good_since = 0.0
-        self._on_radar_alone = False
+    """Decides who drives. It never calls the law, and commands nothing itself.
 
-        self.mode = "standby"
-        self.reason = "starting"
-        self.faults: list[str] = []  # every one that has latched
-        self.waiting_for: str | None = "the first tick"  # None once the inputs have been ready
-        self.guarding = False
-        self.emergency = False  # the gate may go beyond the normal limits
-        self.stopping = False
+    Requests and faults from outside the tick change the state at once. They are judged by the
+    facts of the last tick, and reach the car on the next.
+    """
+
+    def __init__(self, safety: Safety) -> None:
+        self._supervised = safety.enabled
+        self._table = ModeTable(TRANSITIONS if safety.enabled else PASS_THROUGH)
+        self._facts = Facts(can_engage=False, releases=safety.safe_state == "release")
+        self._cause = _STARTED
+        self._obstacle: str | None = "no tick has run yet"  # why it cannot engage
+        self._switch = True  # the `engage` input on the tick before
+        self._ending = False
+        self._decision: Decision | None = None  # None after a transition
+
+        self.state = State.READY
+        self.faults: list[Cause] = []  # every one that has latched
+        self.refusals: list[Cause] = []  # of requests to engage
+        self.waiting_for: str | None = "the first tick"  # None once the inputs have been healthy
 
     @property
-    def engaged(self) -> bool:
-        """With nothing latched."""
-        return self._engaged and not self._latch
+    def mode(self) -> Mode:
+        return STATES[self.state][0]
 
-    def engage(self) -> str | None:
-        """Asked for by the operator, or by the `engage` input coming on. Returns any refusal."""
-        if self._leaving or self.engaged:
-            return None
-        if self._latch and (problem := self._unready()):
-            return f"cannot engage: {problem}"
-        self._latch, self._wanted = None, True
-        if self._engaged:  # straight from a stop, so that the brakes are never left to nobody
-            self._begin()
-        return None
+    @property
+    def reason(self) -> str:
+        """Why it is in this mode."""
+        waiting = self.state is State.READY and self._obstacle
+        return waiting or self._cause.reason
 
-    def disengage(self, reason: str) -> None:
-        self._latch, self._engaged, self._wanted = None, False, False
-        self.mode, self.reason = "standby", reason
+    def engage(self) -> None:
+        engaged = self.state in (State.READY, State.OVERRIDE, *DRIVING)
+        if not (engaged or self._ending or self.handle(Event.ENGAGE)):
+            reason = f"cannot engage: {self._obstacle}"
+            self.refusals.append(Cause(EventCode.ENGAGE_REFUSED, reason))
 
-    def stop(self, reason: str) -> None:
-        """A controlled stop that is no fault."""
-        self._wanted = False  # a bridge that waits for its inputs must not drive off later
-        if self.engaged:
-            self._latch, self._is_fault, self._at_once, self._stop_accel = reason, False, False, 0.0
+    def shut_down(self, cause: Cause) -> None:
+        """Go to the rig's safe state, and never engage again."""
+        self._ending = True
+        self.handle(Event.SHUTDOWN, cause)
 
-    def leave(self, reason: str) -> None:
-        """Go to the rig's safe state, for good."""
-        self._leaving, self._wanted = True, False
-        if self._engaged and self._safety.safe_state == "stop":
-            self.stop(reason)
-        elif self.mode != "fault":
-            self.disengage(reason)
+    def handle(self, event: Event, cause: Cause | None = None) -> bool:
+        """Take the table's transition for this event. Returns False if there is none."""
+        row = self._table.find(self.state, event, self._facts)
+        if row is None:
+            return False
+        # The driver's throttle does not replace the cause of a stop, which goes on afterwards.
+        self._cause = row.cause or cause or self._cause
+        self.state, self._decision = row.target, None
+        if event in FAULT_EVENTS:
+            self.faults.append(self._cause)
+        return True
 
-    def trip(self, reason: str, at_once: bool = False) -> None:
-        """Latch a fault. `at_once` is for one that leaves no way to command a stop."""
-        if not self._latch:
-            self._stop_accel = 0.0
-        elif self._is_fault and (self._at_once or not at_once):
-            return
-        self._latch, self._is_fault, self._at_once, self._wanted = reason, True, at_once, False
-        self.faults.append(reason)
+    def step(self, state: VehicleState, health: Health, holding: bool) -> Decision:
+        """Raise this tick's events, in order of priority. `holding` is of the tick before."""
+        driver, lead, handle = state.driver, state.lead, self.handle
+        self._update_facts(state, health)
+        if driver.brake:
+            handle(Event.DRIVER_BRAKE)
+        if driver.switch != self._switch:
+            self._follow_switch(driver.switch)
+        if health.rival:
+            handle(Event.RIVAL, health.rival)
+        if fault := health.input_fault:
+            handle(Event.INPUT_FAULT, fault)
+        if health.actuators and self._supervised:
+            handle(Event.FAULT, health.actuators)
+        handle(Event.TICK)
+        handle(Event.THROTTLE_DOWN if driver.throttle else Event.THROTTLE_UP)
+        if holding and lead.vanished:
+            handle(Event.LEAD_VANISHED)
+        if state.ego.speed < STANDSTILL_SPEED:
+            handle(Event.STANDSTILL)
+        if not lead.present:
+            handle(Event.ROAD_CLEAR)
+        elif health.v2v_doubt and self._supervised:
+            handle(Event.RADAR_ONLY, health.v2v_doubt)
+        else:
+            handle(Event.LEAD_TRUSTED)
+        if lead.changed:
+            handle(Event.NEW_TARGET)
+        return self.decide()
 
-    def step(self, now: float, last_accel: float) -> float | None:
-        """The acceleration to request, or None to release the actuators."""
-        view = self._view
-        self.guarding = self.emergency = self.stopping = False
-        if view.driver_brake or view.switch != self._switch:
-            self._follow_driver()
-        if self._engaged and view.problem:
-            self.trip(view.problem)
-        elif not self._engaged and not self._latch:
-            self._try_to_engage()
+    def decide(self) -> Decision:
+        """The present state as a value. Only the first decision in a state says `entered`."""
+        if self._decision:
+            return self._decision
+        mode, task = STATES[self.state]
+        cause = _THROTTLE if mode is Mode.OVERRIDE else self._cause
+        self._decision = Decision(mode, task, False, cause)
+        return Decision(mode, task, True, cause)
 
-        if self._engaged and view.driver_throttle:
-            self._enter("override", "the driver's throttle")
-            self._stop_accel, self._pilot.holding = 0.0, False
-            return None
-        if self._pilot.holding and self.mode in DRIVING and self._lead_vanished():
-            # Radars lose standing cars far more often than standing cars leave.
-            self.stop("the car ahead vanished while we stood behind it")
-        self._last_range = view.range
-        self._guard.watch(last_accel, view.accel, view.speed)
-        if self._engaged and not self._latch:
-            try:
-                return self._guarded(self._drive(now))
-            except LawError as error:
-                self.trip(str(error))
-        return self._stop(self._latch, last_accel) if self._latch else None
-
-    def _lead_vanished(self) -> bool:
-        """In a queue, the next car shows in its place."""
-        view = self._view
-        return not view.target or (view.new_target and view.range > self._last_range)
-
-    def _follow_driver(self) -> None:
-        view = self._view
-        if self._engaged and view.driver_brake:
-            self.disengage("the driver's brake")
-        elif view.switch != self._switch:
-            if view.switch:
-                self.engage()
-            elif self._engaged:
-                self.disengage("the engage input went off")
-        self._switch = view.switch
-
-    def _unready(self) -> str | None:
-        view = self._view
+    def _update_facts(self, state: VehicleState, health: Health) -> None:
+        driver, supervised = state.driver, self._supervised
         # A clear road needs no radio.
-        return view.problem or (view.radio_problem if view.target else None)
-
-    def _begin(self) -> None:
-        self._engaged, self._on_radar_alone = True, False
-        self._fallback.end(0.0)
-        self._pilot.holding = False
-        self.mode = "standby"
-
-    def _try_to_engage(self) -> None:
-        view, problem = self._view, self._unready()
+        fault = health.input_fault or (health.v2v if state.lead.present and supervised else None)
+        obstacle = fault.reason if fault else None
         if self.waiting_for:
-            self.waiting_for = problem
-        if problem or not view.switch or view.driver_brake:
-            problem = problem or (
-                "the driver is braking" if view.switch else "the engage input is off"
-            )
-            self._enter("standby", f"waiting: {problem}" if self._wanted else self.reason)
-        elif self._wanted:
-            self._begin()
+            self.waiting_for = obstacle
+        if supervised and not obstacle and (driver.brake or not driver.switch):
+            obstacle = "the driver is braking" if driver.switch else "the engage input is off"
+        self._obstacle = obstacle
+        if self._facts.can_engage != (obstacle is None):
+            self._facts = self._facts._replace(can_engage=obstacle is None)
 
-    def _drive(self, now: float) -> float:
-        view, pilot, fallback = self._view, self._pilot, self._fallback
-        if view.radio_problem or (view.new_target and view.uses_radio and self.mode != "standby"):
-            self._on_radar_alone, self._radio_good_since = True, now
-        elif now - self._radio_good_since >= self._safety.recover_time:
-            self._on_radar_alone = False
-
-        if not view.target:
-            self._enter("cruise", "the road is clear")
-            return pilot.cruise(now)
-        if self._on_radar_alone:
-            if self.mode != "fallback" or view.new_target:
-                fallback.begin(view.range, view.speed)
-            self._enter("fallback", view.radio_problem or "the radio may not be the new target's")
-            request = fallback.step(view.range, view.range_rate, view.speed, view.radar_accel)
-            return pilot.finish(request, now)
-        if self.mode != "active":
-            if self.mode == "fallback":
-                fallback.end(view.range - self._car.desired_gap(view.speed))
-            reasons = {
-                "standby": "engaged",
-                "fallback": "the radio is healthy again",
-                "cruise": "a car is ahead",
-                "override": "the driver's throttle is released",
-            }
-            self._enter("active", reasons[self.mode])
-            pilot.take_control(now, fallback.surplus)
-        request = pilot.follow(now, fallback.surplus)
-        if fallback.surplus:
-            request = fallback.close_gap(request, view.lead_accel)
-        return pilot.finish(request, now)
-
-    def _guarded(self, request: float) -> float:
-        view = self._view
-        if not (self._safety.guard and view.target and not view.radar_problem):
-            self._guard.active = False
-            return request
-        ceiling = self._guard.ceiling(view.range, view.range_rate, view.lead_accel)
-        if request > ceiling:
-            self.guarding, request = True, ceiling
-        decel = self._guard.decel(
-            view.range, view.range_rate, view.speed, view.accel, view.lead_accel
-        )
-        if not decel or decel <= min(-request, self._safety.max_decel):
-            return request
-        self.guarding = self.emergency = True
-        return -self._guard.to_get(decel)
-
-    def _stop(self, reason: str, last_accel: float) -> float | None:
-        view, safety = self._view, self._safety
-        if not self._engaged or (self._is_fault and safety.safe_state == "release"):
-            self._enter("fault", reason)
-            return None
-        stopped = self._is_fault and (self.mode == "fault" or view.speed < 0.01)
-        self._enter("fault" if stopped or self._at_once else "stopping", reason)
-        request = min(self._stop_accel, last_accel, -safety.stop_decel)
-        if view.radar_problem and view.uses_radio and not view.radio_problem:
-            # Blind, but the car ahead still tells us how hard it brakes.
-            request = min(request, 1.2 * view.lead_accel)
-        self._stop_accel = min(request, self._guarded(request))
-        self.emergency = self.emergency or self._stop_accel < -safety.max_decel
-        self.stopping = True
-        return self._stop_accel
-
-    def _enter(self, mode: str, reason: str) -> None:
-        if mode != self.mode or mode == "standby":
-            self.mode, self.reason = mode, reason
+    def _follow_switch(self, on: bool) -> None:
+        self._switch = on
+        if on:
+            self.engage()
+        else:
+            self.handle(Event.SWITCH_OFF)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.core.errors import HilError, suggest
-from hil.core.names import ACTUATORS, INPUTS, OUTPUTS, SHIPPED_DBC
+from hil.core.names import ACTUATORS, INPUTS, OUTPUTS, SHIPPED_DBC, Role
 from hil.rig.bus_config import Bus, Input, Output
 from hil.rig.schema import Car, Rig
 from hil.signals.catalog import Catalog
@@ -37,6 +37,11 @@ class Bindings:
     @property
     def sent(self) -> list[MessageSpec]:
         return list(dict.fromkeys(bound.spec for bound in self.outputs))
+
+    @property
+    def commands_accel(self) -> bool:
+        """The car takes an acceleration, and works its own pedals."""
+        return self.actuators == ("accel",)
 
     def commands(self) -> list[MessageSpec]:
         """The messages that move the car."""
@@ -104,8 +109,9 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
                 name, binding, INPUTS[name].quantity, f"inputs.{name}"
             )
             bound.timeout = binding.timeout or _timeout(rig, name, bound.spec)
-    for name in ["speed", *([] if radar else ["range", "range_rate"]), *law_inputs(car)]:
-        if name not in signals:
+    required = [name for name, kind in INPUTS.items() if kind.role is Role.REQUIRED]
+    for name in [*required, *law_inputs(car)]:
+        if name not in signals and not (radar and INPUTS[name].group == "radar"):
             raise HilError(
                 f"inputs.{name}: not bound, and law '{car.controller.law}' needs it for follower "
                 f'{car.index}; bind it as {name} = "MESSAGE.Signal", or choose another law'

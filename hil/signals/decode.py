@@ -1,7 +1,7 @@
 """Frames into readings. One that is malformed or fails its protection is counted and skipped."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from hil.core.frame import Frame
 from hil.signals.message_spec import BoundSignal, MessageSpec
 
 Raw = dict[str, Any]
+Handler = Callable[[Raw, float], None]  # takes a good frame's raw values and its time
 
 
 @dataclass(slots=True)
@@ -22,10 +23,12 @@ class Reading:
     latency: float = 0.0
     resolution: float = 0.0
     flagged: bool = True  # it has a way to say that there is no value
+    threshold: float = 0.0  # a switch is on above this
     value: float = 0.0
     time: float = -math.inf  # of arrival, on our clock
     present: bool = True  # for a range: there is a target
     updates: int = 0
+    frames_on: int = 0  # frames above the threshold, so that a short press is not missed
     refusal: str = ""  # why the newest frame was of no use, if it was not
 
     def fresh(self, now: float) -> bool:
@@ -40,6 +43,9 @@ class Reading:
         return f"no {self.label} yet"
 
 
+Readings = Mapping[str, Reading]  # by the input's name. Only the decoding stage writes them.
+
+
 class Receiver:
     """One message's checks and counts."""
 
@@ -47,12 +53,18 @@ class Receiver:
         self.spec = spec
         self.signals: list[tuple[BoundSignal, Reading]] = []
         self.watchers: list[Reading] = []  # told when a frame is refused
-        self.handler: Callable[[Raw, float], None] | None = None
+        self._handlers: list[Handler] = []
         self.frames = self.malformed = self.bad_checksum = self.repeated = self.implausible = 0
         self._decode = spec.codec.decode
         self._selectors = [s.name for s in spec.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
         self._count = self._steps = 0  # of any page; and how often in a row it rose by one
+
+    def subscribe(self, handler: Handler, watcher: Reading | None = None) -> None:
+        """Call `handler` on each good frame, and tell `watcher` of each refused one."""
+        self._handlers.append(handler)
+        if watcher:
+            self.watchers.append(watcher)
 
     def take(self, data: bytes, time: float) -> None:
         spec = self.spec
@@ -83,7 +95,8 @@ class Receiver:
                     reading.present = False
                 elif bound.low <= value <= bound.high and value not in bound.unavailable:
                     reading.present = True
-                    reading.value = value * bound.gain + bound.bias
+                    reading.value = value = value * bound.gain + bound.bias
+                    reading.frames_on += value > bound.threshold
                 else:
                     self.implausible += 1
                     reading.refusal = "is out of range or unavailable"
@@ -91,8 +104,8 @@ class Receiver:
                 reading.time = time
                 reading.updates += 1
                 reading.refusal = ""
-            if self.handler:
-                self.handler(raw, time)
+            for handler in self._handlers:
+                handler(raw, time)
         except (KeyError, IndexError, DecodeError):
             # A signal that we need lies beyond the frame's end, or on a page that the DBC lacks.
             self.malformed += 1
@@ -125,7 +138,14 @@ class Decoder:
         self.receivers: dict[tuple[str, int], Receiver] = {}
         for bound in signals:
             resolution = 0.0 if bound.signal.is_float else abs(bound.gain)
-            new = Reading(bound.label, bound.timeout, bound.latency, resolution, bool(bound.valid))
+            new = Reading(
+                bound.label,
+                bound.timeout,
+                bound.latency,
+                resolution,
+                bool(bound.valid),
+                bound.threshold,
+            )
             reading = self.readings.setdefault(bound.name, new)
             receiver = self.receiver(bound.spec)
             receiver.signals.append((bound, reading))

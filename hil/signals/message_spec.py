@@ -7,10 +7,10 @@ from typing import Any
 
 from cantools.database.can import Message, Signal
 
+from hil.core.checksums import checksum_bits, counter_modulus, make_checksum
 from hil.core.errors import HilError, suggest
 from hil.core.frame import EXTENDED
 from hil.rig import bus_config
-from hil.signals.checksums import checksum_bits, counter_modulus, make_checksum
 from hil.signals.codec import Codec
 
 MuxSelector = tuple[tuple[str, int], ...]  # the multiplexer values that select a signal

@@ -1,7 +1,7 @@
 """Which inputs a car's law needs, and which the shipped DBC therefore binds."""
 
 from hil.core.errors import HilError
-from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS
+from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS, Role
 from hil.rig.schema import Car, Rig
 
 _LEAD_SOURCES = {"measured": "lead_accel", "command": "lead_command", "feedback": "lead_feedback"}
@@ -48,11 +48,18 @@ def law_inputs(car: Car) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def radio_inputs(car: Car) -> list[str]:
+    """Those of the law's inputs whose loss starts the fallback: the radio and the rear radar."""
+    return [name for name in law_inputs(car) if INPUTS[name].role is Role.LAW]
+
+
 def shipped_inputs(rig: Rig, car: Car) -> list[str]:
-    names = ["speed", "accel", "grade", "engage", "driver_brake", "driver_throttle"]
-    names += ["range", "range_rate", *law_inputs(car)]
-    if car.vehicle.kind == car.plant.kind == "powertrain":
-        names += ["engine_speed", "gear", "brake_torque"]
+    driveline = car.vehicle.traits.driveline and car.plant.traits.driveline
+    names = law_inputs(car) + [
+        name
+        for name, kind in INPUTS.items()
+        if kind.role is not Role.LAW and (driveline or not kind.driveline)
+    ]
     if _passes_error(rig) or any(name.startswith("lead_") for name in names):
         names += ["lead_speed", "lead_accel", "lead_error"]
     return [name for name in INPUTS if name in names]

@@ -110,7 +110,7 @@ class LeadSelector:
             Reading(radar.messages, signals.timeout, radar.latency, abs(bound.gain))
             for bound in (first.range, first.range_rate)
         )
-        decoder.readings |= {"range": self._range, "range_rate": self._rate}
+        self.readings = {"range": self._range, "range_rate": self._rate}
         self._tracks: dict[int, _Track] = {}
         self._seen: set[int] = set()  # in this scan
         self._heard: float | None = None  # the newest frame of a scan that is not yet published
@@ -120,10 +120,9 @@ class LeadSelector:
         self._whole_at = -math.inf  # when a scan last lacked nothing
         self._receivers = [decoder.receiver(slot.range.spec) for slot in signals.slots]
         for number, (slot, receiver) in enumerate(zip(signals.slots, self._receivers, strict=True)):
-            receiver.handler = partial(self._take, number, slot)
-            receiver.watchers.append(self._range)
+            receiver.subscribe(partial(self._take, number, slot), self._range)
         if signals.cycle:
-            decoder.receiver(signals.cycle).handler = self._open_scan
+            decoder.receiver(signals.cycle).subscribe(self._open_scan)
 
     def update(self, now: float) -> None:
         if self._radar.cycle and self._heard is not None and now - self._heard >= _QUIET - 1e-6:

@@ -3,12 +3,16 @@
 Both are written in `hil_controllers.ops`, so they take one car as floats or many as arrays.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
-from hil.rig.vehicle import Vehicle
 from hil_controllers.ops import Number, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 GRAVITY = 9.81
 

@@ -1,12 +1,18 @@
 """The brake command T_bc, which makes T_br − T_bd decay as exp(−λ_b·t) (Swaroop 2.19)."""
 
+from __future__ import annotations
+
 from collections import deque
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.rig.vehicle import Vehicle
+from hil.core.freeze import MissedChange
 from hil.vehicle.base import Feedback
 from hil_controllers.ops import Number, clip, exp, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 _OLDEST_READING = 0.5  # s
 _DOUBT = 0.5  # m/s² worth of torque by which a reading may miss, before it is doubted
@@ -28,7 +34,7 @@ class BrakeTracker:
         self._last_demand: Number | None = None
         self._demand_rate: Number = 0.0
         self._doubt = _DOUBT * vehicle.mass * vehicle.wheel_radius
-        self._when_moved: Number = 0.0  # the modelled T_br, when the reading last changed
+        self._missed = MissedChange()
         self._frozen_for = 0.0  # s
         self.was_frozen = False
         self.torque: Number = 0.0  # the best knowledge of T_br
@@ -61,9 +67,10 @@ class BrakeTracker:
             # A reading is old. Add what our commands have done since, or the loop would ring.
             ticks = min(int((car.brake_age + self._delay) / self._dt + 0.25), len(modelled) - 1)
             then = modelled[-1 - ticks]
+            missed = self._missed.update(car.brake_moved, then)
             if car.brake_moved:
-                self._when_moved, self._frozen_for = then, 0.0
-            elif self._frozen_for or abs(then - self._when_moved) > self._doubt:
+                self._frozen_for = 0.0
+            elif self._frozen_for or missed > self._doubt:
                 # Our commands should have moved it by now, so the model alone is the better guide.
                 self._frozen_for += self._dt
                 self.was_frozen |= self._frozen_for > _FROZEN_TOO_LONG

@@ -1,13 +1,18 @@
 """Net engine torque from throttle angle and speed, and back: by a manifold, or by a table."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.core.errors import naming
 from hil.formats.maps import read_torque_map
-from hil.rig.vehicle import Vehicle
 from hil.vehicle.lag import Lag
 from hil_controllers.ops import Number, acos, clip, cos, exp, minimum
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 # Swaroop prints no engine tables. This synthetic set gives a plausible 3.5 L saloon.
 _AIR = 287.0 * 300.0 / 101_325.0  # R_g·T_m/P_a, m³/kg

@@ -1,9 +1,15 @@
 """Vehicles driven by a force, M·v̇ = F − c·v² − f + disturbance: `force` and `electric`."""
 
-from hil.rig.vehicle import Vehicle
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.lag import LaggedDynamics
 from hil_controllers.ops import Number, clip, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 
 class ForceDynamics(LaggedDynamics):

@@ -1,10 +1,15 @@
 """An automatic gearbox that shifts by road speed, and blends from one ratio to the next."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
-from hil.rig.vehicle import Vehicle
 from hil_controllers.ops import Number, clip, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 _DOWNSHIFT = 0.8  # of the upshift's speed, so that it does not hunt
 

@@ -1,11 +1,17 @@
 """From acceleration to throttle and brake torque for a powertrain (Swaroop 2.14–2.19)."""
 
-from hil.rig.vehicle import Vehicle
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from hil.vehicle.base import Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.brake import BrakeTracker
 from hil.vehicle.engine import make_engine
 from hil.vehicle.gearbox import Gearbox, clutch
 from hil_controllers.ops import Number, clip, maximum, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 
 class PowertrainActuation(Actuation):

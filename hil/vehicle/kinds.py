@@ -1,6 +1,9 @@
-"""The kinds of vehicle by name."""
+"""The registry of the kinds of vehicle. A new kind needs its two classes and one entry here."""
 
-from hil.rig.vehicle import Vehicle
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
 from hil.vehicle.base import Actuation, Dynamics
 from hil.vehicle.force import ElectricActuation, ElectricDynamics, ForceActuation, ForceDynamics
 from hil.vehicle.inversion import PowertrainActuation
@@ -9,18 +12,57 @@ from hil.vehicle.pedal_map import PedalMapActuation, PedalMapDynamics
 from hil.vehicle.powertrain import PowertrainDynamics
 from hil_controllers.ops import Number
 
-KINDS: dict[str, tuple[type[Dynamics], type[Actuation]]] = {
-    "powertrain": (PowertrainDynamics, PowertrainActuation),
-    "lag": (LagDynamics, LagActuation),
-    "force": (ForceDynamics, ForceActuation),
-    "pedal_map": (PedalMapDynamics, PedalMapActuation),
-    "electric": (ElectricDynamics, ElectricActuation),
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
+
+
+class VehicleKind(NamedTuple):
+    dynamics: type[Dynamics]
+    actuation: type[Actuation]
+    keys: tuple[str, ...]  # of `[vehicle]`, beside those that every kind reads
+    usual_lag: float  # s, from request to acceleration
+    files: tuple[str, ...] = ()  # keys that must name a file
+    driveline: bool = False  # it has an engine, gears and a brake torque, and reports them
+    obeys_accel: bool = False  # an error in its mass does not change its acceleration
+
+
+_POWERTRAIN_KEYS = (
+    *("wheel_radius", "wheel_inertia", "engine_inertia", "gear_ratios", "shift_speed"),
+    *("shift_time", "idle_speed", "torque_map", "engine_lag", "max_throttle", "throttle_rate"),
+    *("brake_lag", "lambda_b", "brake_filter", "max_brake_torque", "slip", "grip", "hysteresis"),
+)
+KINDS = {
+    "powertrain": VehicleKind(
+        PowertrainDynamics, PowertrainActuation, _POWERTRAIN_KEYS, usual_lag=0.1, driveline=True
+    ),
+    "lag": VehicleKind(
+        LagDynamics,
+        LagActuation,
+        ("tau", "max_accel", "max_decel", "max_speed"),
+        usual_lag=0.2,
+        obeys_accel=True,
+    ),
+    "force": VehicleKind(ForceDynamics, ForceActuation, ("tau", "disturbance"), usual_lag=0.0),
+    "pedal_map": VehicleKind(
+        PedalMapDynamics,
+        PedalMapActuation,
+        ("tau", "accel_map", "brake_map", "hysteresis"),
+        usual_lag=0.2,
+        files=("accel_map", "brake_map"),
+        obeys_accel=True,
+    ),
+    "electric": VehicleKind(
+        ElectricDynamics,
+        ElectricActuation,
+        ("tau", "force_per_amp", "max_current", "max_brake_current", "hysteresis"),
+        usual_lag=0.02,
+    ),
 }
 
 
 def make_dynamics(vehicle: Vehicle, speed: Number, slope: Number) -> Dynamics:
-    return KINDS[vehicle.kind][0](vehicle, speed, slope)
+    return vehicle.traits.dynamics(vehicle, speed, slope)
 
 
 def make_actuation(vehicle: Vehicle, dt: float) -> Actuation:
-    return KINDS[vehicle.kind][1](vehicle, dt)
+    return vehicle.traits.actuation(vehicle, dt)

@@ -1,10 +1,15 @@
 """The `lag` vehicle, τ·ȧ + a = u: a car with its own acceleration controller, grade and all."""
 
-import math
+from __future__ import annotations
 
-from hil.rig.vehicle import Vehicle
+import math
+from typing import TYPE_CHECKING
+
 from hil.vehicle.base import Actuation, Command, Dynamics, Feedback
 from hil_controllers.ops import Number, clip, exp, maximum, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 
 class Lag:

@@ -1,14 +1,19 @@
 """The `pedal_map` vehicle: acceleration by pedal and speed, as drive-by-wire kits are mapped."""
 
+from __future__ import annotations
+
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.core.errors import naming
 from hil.formats.lookup import Map
 from hil.formats.maps import read_pedal_map
-from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.lag import LaggedDynamics
 from hil_controllers.ops import Number, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 
 def _maps(vehicle: Vehicle) -> tuple[Map, Map]:

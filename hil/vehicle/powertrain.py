@@ -1,13 +1,18 @@
 """The plant of Swaroop 2.1–2.10, with gears, a launch clutch and standstill added."""
 
-import math
+from __future__ import annotations
 
-from hil.rig.vehicle import Vehicle
+import math
+from typing import TYPE_CHECKING
+
 from hil.vehicle.base import GRAVITY, Command, Dynamics, Feedback
 from hil.vehicle.engine import make_engine
 from hil.vehicle.gearbox import Gearbox, clutch
 from hil.vehicle.lag import Lag
 from hil_controllers.ops import Number, clip, maximum, where
+
+if TYPE_CHECKING:
+    from hil.vehicle.settings import Vehicle
 
 _LONGEST_STEP = 0.0101  # s
 _PEAK_SLIP = 0.1

@@ -21,7 +21,7 @@ import plain
 from tools import HIL, Unavailable, live, settings
 
 import hil
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.buses.base import Link
 from hil.core.frame import Frame
 from hil.formats.logs import read_log

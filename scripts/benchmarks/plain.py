@@ -12,8 +12,8 @@ sys.modules.setdefault("asammdf", None)
 import can  # noqa: E402
 import cantools  # noqa: E402
 
+from hil.core.checksums import make_checksum  # noqa: E402
 from hil.rig.shipped import DBCS  # noqa: E402
-from hil.signals.checksums import make_checksum  # noqa: E402
 
 
 class Plain:

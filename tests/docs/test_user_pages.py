@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from hil.cli import COMMANDS
-from hil.core.rows import MODE_NUMBERS
+from hil.core.modes import MODE_NUMBERS
 from hil.rig.load import build_rig
 from hil.signals.bindings import bind
 from in_process import cli
@@ -68,9 +68,11 @@ def test_the_examples_work(page, tmp_path, monkeypatch):
                 follow(line, monkeypatch)
 
 
-def test_the_rig_reference_is_current():
-    generated = runpy.run_path(str(ROOT / "scripts" / "rig_reference.py"))["page"]()
-    assert text_of("rig.md") == generated, "run scripts/rig_reference.py"
+@pytest.mark.parametrize("name", ["rig", "safety"])
+def test_the_generated_pages_are_current(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    generated = runpy.run_path(str(ROOT / "scripts" / f"{name}_reference.py"))["page"]()
+    assert text_of(f"{name}.md") == generated, f"run scripts/{name}_reference.py"
 
 
 def test_the_streamed_modes_are_listed_in_their_order():

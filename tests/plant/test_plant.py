@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hil import load_rig, simulate
+from hil.core.codes import Cause, EventCode
 from hil.plant.emulator import Emulator
 from hil.plant.lead import make_profile
 from rigging import SHIPPED, Rigging
@@ -74,7 +75,7 @@ def test_the_watchdog_acts_when_commands_cease(decel, accel):
     rigging.run(1)
     for tick in range(100, 200):
         rigging.plant.tick(tick / 100, rigging.sent if tick == 100 else [])
-    ((time, _, _, reason),) = rigging.plant.events
+    ((time, _, _, reason, _),) = rigging.plant.events
     assert (time, "watchdog" in reason) == (1.2, True)
     assert rigging.plant.ego.dynamics.accel == pytest.approx(accel, abs=0.05)
 
@@ -96,7 +97,7 @@ def test_silence_without_braking_first_is_a_failure(orderly):
     rigging = Rigging()
     rigging.run(0.5)
     if orderly:
-        rigging.bridge.supervisor.leave("the end")
+        rigging.bridge.supervisor.shut_down(Cause(EventCode.RUN_ENDED, "the end"))
     rigging.run(0.5)
     for tick in range(100, 130):
         rigging.plant.tick(tick / 100, [])

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hil.bridge.core import Bridge
+from hil.bridge.tick import Bridge
 from hil.core.frame import Frame
 from hil.plant.emulator import Emulator
 from hil.record.run import load_run

@@ -47,7 +47,9 @@ class Fakes:
 
 def test_failing_sends_latch_a_fault_that_outlasts_them(monkeypatch):
     fakes = Fakes(monkeypatch, refuses=lambda now: 1 <= now < 1.5)
-    assert fakes.events[1:] == [(1.11, 1, "fault", "sending fails on bus can0: no buffer space")]
+    assert fakes.events[1:] == [
+        (1.11, 1, "fault", "sending fails on bus can0: no buffer space", "send_failed")
+    ]
     assert fakes.rigging.plant.ego.command.brake_torque > 600
 
 
@@ -60,9 +62,14 @@ def test_frames_that_get_out_on_another_bus_do_not_hide_it(monkeypatch):
     }
     aux = SimpleNamespace(lost=None, send=lambda frames: True)
     fakes = Fakes(monkeypatch, lambda now: now >= 1, rig=rig, others={"aux": aux})
-    time, _, mode, reason = fakes.events[1]
+    time, _, mode, reason, _ = fakes.events[1]
     assert (mode, reason) == ("fault", "sending fails on bus can0: no buffer space")
     assert time <= 1.15
+
+
+def test_repeated_overruns_stop_the_car(monkeypatch):
+    monkeypatch.setattr(Fakes, "woke", -0.02)
+    assert Fakes(monkeypatch).events[1][2::2] == ("stopping", "tick_overrun")
 
 
 def test_a_refused_frame_now_and_then_trips_nothing(monkeypatch):
@@ -71,7 +78,7 @@ def test_a_refused_frame_now_and_then_trips_nothing(monkeypatch):
 
 def test_bus_off_latches_a_fault_and_ends_the_run(monkeypatch):
     fakes = Fakes(monkeypatch, lose_at=1.0)
-    assert fakes.events[1:] == [(1.01, 1, "fault", "bus can0 is lost: the bus is off")]
+    assert fakes.events[1:] == [(1.01, 1, "fault", "bus can0 is lost: the bus is off", "bus_lost")]
     assert (fakes.now, fakes.ending.reason) == (1.01, "a lost adapter")
 
 

@@ -154,15 +154,6 @@ def test_a_press_of_the_brake_between_two_ticks_disengages():
     assert (rigging.mode, rigging.reason) == ("standby", "the driver's brake")
 
 
-@pytest.mark.parametrize(("every", "mode"), [(1, "stopping"), (3, "stopping"), (20, "active")])
-def test_only_repeated_overruns_are_a_fault(every, mode):
-    rigging = Rigging()
-    for tick in range(200):
-        rigging.run(0.01)
-        rigging.bridge.report_overrun(tick % every == 0)
-    assert rigging.mode == mode
-
-
 @pytest.mark.parametrize(
     ("message", "values"),
     [
@@ -197,7 +188,7 @@ def test_a_flickering_radio_does_not_make_the_mode_flap():
         rigging.run(0.3, without("V2V_LEAD"))
         rigging.run(1.5)
     rigging.run(1)
-    assert [event[2] for event in rigging.bridge.events] == ["active", "fallback", "active"]
+    assert [event[2] for event in rigging.events] == ["active", "fallback", "active"]
 
 
 def test_fallback_opens_the_gap_smoothly_to_its_headway_and_closes_it_again():
@@ -250,14 +241,14 @@ def test_an_engagement_that_cannot_happen_does_not_release_the_brakes():
     assert rigging.reason.startswith("cannot engage: V2V lost")
     assert {(row["mode"], row["accel_cmd"]) for row in rigging.run(0.5)} == {("stopping", -2)}
     rigging.bridge.engage()
-    rigging.bridge.supervisor.stop("second thoughts")
+    rigging.ask_to_stop()
     assert {(row["mode"], row["accel_cmd"]) for row in rigging.run(0.1)} == {("stopping", -2)}
 
 
 def test_a_stop_calls_off_an_engagement_that_is_waiting():
     rigging = Rigging()
     rigging.run(0.2, without("RADAR_FRONT"))
-    rigging.bridge.supervisor.stop("the operator asked for a stop")
+    rigging.ask_to_stop()
     assert {row["mode"] for row in rigging.run(0.3)} == {"standby"}
 
 
@@ -269,7 +260,7 @@ def test_a_fault_under_the_drivers_throttle_is_told_at_once_and_acts_after_it():
     assert (rigging.mode, inactive(rigging)) == ("override", True)
     assert rigging.reason.startswith("latched: radar lost")
     rigging.run(0.3)
-    assert [event[2] for event in rigging.bridge.events[1:]] == ["override", "override", "stopping"]
+    assert [event[2] for event in rigging.events[1:]] == ["override", "override", "stopping"]
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ def test_garbage_never_ends_the_loop():
     rigging.run(0.5)
     rigging.run(3, garbage)
     assert rigging.mode == "stopping"
-    assert sum(c["malformed"] for c in rigging.bridge.view.decoder.counts().values()) > 1000
+    assert sum(c["malformed"] for c in rigging.bridge.inbox.decoder.counts().values()) > 1000
 
 
 def test_another_car_needs_only_a_rig():

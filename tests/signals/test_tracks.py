@@ -3,7 +3,7 @@ import math
 import pytest
 
 from hil import load_rig
-from hil.bridge.view import View
+from hil.bridge.tick import Bridge
 from hil.core.frame import Frame
 from hil.signals.bindings import bind
 
@@ -41,20 +41,28 @@ class Radar:
         }
         rig = load_rig("default", overrides)
         bindings = bind(rig, rig.ego)
-        self.view, self.specs, self.now = View(rig.ego, bindings, 0.05), bindings.tracks.specs, 0.0
+        self.bridge = Bridge(rig, rig.ego, bindings)
+        self.specs, self.now = bindings.tracks.specs, 0.0
+
+    @property
+    def problem(self):
+        fault = self.bridge.last.health.radar
+        return fault and fault.reason
 
     def scan(self, *tracks, silent=(), **values):
         """Each track is (range, side) or None. Returns the lead's range, if there is one."""
         self.now += 0.05
+        frames = []
         for n, spec in enumerate(self.specs):
             far, side = track = (n < len(tracks) and tracks[n]) or (0, 0)
             data = spec.message.encode(
                 {"Far": far, "Rate": 0, "Side": side, "Ok": track != (0, 0)} | values, strict=False
             )
             if n not in silent:
-                self.view.decoder.take([Frame(self.now, "can0", spec.id, data)])
-        self.view.update(self.now, 0.0)
-        return round(self.view.range, 2) if self.view.target else None
+                frames.append(Frame(self.now, "can0", spec.id, data))
+        self.bridge.tick(self.now, frames)
+        lead = self.bridge.last.state.lead
+        return round(lead.range, 2) if lead.present else None
 
 
 @pytest.fixture
@@ -75,13 +83,13 @@ def test_a_bearing_serves_for_an_offset(tmp_path):
 def test_hopping_between_slots_is_no_new_target(radar):
     for n in range(12):
         assert radar.scan(*[None] * (n % 4), (40, 0)) == 40
-        assert not radar.view.new_target
+        assert not radar.bridge.last.state.lead.changed
 
 
 def test_one_scan_neither_loses_a_lead_nor_makes_one(radar):
     scans = [[(40, 0)], [], [(40, 0)], [(10, 0), (40, 0)], [(40, 0)], [(10, 0)], [(10, 0)], [], []]
     assert [radar.scan(*scan) for scan in scans] == [40, 40, 40, 40, 40, 40, 10, 10, None]
-    assert radar.view.radar_problem is None
+    assert radar.problem is None
 
 
 def test_a_lead_on_the_edge_of_the_lane_does_not_flicker(radar):
@@ -92,13 +100,13 @@ def test_a_lead_on_the_edge_of_the_lane_does_not_flicker(radar):
 def test_silence_is_a_failure_and_not_a_clear_road(radar, silent):
     radar.scan((40, 0))
     assert [radar.scan(silent=silent) for _ in range(5)] == [40] * 5
-    assert "radar lost" in radar.view.radar_problem
+    assert "radar lost" in radar.problem
 
 
 def test_the_last_slot_may_go_missing(radar):
     radar.scan((40, 0))
     assert [radar.scan((40, 0), silent=(3,)) for _ in range(8)] == [40] * 8
-    assert radar.view.radar_problem is None
+    assert radar.problem is None
 
 
 @pytest.mark.parametrize("tracks", [[], [(40, 0)]])
@@ -106,14 +114,14 @@ def test_a_slot_that_stays_silent_could_hide_a_car(radar, tracks):
     radar.scan(*tracks)
     for _ in range(28):
         radar.scan(*tracks, silent=(2,))
-    assert radar.view.radar_problem == "radar lost: TRACK_* lacks TRACK_2"
+    assert radar.problem == "radar lost: TRACK_* lacks TRACK_2"
 
 
 def test_a_lead_that_hops_into_a_silent_slot_has_not_left(radar):
     for silent in [(), (2,), (2,), (2,)]:
         radar.scan((40, 0), silent=silent)
     assert [radar.scan(None, None, (40, 0), silent=(2,)) for _ in range(5)] == [40] * 5
-    assert "lacks TRACK_2" in radar.view.radar_problem
+    assert "lacks TRACK_2" in radar.problem
 
 
 @pytest.mark.parametrize(
@@ -122,7 +130,7 @@ def test_a_lead_that_hops_into_a_silent_slot_has_not_left(radar):
 def test_a_valid_track_with_an_error_code_is_no_clear_road(radar, code):
     radar.scan((40, 0))
     assert [radar.scan((40, 0), **code) for _ in range(6)] == [40] * 6
-    assert "radar lost" in radar.view.radar_problem
+    assert "radar lost" in radar.problem
 
 
 @pytest.mark.parametrize("bad", [{"Rate": math.nan}, {"Rate": math.inf}, {"Side": math.inf}])
@@ -130,4 +138,4 @@ def test_a_track_that_is_not_finite_is_a_lost_radar_and_no_clear_road(tmp_path, 
     radar = Radar(tmp_path, "angle", FLOAT_SLOT)
     assert radar.scan((40, 0)) == 40
     assert [radar.scan((40, 0), **bad) for _ in range(6)] == [40] * 6
-    assert "malformed" in radar.view.radar_problem
+    assert "malformed" in radar.problem

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from hil.rig.vehicle import Vehicle
 from hil.vehicle.base import Command, Feedback
 from hil.vehicle.engine import ManifoldEngine
 from hil.vehicle.kinds import make_actuation, make_dynamics
+from hil.vehicle.settings import Vehicle
 
 DT = 0.01
 

@@ -1,16 +1,18 @@
 """The rig's `[vehicle]` table, which `[plant]` overrides for the emulator."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from hil.rig.section import NonNegative, Positive, Section, key
+from hil.core.section import NonNegative, Positive, Section, key
+from hil.vehicle.kinds import KINDS, VehicleKind
 
-_USUAL_LAG = {"lag": 0.2, "pedal_map": 0.2, "electric": 0.02}
+if TYPE_CHECKING:
+    KindName: TypeAlias = str
+else:
+    KindName = Literal[tuple(KINDS)]
 
 
 class Vehicle(Section):
-    kind: Literal["powertrain", "lag", "force", "pedal_map", "electric"] = key(
-        "powertrain", "The model."
-    )
+    kind: KindName = key("powertrain", "The model.")
     mass: Positive = key(1600.0, "kg.")
     drag: NonNegative = key(0.42, "N/(m/s)².")
     rolling_force: NonNegative = key(190.0, "N.")
@@ -67,8 +69,13 @@ class Vehicle(Section):
     watchdog_decel: NonNegative = key(2.0, "It then brakes at this, m/s². With 0 it coasts.")
 
     @property
+    def traits(self) -> VehicleKind:
+        return KINDS[self.kind]
+
+    @property
     def lag(self) -> float:
         """The time constant from request to acceleration; for a powertrain, a typical one."""
-        if self.kind == "powertrain":
-            return max(0.1, 1 / self.lambda_b, self.engine_lag if self.torque_map else 0.0)
-        return _USUAL_LAG.get(self.kind, 0.0) if self.tau is None else self.tau
+        usual = self.traits.usual_lag
+        if self.traits.driveline:
+            return max(usual, 1 / self.lambda_b, self.engine_lag if self.torque_map else 0.0)
+        return usual if self.tau is None else self.tau

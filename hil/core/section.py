@@ -1,15 +1,18 @@
 """The base of every table in a rig file, and the number types that they share."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from hil.core.modes import MODE_NUMBERS
 
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
 Fraction: TypeAlias = Annotated[float, Field(ge=0, le=1)]
-Mode: TypeAlias = Literal[
-    "standby", "active", "cruise", "fallback", "override", "stopping", "fault"
-]
+if TYPE_CHECKING:
+    ModeName: TypeAlias = str
+else:
+    ModeName = Literal[tuple(MODE_NUMBERS)]
 
 
 def as_list(value: Any) -> Any:

@@ -6,8 +6,8 @@ from cantools.autosar.end_to_end import compute_profile2_crc, compute_profile5_c
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.core.checksums import SCHEMES, checksum_bits, counter_modulus, make_checksum
 from hil.formats.logs import read_log
-from hil.signals.checksums import SCHEMES, checksum_bits, counter_modulus, make_checksum
 
 payloads = st.binary(min_size=4, max_size=64)
 

@@ -1,0 +1,23 @@
+"""The tick's decoding stage."""
+
+from collections.abc import Iterable
+
+from hil.core.frame import Frame
+from hil.signals.bindings import Bindings
+from hil.signals.decode import Decoder, Readings
+from hil.signals.tracks import LeadSelector
+
+
+class Inbox:
+    def __init__(self, bindings: Bindings) -> None:
+        self.decoder = Decoder(bindings.inputs.values())
+        self._selector = LeadSelector(bindings.tracks, self.decoder) if bindings.tracks else None
+        chosen = self._selector.readings if self._selector else {}
+        self.readings: Readings = self.decoder.readings | chosen
+
+    def decode(self, now: float, frames: Iterable[Frame]) -> tuple[Readings, list[Frame]]:
+        """The newest value of each input, and the frames that carry no input."""
+        unbound = self.decoder.take(frames)
+        if self._selector:
+            self._selector.update(now)
+        return self.readings, unbound

@@ -1,0 +1,85 @@
+"""What a bridge tells of a tick: its status outputs, and its row of the trace."""
+
+import math
+from typing import NamedTuple
+
+from hil.control.request import Request
+from hil.control.stage import ControllerHost
+from hil.core.modes import MODE_NUMBERS, Mode
+from hil.core.rows import Row
+from hil.core.stages import Applied, Health
+from hil.core.thresholds import LARGEST_RELAYED_ERROR
+from hil.estimation.state import VehicleState
+from hil.rig.schema import Car
+from hil.signals.needs import radio_inputs
+from hil.vehicle.base import Actuation, Command
+
+
+class TickResult(NamedTuple):
+    """What each stage returned."""
+
+    state: VehicleState
+    health: Health
+    mode: Mode
+    request: Request | None
+    command: Command
+    applied: Applied
+
+
+class Reporter:
+    """It only reads the controller and the actuation."""
+
+    def __init__(
+        self, car: Car, actuators: tuple[str, ...], control: ControllerHost, actuation: Actuation
+    ) -> None:
+        self._car, self._actuators, self._actuation = car, frozenset(actuators), actuation
+        self._law, self._law_signals = control.law, control.law_signals
+        self._uses_radio = bool(radio_inputs(car))
+        self._emergency_below = -car.safety.max_decel if car.safety.enabled else -math.inf
+
+    def status(self, tick: TickResult) -> dict[str, float]:
+        """The outputs beside the command."""
+        law, accel, following = self._law, tick.applied.accel, tick.mode is Mode.ACTIVE
+        error = self._law_signals.error_to_leader if following else None
+        states = dict(zip(law.state_names, law.state_values, strict=True))
+        shared = [states.get(name, 0.0) for name in self._car.law.shared] + [0.0, 0.0]
+        return {
+            "mode": MODE_NUMBERS[tick.mode],
+            "guard": bool(tick.request and tick.request.guarding),
+            "zero": 0.0,
+            "v2v_error": error or 0.0,
+            "v2v_in_formation": error is not None and abs(error) < LARGEST_RELAYED_ERROR,
+            "v2v_command": accel,
+            "v2v_feedback": accel - (self._law_signals.signals.lead_accel if following else 0.0),
+            "v2v_shared_1": shared[0],
+            "v2v_shared_2": shared[1],
+        }
+
+    def row(self, tick: TickResult) -> Row:
+        """In the order of `hil.core.rows.BRIDGE_COLUMNS`."""
+        state, health, mode, request, command, applied = tick
+        ego, lead, bound, actuation = state.ego, state.lead, self._actuators, self._actuation
+        speed_known, seen = not health.speed, lead.present and not health.radar
+        following = mode is Mode.ACTIVE
+        return (
+            state.time,
+            self._car.index,
+            str(mode),
+            ego.speed if speed_known else None,
+            lead.range if seen else None,
+            lead.range_rate if seen else None,
+            self._car.desired_gap(ego.speed) - lead.range if seen and speed_known else None,
+            applied.accel,
+            ego.accel if speed_known else None,
+            self._law.request if following else None,
+            self._law_signals.signals.lead_accel if following and self._uses_radio else None,
+            command.throttle if "throttle" in bound else None,
+            command.brake if "throttle" in bound else None,
+            actuation.brake_demand,
+            None if actuation.brake_demand is None else command.brake_torque,
+            actuation.brake_torque,
+            command.force if "force" in bound else None,
+            command.motor_current - command.brake_current if "motor_current" in bound else None,
+            int(bool(request and request.emergency) or applied.accel < self._emergency_below),
+            self._law.state_values,
+        )

@@ -1,0 +1,95 @@
+"""Fills the `Signals` that a law reads, from the vehicle's state and the radio."""
+
+from hil.estimation.state import VehicleState
+from hil.rig.schema import Car
+from hil.signals.decode import Readings
+from hil.signals.needs import law_inputs, lead_input, peer_prefix
+from hil_controllers import Peer, Signals
+from hil_controllers.steady import sends_headway
+
+
+class LawSignals:
+    """Owns one `Signals`, and refills it on each tick, because a new one would cost time."""
+
+    def __init__(self, car: Car, mass: float, dt: float) -> None:
+        self._car = car
+        needed = law_inputs(car)
+        self._lead = lead_input(car) if lead_input(car) in needed else None
+        self._neighbours = [name for name in needed if name.startswith(("lead_shared", "rear_"))]
+        peers = car.law.listens_to(car.index)
+        self._prefixes = [peer_prefix(car, peer) for peer in peers]
+        self._sends_headway = sends_headway(car.law, car.index)
+        self.error_to_leader: float | None = None  # w, or None if the chain ahead is broken
+        self.signals = Signals(
+            dt=dt,
+            index=car.index,
+            last=car.last,
+            gap=car.controller.gap,
+            mass=mass,
+            drag=car.vehicle.drag,
+            rolling_force=car.vehicle.rolling_force,
+            range=car.controller.gap,
+            rear_range=car.controller.gap,
+            peers=[Peer(distance=car.index - peer) for peer in peers],
+        )
+
+    def fill(
+        self,
+        readings: Readings,
+        state: VehicleState,
+        *,
+        time: float,
+        surplus: float,
+        mass: float,
+        saturated: bool,
+    ) -> Signals:
+        """`time` counts from when the law took control. `surplus` widens the desired gap."""
+        s, ego, lead = self.signals, state.ego, state.lead
+        s.time, s.gap, s.mass, s.saturated = (
+            time,
+            self._car.controller.gap + surplus,
+            mass,
+            saturated,
+        )
+        s.speed, s.accel, s.range, s.range_rate = ego.speed, ego.accel, lead.range, lead.range_rate
+        if self._lead:
+            s.lead_accel = readings[self._lead].value
+        if self._neighbours:
+            self._fill_neighbours(readings, state.time)
+        self._fill_peers(readings, state.time)
+        return s
+
+    def _fill_peers(self, readings: Readings, now: float) -> None:
+        """No car can measure its error to the leader. Each adds its own to its predecessor's."""
+        s, index = self.signals, self._car.index
+        error = s.gap - s.range
+        lead_speed = s.speed + s.range_rate
+        passed = readings.get("lead_error") if index > 1 else None
+        ahead = passed.value if passed else 0.0
+        for peer, prefix in zip(s.peers, self._prefixes, strict=True):
+            if prefix == "lead" or not passed:
+                peer.speed, peer.accel, peer.error = lead_speed, s.lead_accel, error
+                continue
+            speed = readings[f"{prefix}_speed"]
+            peer.accel = readings[f"{prefix}_accel"].value
+            peer.speed = speed.value + peer.accel * (now - speed.time + speed.latency)
+            age = now - passed.time + passed.latency
+            peer.error = error + passed.value + (lead_speed - peer.speed) * age
+            if prefix == "leader":
+                ahead = peer.error - error
+            else:
+                peer.error -= readings[f"{prefix}_error"].value
+        if self._sends_headway:
+            error += self._car.law.extra_gap_of(s.index, s.speed)
+        chained = index == 1 or (passed is not None and passed.fresh(now))
+        self.error_to_leader = error + ahead if chained else None
+
+    def _fill_neighbours(self, readings: Readings, now: float) -> None:
+        s = self.signals
+        value = {name: readings[name].value for name in self._neighbours}.get
+        s.lead_shared = value("lead_shared_1", 0.0), value("lead_shared_2", 0.0)
+        s.rear_shared = value("rear_shared_1", 0.0), value("rear_shared_2", 0.0)
+        s.rear_range_rate = value("rear_range_rate", 0.0)
+        if "rear_range" in self._neighbours:
+            rear = readings["rear_range"]
+            s.rear_range = rear.value + s.rear_range_rate * (now - rear.time + rear.latency)

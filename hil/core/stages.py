@@ -1,0 +1,40 @@
+"""The values that a stage of the tick hands back to an earlier stage, on the next tick."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from hil.core.codes import Cause
+
+
+class Health(NamedTuple):
+    """What the monitors found on one tick. None means healthy."""
+
+    speed: Cause | None = None
+    radar: Cause | None = None
+    v2v: Cause | None = None  # the rear radar counts as part of it
+    driver: Cause | None = None  # the driver's switch and pedals
+    actuators: Cause | None = None
+    rival: Cause | None = None
+    # Why the law must do without the radio. It lasts `recover_time` longer than its cause.
+    v2v_doubt: Cause | None = None
+    # For the estimators: the speed arrives but is wrong; inputs that are stuck, with their value.
+    speed_rejected: bool = False
+    stuck: Mapping[str, float] = MappingProxyType({})
+
+    @property
+    def input_fault(self) -> Cause | None:
+        """The first fault of an input that the car cannot drive without."""
+        return self.speed or self.radar or self.driver
+
+
+class Applied(NamedTuple):
+    """What the bridge commanded on one tick. The defaults are those of a released car."""
+
+    mass: float  # kg, as the actuation believes, with the rotating parts in the present gear
+    accel: float = 0.0  # m/s², within the limits
+    wanted: float = 0.0  # m/s², after the guard and before the limits
+    driving: bool = False
+    stopping: bool = False
+    holding: bool = False  # at rest behind a stopped car
+    saturated: bool = False  # the actuators cannot give `accel`

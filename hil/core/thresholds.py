@@ -1,0 +1,220 @@
+"""Every fixed threshold and tuning constant of the tick, each with its unit and its reason.
+
+What a user may set is in the rig's `[safety]` table. A constant whose unit is `× key` is a
+multiple of that key, so that it scales with the vehicle. A test refuses a number without a name
+in `estimation`, `control`, `safety` and `bridge`.
+"""
+
+# Defaults of the rig's tolerances
+
+RELATIVE_SPEED_TOLERANCE = 1.5
+"""× speed_tolerance: A range rate or a neighbour's speed holds the errors of two sensors."""
+CRAWL_SPEED = 1.0
+"""m/s: A slower car may stop at any moment, and then its acceleration drops to zero."""
+
+# Own motion
+
+MAX_PLAUSIBLE_ACCEL = 15.0
+"""m/s²: No car does more, so a faster change of speed is a bad sample."""
+DERIVED_ACCEL_FILTER = 0.15
+"""s: Smooths an acceleration that must be derived from the speed."""
+REACTION_ALLOWANCE = 0.05
+"""s: Added to the car's lag and delay, for the age of the readings and one tick."""
+GRADE_LEAP = 0.1
+"""rad: No road changes its slope so much between two frames."""
+GRADE_SLEW = 1.0
+"""rad/s: A leap of the grade is followed at this rate, so that one bad frame does little."""
+
+# The car ahead
+
+LEAD_ACCEL_FILTER = 0.09
+"""s: Time constant of the filter that finds the lead's acceleration from the radar."""
+RATE_HORIZON = 0.1
+"""s: A range rate is extrapolated only this far, because the lead's acceleration is noisy."""
+LEAD_ACCEL_NOISE = 0.6
+"""m/s²: The radar's estimate of the lead's acceleration may be wrong by this much."""
+RANGE_JUMP_PER_METRE = 0.03
+"""m/m: A radar's error grows with distance, so the allowed jump of the range does too."""
+
+# Frozen and jumping signals
+
+JITTER_STEPS = 2.5
+"""steps of the signal: Rounding alone bends a signal by at most two steps; more is noise."""
+JITTER_FLOOR = 1e-6
+"""unit of the signal: A smaller bend of a floating-point signal is only rounding."""
+JITTER_WEIGHT = 0.05
+"""1: Weight of a new sample in the share of jittering ones; about 20 samples count."""
+JITTER_SHARE = 0.4
+"""1: With more jittering samples than this, a signal is noisy and should never stand still."""
+REPEAT_WEIGHT = 0.02
+"""1: Weight of a new value in the mean number of repeats; about 50 values count."""
+REPEATS_COUNTED = 50
+"""samples: A long standstill counts only this much, so that it is soon forgotten."""
+USUAL_REPEATS = 0.1
+"""samples: A signal that repeats each value more often than this may rightly stand still."""
+FROZEN_TIME = 0.14
+"""s: A noisy signal must stand still this long, which leaves time to react within 0.2 s."""
+JUMP_WEIGHT = 0.15
+"""1: Weight of a new sample in the share of jumps, so that five jumps in a row count."""
+JUMP_SHARE = 0.5
+"""1: A signal is erratic when most of its recent samples jump."""
+
+# Speed monitor
+
+SPEED_FROZEN_REPEATS = 7
+"""samples: Chance alone almost never repeats a noisy speed so often."""
+FIRM_COMMAND = 0.4
+"""× max_accel: No error in the model of the car can cancel a command of this size."""
+FIRM_COMMAND_TIME = 3.0
+"""s: Under a firm command the speed must change within this time, even on a slow car."""
+
+# Radar monitor
+
+RADAR_FROZEN_REPEATS = 3
+"""samples: Range and rate together. A real tracker may hold one of them for a few scans."""
+RADAR_DOUBT_TIME = 1.0
+"""s: An erratic radar also has good moments, which must not steer the guard."""
+RADAR_DRIFT_MEMORY = 2.0
+"""s: Over this time the range is compared with the integral of the range rate."""
+RADAR_DRIFT = 1.5
+"""× the allowed jump of the range: The drift also collects the errors of the range rate."""
+RADAR_FROZEN_SPEED_CHANGE = 2.0
+"""× speed_tolerance: If our own speed changes this much, the range rate should change too."""
+CLEAR_ROAD_RANGE = 100.0
+"""m: A radar with no valid flag shows a clear road as a constant range beyond this."""
+
+# V2V monitor
+
+V2V_FROZEN_REPEATS = 6
+"""samples: Chance alone almost never repeats a neighbour's noisy speed so often."""
+V2V_DRIFT_MEMORY = 1.5
+"""s: Over this time a speed is compared with the integral of the reported acceleration."""
+V2V_DISAGREEMENT_TIME = 0.1
+"""s: Radio and radar must disagree for longer than one bad frame lasts."""
+V2V_BAD_SAMPLES = 2
+"""samples: So many in a row must contradict the acceleration, so that one bad frame is ignored."""
+
+# Optional inputs
+
+REVIEW_PERIOD = 0.5
+"""s: Optional inputs are checked this often, because the car can drive without them."""
+GEAR_MISMATCH = 1.4
+"""1: Between the gear's ratio and the measured one. A shift does not leave so much for long."""
+GEAR_BAD_REVIEWS = 2
+"""reviews: So many in a row must show a mismatch, so that a shift is ignored."""
+ENGINE_FROZEN_SPEED_CHANGE = 3.0
+"""× speed_tolerance: If the car's speed changes this much, the engine's speed should too."""
+
+# Actuator monitor
+
+RESPONSE_ALLOWANCE = 1.2
+"""m/s²: The least allowed error of the acceleration; more than an unmeasured 10 % grade gives."""
+RESPONSE_ALLOWANCE_OF_LIMIT = 0.3
+"""× max_decel: The allowed error for a vehicle that may brake harder than a car."""
+RESPONSE_ALLOWANCE_OF_COMMAND = 0.15
+"""1: An error in the car's mass gives an error in proportion to the command."""
+RESPONSE_TIME = 0.5
+"""s: The error must last this long, plus twice the car's lag and delay."""
+SLOWEST_LAUNCH = 3.0
+"""s: A real car may take two seconds to release its brakes."""
+LAUNCH_SPEED = 3.0
+"""× crawl_speed: After commands that add up to this speed, the speed cannot still read zero."""
+LEAD_MOVES_OFF_ACCEL = 0.15
+"""× max_accel: The radio reports that the car ahead moves off. This is well above its noise."""
+RANGE_RATE_NOISE = 0.3
+"""× crawl_speed: A smaller range rate may be noise."""
+
+# The bus and the loop
+
+ECHO_DEPTH = 64
+"""frames: So many of our own frames may still come back from an adapter as echoes."""
+RIVAL_WINDOW = 1.0
+"""s: A second foreign command within this time shows a rival. One alone may be a late echo."""
+OVERRUN_SHARE = 0.1
+"""1: Up to this share of ticks may take longer than their period, as on any busy host."""
+OVERRUN_SURPLUS = 5.0
+"""ticks: So many overruns beyond that share are a fault."""
+SEND_FAILURE_TIME = 0.1
+"""s: Sends must fail this long, because an adapter's buffer may be full for a moment."""
+LONGEST_STALL = 0.5
+"""s: After a longer pause of the loop, the car's own watchdog has taken over."""
+GUARD_EVENT_GAP = 1.0
+"""s: The guard must be quiet this long before its braking counts as a new event."""
+LARGEST_RELAYED_ERROR = 1000.0
+"""m: The largest error to the leader that the radio's signal can carry."""
+
+# Cruise and standstill
+
+CRUISE_GAIN = 0.5
+"""1/s: From speed error to acceleration. Slow enough for any car's lag."""
+CRUISE_ACCEL = 0.5
+"""× max_accel: Cruise speeds up gently, because nothing is urgent."""
+CRUISE_DECEL = 0.5
+"""× stop_decel: Cruise and the speed cap slow down gently, for the same reason."""
+SPEED_CAP_GAIN = 1.0
+"""1/s: Higher than the cruise gain, so that the cap limits a law only close to the set speed."""
+COAST_TIME = 1.0
+"""s: No speeding up for this long after a target vanishes, because it may still be there."""
+LAUNCH_REQUEST = 0.05
+"""m/s²: A law must ask for more than this to move off. Less may be noise."""
+LEAD_STANDING = 0.25
+"""× stop_speed: A slower lead counts as standing."""
+LEAD_MOVING = 0.5
+"""× stop_speed: A faster lead counts as moving. The difference from standing prevents chatter."""
+HOLD_RELEASE_RANGE = 1.5
+"""× range_tolerance: A hold ends this far beyond the desired gap; it begins within 1 ×."""
+FINAL_BRAKING = 0.25
+"""× stop_decel: The last of the speed is taken off gently, so that the car does not jerk."""
+STANDSTILL_SPEED = 0.01
+"""m/s: Below this a controlled stop is complete."""
+
+# Fallback and changes of gap
+
+FALLBACK_GAIN = 0.4
+"""1/s: The rate at which the spacing error decays, as λ in the law `aicc`."""
+SHORTEST_HEADWAY = 0.6
+"""s: The gain is 1/headway, and a car with lag cannot take a higher one."""
+HEADWAY_SPEED_FLOOR = 0.1
+"""m/s: A headway is a gap divided by a speed, which must not be zero."""
+GAP_RAMP_TIME = 2.0
+"""s: The gap's rate of change builds up and dies down over this time."""
+GAP_RAMP_EXPONENT = 0.25
+"""1: The ramp time grows with the car's place to this power, since the cars' changes add up."""
+GAP_CLOSING_RATE = 0.5
+"""× gap_rate: Closing a gap is less urgent than opening one."""
+GAP_CLOSING_ACCEL = 0.25
+"""× max_accel: While a gap closes, the car speeds up by at most this much more than the lead."""
+GAP_CLOSED = 0.01
+"""m: The rest of the gap is left to the law, because the ramp never quite ends."""
+BLIND_BRAKING = 1.2
+"""1: Without radar, a stop brakes this much harder than the lead reports, so the gap grows."""
+
+# Collision guard
+
+GUARD_GAP = 3.0
+"""m: The default gap that the guard maintains. It covers the errors of radar and brakes."""
+GUARD_GAP_SHARE = 0.6
+"""× controller.gap: The default for short gaps, so that the guard leaves the law some room."""
+GUARD_RESTORE_RATE = 1.0
+"""1/s: A gap under the guard's is opened again at this rate, critically damped."""
+GUARD_BRAKE_MEMORY = 0.4
+"""s: The brakes are judged over this time, which is long against the accelerometer's noise."""
+GUARD_EXTRA_BRAKING = 0.5
+"""1: The guard adds at most this share for weak brakes, in case the measurement is wrong."""
+GUARD_LEAST_ROOM_SHARE = 0.1
+"""1: Inside its gap, the guard may still use this share of what is left, to avoid full braking."""
+GUARD_LEAST_ROOM = 0.01
+"""m: The room is a divisor, and must not be zero."""
+GUARD_APPROACH = 0.6
+"""× max_decel: The guard acts early for a slower car. Waiting would make it an emergency."""
+GUARD_RELEASE = 0.25
+"""× max_decel: The guard lets go well below where it began, so that it does not chatter."""
+
+# Gate
+
+ROUNDING_STEPS = 0.51
+"""steps of the signal: Encoding rounds a value by half a step."""
+ROUNDING_SHARE = 1e-6
+"""1: A 32-bit floating-point signal rounds a value by less than this share."""
+STEEPEST_SLOPE = 0.5
+"""1: The sine of a slope that is steeper than any road. It bounds a force command."""

@@ -1,0 +1,70 @@
+"""What the bridge knows at a tick. These values are read-only."""
+
+import math
+from typing import NamedTuple
+
+from hil.core.stages import Health
+from hil.core.thresholds import LEAD_ACCEL_NOISE
+from hil.vehicle.base import Feedback
+
+
+class EgoState(NamedTuple):
+    """Our own motion."""
+
+    speed: float  # m/s
+    accel: float  # m/s²
+    expected_accel: float  # m/s², from the commands alone
+    measured: bool  # false: the speed is dead reckoning, good only to stop by
+    known: bool  # it has been measured at some time
+    # For the monitors.
+    sampled: bool  # a frame came on this tick
+    jumped: bool  # that frame was too far from the one before, and was left out
+    sample: float  # the newest speed that was accepted
+    sample_time: float
+    accel_measured: bool
+
+
+class RadarSample(NamedTuple):
+    range: float
+    rate: float
+    time: float
+
+
+class LeadState(NamedTuple):
+    """The car ahead, as the radar sees it."""
+
+    present: bool
+    range: float  # m
+    range_rate: float  # m/s
+    accel: float  # m/s²
+    changed: bool  # on this tick it became another car
+    vanished: bool  # there is no car, or on this tick a farther one took its place
+    # For the monitors.
+    sampled: bool  # a usable frame came on this tick
+    jumped: bool  # that frame does not continue the track
+    accepted: bool  # that frame is now `sample`
+    sample: RadarSample | None
+    believed_at: float  # when a frame was last accepted, or showed a clear road
+
+
+class DriverState(NamedTuple):
+    switch: bool = True  # the `engage` input; on if it is not bound
+    brake: bool = False
+    throttle: bool = False
+
+
+class VehicleState(NamedTuple):
+    time: float  # s
+    ego: EgoState
+    lead: LeadState
+    v2v_accel: float | None  # of the car ahead, if the law uses the radio and it is fresh
+    driver: DriverState
+    feedback: Feedback
+
+
+def believed_lead_accel(state: VehicleState, health: Health) -> float:
+    """The hardest braking of the car ahead that a healthy radar or radio shows, m/s²."""
+    if state.v2v_accel is None or health.v2v:
+        return state.lead.accel
+    by_radar = math.inf if health.radar else state.lead.accel + LEAD_ACCEL_NOISE
+    return min(state.v2v_accel, by_radar)

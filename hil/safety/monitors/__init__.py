@@ -1,0 +1,1 @@
+"""Checks that tell a live, believable signal from one that only keeps arriving."""

@@ -1,0 +1,83 @@
+"""The tick's monitoring stage. Every monitor runs on every tick, whatever the mode."""
+
+from collections.abc import Sequence
+
+from hil.core.codes import Cause, FaultCode
+from hil.core.frame import Frame
+from hil.core.names import INPUTS, Role
+from hil.core.stages import Applied, Health
+from hil.estimation.state import VehicleState
+from hil.rig.schema import Car
+from hil.safety.monitors.actuators import ActuatorMonitor
+from hil.safety.monitors.detectors import lost
+from hil.safety.monitors.optional import OptionalInputMonitor
+from hil.safety.monitors.radar import RadarMonitor
+from hil.safety.monitors.rival import RivalMonitor
+from hil.safety.monitors.speed import SpeedMonitor
+from hil.safety.monitors.v2v import V2VMonitor, V2VRecovery
+from hil.signals.bindings import Bindings
+from hil.signals.decode import Readings
+
+
+class Monitors:
+    """Judges the inputs and the car's response, and returns a `Health`.
+
+    `in_control` says that our frames reach a car. If not, the car's response and other senders
+    of commands mean nothing.
+    """
+
+    def __init__(
+        self, car: Car, bindings: Bindings, readings: Readings, dt: float, in_control: bool
+    ) -> None:
+        self._speed = SpeedMonitor(car.safety, readings["speed"], dt)
+        self._radar = RadarMonitor(car.safety, readings)
+        self._v2v = V2VMonitor(car, readings)
+        self._recovery = V2VRecovery(car)
+        self._actuators = ActuatorMonitor(car, dt)
+        self._rival = RivalMonitor(bindings.commands())
+        self._optional = OptionalInputMonitor(car, readings)
+        self._driver = [n for n, one in INPUTS.items() if one.role is Role.DRIVER and n in readings]
+        self._in_control = in_control
+        # An unknown grade could cancel a command.
+        self._predictable = in_control and (bindings.commands_accel or "grade" in readings)
+        self._speed_fault: Cause | None = None
+        self._v2v_confirms = False
+
+    def check(
+        self,
+        readings: Readings,
+        state: VehicleState,
+        last: Applied,
+        sent: Sequence[Frame],
+        unbound: Sequence[Frame],
+    ) -> Health:
+        """`last` and `sent` are of the tick before. `unbound` are received frames of no input."""
+        now, ego = state.time, state.ego
+        assured = last.accel if self._predictable and not last.saturated else 0.0
+        found = self._speed.check(now, readings["speed"], ego, assured)
+        # The estimator hears of a recovery on the next tick, so the fault lasts until then.
+        speed = self._speed_fault = found or (None if ego.measured else self._speed_fault)
+        radar = self._radar.check(readings, state, self._v2v_confirms)
+        v2v = self._v2v.check(readings, state, not (speed or radar))
+        self._v2v_confirms = state.v2v_accel is not None and not v2v
+        return Health(
+            speed,
+            radar,
+            v2v,
+            self._check_driver(now, readings),
+            self._actuators.check(state, last) if self._in_control else None,
+            self._rival.check(sent, unbound) if self._in_control else None,
+            self._recovery.check(state, v2v, last.driving),
+            found is not None and found.code is not FaultCode.SPEED_LOST,
+            self._optional.check(now, readings, None if speed else ego.speed),
+        )
+
+    def cautions(self) -> list[str]:
+        return list(self._optional.cautions.values())
+
+    def _check_driver(self, now: float, readings: Readings) -> Cause | None:
+        for name in self._driver:
+            reading = readings[name]
+            if now - reading.time > reading.timeout:
+                return lost(FaultCode.DRIVER_INPUTS_LOST, "driver's inputs", reading, now)
+        return None
