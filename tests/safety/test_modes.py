@@ -20,7 +20,7 @@ DRIVING = (
 AFTER_FAULT = f"{DRIVER_WINS} engage:?engaging throttle_down:override_fault"
 EXPECTED = {
     "ready": f"{STANDBY_FAULTS} tick:?engaging stop:off shutdown:off disengage:off",
-    "off": f"{STANDBY_FAULTS} engage:ready",
+    "off": f"{STANDBY_FAULTS} engage:?engaging",
     "engaging": f"{DRIVING} road_clear:cruise radar_only:fallback lead_trusted:active",
     "active": f"{DRIVING} road_clear:cruise radar_only:fallback",
     "cruise": f"{DRIVING} radar_only:fallback lead_trusted:active",
@@ -57,7 +57,7 @@ def test_every_state_with_every_event(state, releases, can_engage):
 def test_every_state_has_a_mode_and_an_entry_action_and_can_be_reached():
     assert set(STATES) == set(State)
     assert {task for _, task in STATES.values()} == set(Task)
-    assert {row.target for row in TRANSITIONS} | {State.READY} == set(State)
+    assert {row.target for row in TRANSITIONS} == set(State) - {State.READY}
 
 
 def test_no_row_is_hidden_by_an_earlier_one():

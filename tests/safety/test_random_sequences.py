@@ -74,7 +74,7 @@ class Bench(RuleBasedStateMachine):
         return any(self.lost.get(message, 0) >= LOST_AFTER for message in NEEDED)
 
     def may_engage(self):
-        return not self.ended
+        return not (self.ended or self.input_lost() or self.heard["Brake"])
 
     def advance(self, ticks):
         rigging = self.rigging
@@ -89,6 +89,8 @@ class Bench(RuleBasedStateMachine):
         self.lost = {message: ticks + 1 for message, ticks in self.lost.items()}
         radio_lost = self.lost.get("V2V_LEAD", 0) >= LOST_AFTER
         self.radio_good_for = 0 if radio_lost else self.radio_good_for + 1
+        if self.input_lost() or ("DRIVER" not in self.lost and self.driver["Brake"]):
+            self.permitted = False
         if "DRIVER" not in self.lost:
             switched_on = self.driver["Engage"] > self.heard["Engage"]
             self.heard = dict(self.driver)

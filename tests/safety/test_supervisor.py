@@ -315,3 +315,23 @@ def test_a_clean_speed_that_freezes_with_its_acceleration_is_no_runaway():
     rigging = Rigging({"scenario.lead": {"kind": "none"}, "sensors.ideal": True})
     rigging.run(3.3, rigging.setting("EGO_MOTION", Speed=24.5, Accel=0))
     assert (rigging.mode, "speed frozen" in rigging.reason) == ("stopping", True)
+
+
+@pytest.mark.parametrize("by_key", [True, False])
+@pytest.mark.parametrize("obstacle", ["RADAR_FRONT", "EGO_MOTION", "V2V_LEAD", "the brake"])
+def test_a_request_to_engage_is_refused_and_not_kept_for_later(obstacle, by_key):
+    rigging = Rigging({"controller.gap": 20})
+    rigging.run(0.5)
+    rigging.run(0.1, rigging.setting("DRIVER", Brake=1))
+    held = rigging.setting("DRIVER", Brake=1) if obstacle == "the brake" else without(obstacle)
+    rigging.run(0.3, held)
+    if by_key:
+        rigging.bridge.engage()
+    else:
+        rigging.run(0.1, lambda frames: held(rigging.setting("DRIVER", Engage=0)(frames)))
+    rows = rigging.run(0.3, held) + rigging.run(3)
+    assert rigging.events[-1][4] == "engage_refused"
+    assert {row["mode"] for row in rows} == {"standby"}
+    rigging.bridge.engage()
+    rigging.run(0.01)
+    assert rigging.mode == "active"
