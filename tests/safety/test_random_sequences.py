@@ -104,6 +104,7 @@ class Bench(RuleBasedStateMachine):
             assert not self.input_lost()
             assert self.heard["Engage"]
             assert not self.heard["Brake"]
+        assert mode != "active" or self.radio_good_for >= 29, "it trusts the radio too soon"
         if not rigging.sent:
             assert mode == "fault"
             return

@@ -335,3 +335,16 @@ def test_a_request_to_engage_is_refused_and_not_kept_for_later(obstacle, by_key)
     rigging.bridge.engage()
     rigging.run(0.01)
     assert rigging.mode == "active"
+
+
+@pytest.mark.parametrize("driver", [{"Throttle": 1}, {"Engage": 0}])
+def test_the_radio_must_recover_whoever_drove_when_it_failed(driver):
+    rigging = Rigging({"controller.gap": 20})
+    rigging.run(0.5)
+    taking_over = rigging.setting("DRIVER", **driver)
+    rigging.run(0.1, taking_over)
+    rigging.run(0.5, lambda frames: without("V2V_LEAD")(taking_over(frames)))
+    rigging.run(0.1, taking_over)
+    modes = [row["mode"] for row in rigging.run(2.1)]
+    assert set(modes[5:189]) == {"fallback"}
+    assert modes[-1] == "active"

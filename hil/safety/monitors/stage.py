@@ -67,7 +67,7 @@ class Monitors:
             self._check_driver(now, readings),
             self._actuators.check(state, last) if self._in_control else None,
             self._rival.check(sent, unbound) if self._in_control else None,
-            self._recovery.check(state, v2v, last.driving),
+            self._recovery.check(state, v2v),
             found is not None and found.code is not FaultCode.SPEED_LOST,
             self._optional.check(now, readings, None if speed else ego.speed),
         )

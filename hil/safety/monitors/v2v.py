@@ -84,14 +84,16 @@ class V2VRecovery:
         self._used = bool(radio_inputs(car))
         self._doubt: Cause | None = None
         self._doubted_at = -math.inf
+        self._started = False  # waiting for the first frames of a run is no failure
 
-    def check(self, state: VehicleState, fault: Cause | None, driving: bool) -> Cause | None:
+    def check(self, state: VehicleState, fault: Cause | None) -> Cause | None:
         """Why the law must not use the radio now."""
-        if not driving:
-            self._doubt = None
-            return fault
-        if doubt := fault or (_NEW_TARGET if self._used and state.lead.changed else None):
-            self._doubt, self._doubted_at = doubt, state.time
+        new_target = self._used and state.lead.changed
+        self._started = self._started or new_target or not fault
+        if doubt := fault or (_NEW_TARGET if new_target else None):
+            self._doubt = doubt
+            if self._started:
+                self._doubted_at = state.time
         elif state.time - self._doubted_at >= self._recover_time:
             self._doubt = None
         return self._doubt
