@@ -9,6 +9,7 @@ from hil.batch.law_group import SHARED, LawGroup, law_shape, whole
 from hil.batch.limits import Limits
 from hil.batch.plants import Plant, plant_shape
 from hil.batch.sensors import Message, SensorModel
+from hil.control.law_signals import add_closing_speed
 from hil.plant.lead import make_profile
 from hil.rig.schema import Rig
 
@@ -69,9 +70,11 @@ class Fleet:
         cases, sensed = self.cases, self.sensed
         self._move_to(now)
         sensed.update(now, self.speed, self.accel, self.gap, self.rate)
+        if not now:
+            self._limits.engage(sensed)
+        closer = self._limits.closer
         for group in self.law_groups:
-            group.feed(now, sensed, self._mass, self._saturated)
-        self._limits.begin()
+            group.feed(now, sensed, self._mass, self._saturated, closer)
         radio, sends = sensed.radio, sensed.bridges_send(now)
         at_once = sends and radio.taken is radio.held  # this tick's news arrives on this tick
         if self._listeners:
@@ -83,6 +86,9 @@ class Fleet:
                     radio.taken["error"] = self._error_said
             for group in self._listeners:
                 group.hear_peers(sensed)
+        if closer:
+            for group in self.law_groups:
+                add_closing_speed(group.signals, closer.rate[group.members])
         if radio.taken:
             self._relay(radio.taken)
         if self._sharing:
@@ -96,6 +102,7 @@ class Fleet:
                 self._said = self._say(radio.held)
                 if radio.taken:
                     self._relay(radio.taken)
+        self._limits.finish()
         self._actuate()
 
     def spacing_error(self, speed: Array, gap: Array) -> Array:
@@ -103,7 +110,7 @@ class Fleet:
         error = -gap
         for group in self.law_groups:
             s, own = group.signals, group.members
-            error[:, own] += s.gap + group.law.extra_gap_of(s.index, speed[:, own])
+            error[:, own] += group.gap + group.law.extra_gap_of(s.index, speed[:, own])
         return error
 
     def _move_to(self, now: float) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from hil.batch.arrays import Array, column, frozen, members, shape_of, stack
 from hil.batch.refusals import check_arrays
 from hil.batch.sensors import Message, SensorModel
+from hil.control.gap_change import GapCloser
 from hil.core.errors import HilError
 from hil.rig.law_lint import place_of
 from hil.rig.laws import blame
@@ -56,11 +57,11 @@ class LawGroup:
         # The key of the radio's message that `lead_accel` comes from.
         self.source = ("accel" if source == "measured" else source) if np.any(self._fed) else None
 
+        self.gap = column([car.controller.gap for car in cars])
         self.signals = Signals(
             dt=dt,
             index=index,
             last=np.array([car.last for car in cars]),
-            gap=column([car.controller.gap for car in cars]),
             drag=column([car.vehicle.drag for car in cars]),
             rolling_force=column([car.vehicle.rolling_force for car in cars]),
             peers=[Peer(distance=index - k) for k in peer_index],
@@ -69,10 +70,18 @@ class LawGroup:
         self.cautions: list[tuple[int, str]] = []  # with the car's place
         self._before: State | None = None  # the state when the tick began
 
-    def feed(self, now: float, sensed: SensorModel, mass: Array, saturated: Array) -> None:
+    def feed(
+        self,
+        now: float,
+        sensed: SensorModel,
+        mass: Array,
+        saturated: Array,
+        closer: GapCloser | None,
+    ) -> None:
         """Begin a tick, with what the car's own sensors say."""
         s, own = self.signals, self.members
         s.time, s.mass, s.saturated = now, mass[own], saturated[own]
+        s.gap = self.gap + closer.surplus[own] if closer else self.gap
         s.speed, s.accel = sensed.speed[own], sensed.accel[own]
         s.range, s.range_rate = sensed.range[own], sensed.range_rate[own]
         if "rear_range" in self.needs or "rear_range_rate" in self.needs:

@@ -1,4 +1,4 @@
-"""Between law and actuation: the bridge's standstill hold, speed cap and limits, on arrays."""
+"""Between law and actuation: the bridge's gap closing, standstill hold and limits, on arrays."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.batch.arrays import Array, column, stack
 from hil.batch.sensors import SensorModel
+from hil.control.gap_change import GapCloser
 from hil.control.limits import cap_speed, limit_accel
 from hil.control.standstill import Standstill
 from hil.rig.schema import Car
@@ -16,7 +17,8 @@ class Limits:
 
     def __init__(self, cars: Sequence[Car], dt: float) -> None:
         self._enabled = column([car.safety.enabled for car in cars])
-        self._dt = dt
+        self._cars, self._dt = cars, dt
+        self.closer: GapCloser | None = None  # while any car closes a wide gap
         if self._enabled is not False:
             self._safety = stack([car.safety for car in cars])
             self._set_speed = column([car.controller.set_speed for car in cars])
@@ -24,14 +26,31 @@ class Limits:
         self._accel = self._next_accel = np.zeros(len(cars))
         self._holding = self._next_holding = np.zeros(len(cars), dtype=bool)
 
-    def begin(self) -> None:
-        """A new tick, on which `apply` may be called more than once."""
+    def engage(self, sensed: SensorModel) -> None:
+        """The laws take control."""
+        if self._enabled is not False:
+            cars, speeds = self._cars, sensed.speed.tolist()
+            desired = np.array([car.desired_gap(v) for car, v in zip(cars, speeds, strict=True)])
+            closer = GapCloser(self._safety, np.array([car.index for car in cars]), self._dt)
+            closer.begin(
+                (sensed.range - desired) * self._enabled, sensed.range_rate * self._enabled
+            )
+            self.closer = closer if closer.surplus.any() else None
+
+    def finish(self) -> None:
+        """End a tick, on which `apply` may have been called more than once."""
+        if self.closer:
+            self.closer.advance()
+            if not self.closer.surplus.any():
+                self.closer = None
         self._accel, self._holding = self._next_accel, self._next_holding
 
     def apply(self, request: Array, sensed: SensorModel) -> Array:
         if self._enabled is False:
             return request
         safety, standstill, speed = self._safety, self._standstill, sensed.speed
+        if self.closer:
+            request = self.closer.shape(request, sensed.lead_accel)
         wanted = cap_speed(request, speed, self._set_speed, safety)
         if np.count_nonzero((speed < standstill.stop_speed) | self._holding):
             holds = standstill.holds(self._holding, request, speed, sensed.range, sensed.range_rate)

@@ -68,7 +68,7 @@ class SensorModel:
         cases = self._cases
         if self._sensors.ideal:
             self.speed, self.accel = speed[cases:], accel[cases:]
-            self.range, self.range_rate = gap, rate
+            self.range, self.range_rate, self.lead_accel = gap, rate, accel[:-cases]
         else:
             self._feel(now, speed[cases:], accel[cases:])
             self._look(now, gap, rate)
@@ -143,3 +143,4 @@ class SensorModel:
             self._lead_time = now
         carried = self._lead.extrapolate(radar.held["range"], last, self.accel, age)
         self.range, self.range_rate = map(frozen, carried)
+        self.lead_accel = self._lead.accel

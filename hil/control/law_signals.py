@@ -5,7 +5,15 @@ from hil.rig.schema import Car
 from hil.signals.decode import Readings
 from hil.signals.needs import law_inputs, lead_input, peer_prefix
 from hil_controllers import Peer, Signals
+from hil_controllers.ops import Number
 from hil_controllers.steady import sends_headway
+
+
+def add_closing_speed(signals: Signals, closing: Number) -> None:
+    """Show the law the cars ahead as faster than they are, while a wide gap is being closed."""
+    signals.range_rate = signals.range_rate + closing
+    for peer in signals.peers:
+        peer.speed = peer.speed + closing
 
 
 class LawSignals:
@@ -40,10 +48,14 @@ class LawSignals:
         *,
         time: float,
         surplus: float,
+        closing: float,
         mass: float,
         saturated: bool,
     ) -> Signals:
-        """`time` counts from when the law took control. `surplus` widens the desired gap."""
+        """`time` counts from when the law took control.
+
+        `surplus` widens the desired gap, and shrinks at the speed `closing`.
+        """
         s, ego, lead = self.signals, state.ego, state.lead
         s.time, s.gap, s.mass, s.saturated = (
             time,
@@ -57,6 +69,8 @@ class LawSignals:
         if self._neighbours:
             self._fill_neighbours(readings, state.time)
         self._fill_peers(readings, state.time)
+        if closing:
+            add_closing_speed(s, closing)
         return s
 
     def _fill_peers(self, readings: Readings, now: float) -> None:

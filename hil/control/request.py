@@ -14,7 +14,7 @@ class Task(StrEnum):
     SILENCE = auto()
     """Stop sending frames."""
     LAW = auto()
-    """Start the law from the present gap."""
+    """Start the law, and plan how to close a gap that is too wide."""
     CRUISE = auto()
     """End the standstill hold."""
     FALLBACK = auto()

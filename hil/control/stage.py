@@ -32,7 +32,6 @@ class ControllerHost:
         self._standstill = Standstill.of(car)
         self._law_began = 0.0
         self._followed_at = -math.inf
-        self._task = Task.RELEASE
 
     def step(
         self,
@@ -44,10 +43,7 @@ class ControllerHost:
         last: Applied,
     ) -> Request | None:
         """The request, or None to release the actuators. With `entered`, the task starts anew."""
-        before, self._task = self._task, task
         if task is Task.LAW:
-            if entered and before is Task.FALLBACK:
-                self._closer.begin(state.lead.range - self._car.desired_gap(state.ego.speed))
             try:
                 return self._follow(self._law(entered, readings, state, health, last), state, last)
             except LawError as error:
@@ -58,7 +54,6 @@ class ControllerHost:
             return self._follow(self._fallback.step(state.lead, state.ego.speed), state, last)
         if task is Task.CRUISE:
             return Request(self._cruise.step(state, state.time - self._followed_at))
-        self._closer.begin(0.0)
         return self._stop(state, health, last) if task is Task.STOP else None
 
     def _law(
@@ -67,11 +62,15 @@ class ControllerHost:
         closer = self._closer
         if entered:
             self._law_began = state.time
+            if self._supervised:
+                surplus = state.lead.range - self._car.desired_gap(state.ego.speed)
+                closer.begin(surplus, state.lead.range_rate)
         signals = self.law_signals.fill(
             readings,
             state,
             time=state.time - self._law_began,
             surplus=closer.surplus,
+            closing=closer.rate,
             mass=last.mass,
             saturated=last.driving and (last.saturated or last.accel != self.law.request),
         )
@@ -79,7 +78,7 @@ class ControllerHost:
             self.law.start(signals)
         request = self.law.step(signals)
         if closer.surplus:
-            request = closer.limit(request, believed_lead_accel(state, health))
+            request = closer.shape(request, believed_lead_accel(state, health))
             closer.advance()
         return request
 

@@ -184,6 +184,10 @@ GAP_CLOSING_RATE = 0.5
 """× gap_rate: Closing a gap is less urgent than opening one."""
 GAP_CLOSING_ACCEL = 0.25
 """× max_accel: While a gap closes, the car speeds up by at most this much more than the lead."""
+GAP_LEFT_TO_LAW = 0.25
+"""× range_tolerance: A smaller surplus is an ordinary error, which the law removes gently."""
+APPROACH_DECEL = 0.55
+"""× max_decel: The hardest planned braking for a slower car; just below where the guard acts."""
 GAP_CLOSED = 0.01
 """m: The rest of the gap is left to the law, because the ramp never quite ends."""
 BLIND_BRAKING = 1.2

@@ -36,12 +36,12 @@ def test_it_engages_only_with_every_input(message):
 
 
 def test_the_engage_input_engages_without_a_jump_and_disengages():
-    rigging = Rigging({"scenario.start_gap": 20})
+    rigging = Rigging({"scenario.start_gap": 9, "controller.gap": 20})
     rigging.run(0.5, rigging.setting("DRIVER", Engage=0))
     assert (rigging.mode, inactive(rigging)) == ("standby", True)
     ramp = commands(rigging.run(0.5))
-    assert np.diff(ramp, prepend=0).max() == pytest.approx(0.1)
-    assert ramp[-1] == 2
+    assert np.diff(ramp, prepend=0).min() == pytest.approx(-0.1)
+    assert ramp.min() < -2
     rigging.run(0.05, rigging.setting("DRIVER", Engage=0))
     assert (rigging.mode, inactive(rigging)) == ("standby", True)
 
