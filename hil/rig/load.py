@@ -67,11 +67,11 @@ def rig_text(rig: Rig) -> str:
     import tomli_w
 
     tables = rig.model_dump(exclude_none=True)
-    tables["inputs"] = {name: tables["inputs"].get(name, False) for name in rig.inputs}
     # Bindings keep only what was given, since they may refine the shipped ones.
-    for name, binding in rig.inputs.items():
-        if binding:
-            tables["inputs"][name] = binding.model_dump(exclude_unset=True)
+    tables["inputs"] = {
+        name: binding.model_dump(exclude_unset=True, exclude_none=True) if binding else False
+        for name, binding in rig.inputs.items()
+    }
     tables["outputs"] = rig.tables.get("outputs", {})
     tables["messages"] = rig.tables.get("messages", {})
     defaults = dataclasses.asdict(make_platoon(rig, plain=True)[0].law)

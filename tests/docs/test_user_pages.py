@@ -6,15 +6,13 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 
+import hil
 from hil.cli import COMMANDS
 from hil.core.modes import MODE_NUMBERS
-from hil.rig.load import build_rig
-from hil.signals.bindings import bind
 from in_process import cli
 
 ROOT = Path(__file__).parents[2]
@@ -61,11 +59,31 @@ def test_the_examples_work(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, {})
         elif language == "toml":
-            rig = build_rig(tomllib.loads(code), page)
-            bind(rig, rig.ego)
+            continue  # the test below runs it
         else:
             for line in code.splitlines():
                 follow(line, monkeypatch)
+
+
+RIG_EXAMPLES = {
+    f"{page.name}-{number}": code
+    for page in sorted(ROOT.glob("docs/**/*.md"))
+    for number, code in enumerate(re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.S))
+}
+
+
+@pytest.mark.parametrize("name", RIG_EXAMPLES)
+def test_every_rig_example_gives_a_recorded_run_that_repeats(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "tests" / "samples" / "other.dbc", "car.dbc")
+    page = next(ROOT.glob("docs/**/" + name.rpartition("-")[0])).read_text("utf-8")
+    for code, file in re.findall(r"```(?:python|toml)\n(# (\S+\.\w+)\n.*?)```", page, re.S):
+        Path(file).write_text(code, encoding="utf-8")
+    Path("example.toml").write_text(RIG_EXAMPLES[name], encoding="utf-8")
+    run = hil.simulate("example.toml", {"scenario.duration": 0.3}, out="first")
+    again = hil.simulate(run.path, out="again")
+    assert run.trace["mode"][-1] in ("active", "cruise")
+    assert again.trace["accel_cmd"].tolist() == run.trace["accel_cmd"].tolist()
 
 
 @pytest.mark.parametrize("name", ["rig", "safety"])
