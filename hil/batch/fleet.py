@@ -72,6 +72,7 @@ class Fleet:
         sensed.update(now, self.speed, self.accel, self.gap, self.rate)
         if not now:
             self._limits.engage(sensed)
+        self._limits.begin()
         closer = self._limits.closer
         for group in self.law_groups:
             group.feed(now, sensed, self._mass, self._saturated, closer)
@@ -102,7 +103,6 @@ class Fleet:
                 self._said = self._say(radio.held)
                 if radio.taken:
                     self._relay(radio.taken)
-        self._limits.finish()
         self._actuate()
 
     def spacing_error(self, speed: Array, gap: Array) -> Array:

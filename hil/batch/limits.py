@@ -37,8 +37,8 @@ class Limits:
             )
             self.closer = closer if closer.surplus.any() else None
 
-    def finish(self) -> None:
-        """End a tick, on which `apply` may have been called more than once."""
+    def begin(self) -> None:
+        """A new tick, on which `apply` may be called more than once."""
         if self.closer:
             self.closer.advance()
             if not self.closer.surplus.any():

@@ -15,14 +15,15 @@ class Fallback:
         self._ramp = GapRamp(car.safety.gap_rate, car.index, dt)
         self._dt = dt
         self._headway = 0.0  # s
-        self._rate = 0.0  # at which the desired gap grows, m/s
+        self._rate: float = 0.0  # at which the desired gap grows, m/s
 
     def begin(self, gap: float, speed: float) -> None:
         headway = max(gap - self._gap, 0.0) / max(speed, HEADWAY_SPEED_FLOOR)
         self._headway, self._rate = min(headway, self._safe), 0.0
 
     def step(self, lead: LeadState, speed: float) -> float:
-        self._rate = self._ramp.next_rate(self._rate, (self._safe - self._headway) * speed)
+        remaining = (self._safe - self._headway) * speed
+        self._rate = float(self._ramp.next_rate(self._rate, remaining))
         growth = self._rate * self._dt / max(speed, HEADWAY_SPEED_FLOOR)
         self._headway = min(self._headway + growth, self._safe)
         error = self._gap + self._headway * speed - lead.range

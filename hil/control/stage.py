@@ -65,6 +65,8 @@ class ControllerHost:
             if self._supervised:
                 surplus = state.lead.range - self._car.desired_gap(state.ego.speed)
                 closer.begin(surplus, state.lead.range_rate)
+        if closer.surplus:
+            closer.advance()
         signals = self.law_signals.fill(
             readings,
             state,
@@ -79,7 +81,6 @@ class ControllerHost:
         request = self.law.step(signals)
         if closer.surplus:
             request = closer.shape(request, believed_lead_accel(state, health))
-            closer.advance()
         return request
 
     def _follow(self, request: float, state: VehicleState, last: Applied) -> Request:

@@ -3,7 +3,7 @@ from itertools import islice, permutations
 import pytest
 
 from hil import HilError, load_rig, simulate
-from hil.batch import batch
+from hil.batch import cases
 from hil.batch.cases import batch_key, run_batch
 from hil.record.figures import FIGURES
 from hil.rig.load import override
@@ -31,7 +31,7 @@ def test_every_law_runs_in_one_batch_as_it_does_alone(ideal):
 
 
 def test_rigs_may_differ_in_anything(monkeypatch):
-    monkeypatch.setattr(batch, "_MOST_CARS", 30)
+    monkeypatch.setattr(cases, "_MOST_CARS", 30)
     differences = [
         {},
         {"controller.q1": 1.2, "controller.gap": 9.0},

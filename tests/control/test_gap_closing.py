@@ -5,12 +5,12 @@ import pytest
 from hil import simulate
 
 TAP = {"kind": "driver_throttle", "duration": 0.3, "value": 0.0}
-NO_RADIO = {"kind": "drop", "target": "v2v", "start": 1, "duration": 8}
+NO_RADIO = {"kind": "drop", "target": "v2v", "start": 1, "duration": 5}
 WAYS = {
     "the start": {"scenario.start_gap": 16},
     "fallback": {"faults": [NO_RADIO]},
-    "a tap as the radio returns": {"faults": [NO_RADIO, TAP | {"start": 10.9}]},
-    "a tap while closing": {"faults": [NO_RADIO, TAP | {"start": 14}]},
+    "a tap as the radio returns": {"faults": [NO_RADIO, TAP | {"start": 7.9}]},
+    "a tap while closing": {"faults": [NO_RADIO, TAP | {"start": 11}]},
     "an override that left us slower": {
         "faults": [TAP | {"start": 1, "duration": 3, "value": -1.0}]
     },

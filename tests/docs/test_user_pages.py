@@ -69,6 +69,7 @@ RIG_EXAMPLES = {
     f"{page.name}-{number}": code
     for page in sorted(ROOT.glob("docs/**/*.md"))
     for number, code in enumerate(re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.S))
+    if not code.startswith("# pyproject.toml")
 }
 
 

@@ -46,7 +46,7 @@ def lead_among(rig, payloads, speed=20.0):
         for identifier, payload in opening + scan:
             assert not decoder.take([Frame(time * 0.05, "radar", identifier, payload, False)])
     selector.update(1.0)
-    distance, rate = decoder.readings["range"], decoder.readings["range_rate"]
+    distance, rate = selector.readings["range"], selector.readings["range_rate"]
     assert distance.updates
     return (distance.value, rate.value) if distance.present else None
 

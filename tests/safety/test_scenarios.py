@@ -16,7 +16,9 @@ CASES = [
     *((name, {}) for name in ("stopped_car", "cut_in", "cut_out", "uphill", "downhill")),
     ("radar_lost", {}),
     *(("lead_brakes", {"scenario.lead.decel": decel}) for decel in (1, 2, 3)),
-    *((name, {"controller.law": "sliding"}) for name in ("stopped_car", "lead_brakes")),
+    ("stopped_car", {"controller.law": "sliding"}),
+    # This law's gap is 29 m shorter than the one at the start, and closes at 0.75 m/s.
+    ("lead_brakes", {"controller.law": "sliding", "scenario.duration": 45}),
 ]
 
 

@@ -170,16 +170,16 @@ def test_a_pedal_in_whole_per_cent_with_no_unit_is_refused(tmp_path):
     text = 'VERSION ""\nBO_ 1792 PEDALS: 2 X\n' + signal.format("Go", 0) + signal.format("Stop", 8)
     (tmp_path / "pedals.dbc").write_text(text)
 
-    def bind(**unit):
+    def bind_pedal(**unit):
         outputs = {"throttle": {"signal": "PEDALS.Go"}, "brake": {"signal": "PEDALS.Stop"}}
         overrides = {f"outputs.{name}": output | unit for name, output in outputs.items()}
         overrides["bus.chassis.dbc"] = [str(SAMPLES / "other.dbc"), str(tmp_path / "pedals.dbc")]
         rig = load_rig(SAMPLES / "other.toml", overrides | {"outputs.brake_torque": False})
         return bind(rig, rig.ego)
 
-    assert bind(unit="%").actuators == ("throttle", "brake")
+    assert bind_pedal(unit="%").actuators == ("throttle", "brake")
     with pytest.raises(HilError, match=r"PEDALS\.Go moves in steps of 1"):
-        bind()
+        bind_pedal()
 
 
 @pytest.mark.parametrize(
