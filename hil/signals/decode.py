@@ -55,7 +55,7 @@ class Receiver:
         self.watchers: list[Reading] = []  # told when a frame is refused
         self._handlers: list[Handler] = []
         self.frames = self.malformed = self.bad_checksum = self.repeated = self.implausible = 0
-        self._decode = spec.codec.decode
+        self._decode = spec.message.decode_simple
         self._selectors = [s.name for s in spec.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
         self._count = self._steps = 0  # of any page; and how often in a row it rose by one
@@ -70,7 +70,8 @@ class Receiver:
         spec = self.spec
         self.frames += 1
         try:
-            raw = self._decode(data)
+            # No names for values, no scaling, and a short frame gives the signals that it holds.
+            raw: Raw = self._decode(data, False, False, True)
             if spec.checksum and (
                 raw[spec.checksum_signal] & spec.checksum_mask != spec.checksum(data)
             ):

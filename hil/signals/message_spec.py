@@ -11,7 +11,6 @@ from hil.core.checksums import checksum_bits, counter_modulus, make_checksum
 from hil.core.errors import HilError, suggest
 from hil.core.frame import EXTENDED
 from hil.rig import bus_config
-from hil.signals.codec import Codec
 
 MuxSelector = tuple[tuple[str, int], ...]  # the multiplexer values that select a signal
 
@@ -22,7 +21,6 @@ class MessageSpec:
     def __init__(self, bus: str, message: Message, rules: bus_config.Message) -> None:
         self.bus = bus
         self.message = message
-        self.codec = Codec(message)
         self.name = message.name
         number = message.frame_id + rules.id_offset
         if rules.id_offset and not 0 <= number < 1 << (29 if message.is_extended_frame else 11):
@@ -74,7 +72,7 @@ class MessageSpec:
 
     def encode(self, raw: dict[str, Any]) -> bytes:
         """Encode raw values, in which the checksum is zero, and fill the checksum in."""
-        data = self.codec.encode(raw)
+        data = self.message.encode(raw, scaling=False, strict=False)
         if self.checksum is None:
             return data
         at = self._checksum_byte
@@ -165,7 +163,7 @@ class BoundSignal:
         return min(ends), max(ends)
 
     def raw(self, value: float) -> float:
-        """The raw value, clipped to what the signal holds. The codec rounds it."""
+        """The raw value, clipped to what the signal holds. cantools rounds it."""
         raw = (value - self.bias) / self.gain
         return self.high if raw > self.high else raw if raw > self.low else self.low
 
