@@ -21,7 +21,14 @@ GROUPS = {"any engaged state": ENGAGED, "driving": DRIVING}
 # The diagram shows a group as a box, and a transition that all its states share as one arrow.
 BOXES = {"driving": DRIVING, "faulted": FAULTED}
 # With these in it, every state would have an arrow to the same few others.
-NOT_DRAWN = (Event.RIVAL, Event.SHUTDOWN, Event.DISENGAGE, Event.SWITCH_OFF, Event.NEW_TARGET)
+NOT_DRAWN = (
+    Event.RIVAL,
+    Event.SHUTDOWN,
+    Event.DISENGAGE,
+    Event.SWITCH_OFF,
+    Event.OUT_OF_GEAR,
+    Event.NEW_TARGET,
+)
 
 
 def meanings(enum):

@@ -16,6 +16,8 @@ class FaultCode(StrEnum):
     """The speed jumps, or is negative."""
     SPEED_FROZEN = auto()
     """The speed does not change, although it should."""
+    ROLLING_BACK = auto()
+    """The car moves backwards."""
     RADAR_LOST = auto()
     """No usable radar frame or complete scan came within its timeout."""
     RADAR_IMPLAUSIBLE = auto()
@@ -87,6 +89,8 @@ class EventCode(StrEnum):
     """The driver released the throttle."""
     ENGAGE_INPUT_OFF = auto()
     """The `engage` input went off."""
+    OUT_OF_GEAR = auto()
+    """The selector is not in a forward gear."""
     OPERATOR_DISENGAGE = auto()
     """The operator disengaged."""
     OPERATOR_STOP = auto()

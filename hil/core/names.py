@@ -28,6 +28,7 @@ class InputKind(NamedTuple):
     role: Role = Role.LAW
     valid: str | None = None  # in the shipped DBC
     driveline: bool = False  # only a vehicle with a driveline has it
+    on_request: bool = False  # the shipped DBC binds it only if the rig or its scenario asks
 
 
 class OutputKind(NamedTuple):
@@ -62,6 +63,12 @@ def _driver(signal: str, meaning: str) -> InputKind:
     return InputKind(None, f"DRIVER.{signal}", "driver", meaning, Role.DRIVER)
 
 
+def _on_request(
+    quantity: str | None, shipped: str, meaning: str, role: Role = Role.OPTIONAL
+) -> InputKind:
+    return InputKind(quantity, shipped, "car", meaning, role, on_request=True)
+
+
 def _radio(quantity: str | None, shipped: str, meaning: str) -> InputKind:
     return InputKind(quantity, shipped, "v2v", meaning)
 
@@ -80,6 +87,21 @@ INPUTS = {
     ),
     "driver_brake": _driver("Brake", "The driver is braking."),
     "driver_throttle": _driver("Throttle", "The driver is on the throttle."),
+    "yaw_rate": _on_request(
+        "angular_speed", "CHASSIS.YawRate", "Positive to the left. It curves the radar's corridor."
+    ),
+    "reverse": _on_request(None, "CHASSIS.Reverse", "The wheels turn backwards."),
+    "forward_gear": _on_request(
+        None,
+        "DRIVER_SETTINGS.ForwardGear",
+        "The selector is in a forward gear. The bridge drives in no other.",
+        Role.DRIVER,
+    ),
+    "set_speed": _on_request(
+        "speed",
+        "DRIVER_SETTINGS.SetSpeed",
+        "The driver's setting. It replaces `controller.set_speed`; 0 means that none is set.",
+    ),
     "range": InputKind(
         "length",
         "RADAR_FRONT.Range",

@@ -21,11 +21,12 @@ class Health(NamedTuple):
     # For the estimators: the speed arrives but is wrong; inputs that are stuck, with their value.
     speed_rejected: bool = False
     stuck: Mapping[str, float] = MappingProxyType({})
+    direction: Cause | None = None  # the car moves backwards
 
     @property
     def input_fault(self) -> Cause | None:
         """The first fault of an input that the car cannot drive without."""
-        return self.speed or self.radar or self.driver
+        return self.speed or self.radar or self.driver or self.direction
 
 
 class Applied(NamedTuple):

@@ -68,6 +68,13 @@ FIRM_COMMAND = 0.4
 FIRM_COMMAND_TIME = 3.0
 """s: Under a firm command the speed must change within this time, even on a slow car."""
 
+# Direction monitor
+
+ROLL_BACK_SPEED = 0.2
+"""× crawl_speed: A car may roll back more slowly for a moment, between brake and throttle."""
+ROLL_BACK_TIME = 0.1
+"""s: The car must move backwards for longer than one bad frame lasts."""
+
 # Radar monitor
 
 RADAR_FROZEN_REPEATS = 3

@@ -1,4 +1,4 @@
-"""The driver's switch and pedals at the tick."""
+"""The driver's switch, pedals and settings at the tick."""
 
 from hil.estimation.state import DriverState
 from hil.signals.decode import Readings
@@ -10,8 +10,8 @@ class DriverInputs:
         self._brake_frames = 0
 
     def update(self, now: float, readings: Readings) -> DriverState:
-        """A lost switch or brake keeps its last state. A lost throttle counts as released."""
-        switch, brake, _ = self._state
+        """A lost input keeps its last state, but a lost throttle counts as released."""
+        switch, brake, _, forward, set_speed = self._state
         throttle = False  # an old press must not delay a stop
         if (reading := readings.get("engage")) and reading.fresh(now):
             switch = reading.value > reading.threshold
@@ -21,6 +21,12 @@ class DriverInputs:
             # A press may be over before the tick.
             brake = reading.value > reading.threshold or reading.frames_on > self._brake_frames
             self._brake_frames = reading.frames_on
-        if (switch, brake, throttle) != self._state:
-            self._state = DriverState(switch, brake, throttle)
+        if reading := readings.get("forward_gear"):
+            forward = reading.value > reading.threshold
+        elif reading := readings.get("gear"):
+            forward = reading.value >= 0  # as in J1939, where reverse gears are negative
+        if (reading := readings.get("set_speed")) and reading.value > 0:
+            set_speed = reading.value
+        if (switch, brake, throttle, forward, set_speed) != self._state:
+            self._state = DriverState(switch, brake, throttle, forward, set_speed)
         return self._state

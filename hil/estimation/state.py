@@ -51,6 +51,8 @@ class DriverState(NamedTuple):
     switch: bool = True  # the `engage` input; on if it is not bound
     brake: bool = False
     throttle: bool = False
+    forward_gear: bool = True  # also if no input tells the gear
+    set_speed: float | None = None  # m/s, the last that the `set_speed` input gave
 
 
 class VehicleState(NamedTuple):

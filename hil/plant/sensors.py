@@ -111,12 +111,12 @@ class EmulatedSensors:
         car, group = world.cars[index - 1], INPUTS[name].group
         if group in ("radar", "rear"):
             return self._radar(name)
-        if group == "driver":
-            bound = self._bindings.inputs[name]
-            on = min(bound.threshold + max(1.0, abs(bound.gain)), bound.span[1])
-            if name == "engage":
-                return lambda: on
-            return lambda: on if self._faults.active(name, world.now) else min(bound.threshold, 0.0)
+        if group == "driver" or name in ("forward_gear", "reverse"):
+            return self._switch(name)
+        if name == "yaw_rate":
+            return lambda: 0.0
+        if name == "set_speed":
+            return lambda: car.car.controller.set_speed
         if name == "grade":
             return lambda: math.asin(car.slope)
         if group == "car":
@@ -135,6 +135,19 @@ class EmulatedSensors:
             return lambda: world.motion(sender)[2] + noise()
         broadcast = world.broadcast(sender)
         return lambda: getattr(broadcast, what)
+
+    def _switch(self, name: str) -> Source:
+        world, bound = self._world, self._bindings.inputs[name]
+        on = min(bound.threshold + max(1.0, abs(bound.gain)), bound.span[1])
+        off = min(bound.threshold, 0.0)
+        if codes := bound.on_values:
+            other = next(code for code in count() if code not in codes | bound.unavailable)
+            on, off = (code * bound.gain + bound.bias for code in (min(codes), other))
+        if name in ("engage", "forward_gear"):
+            return lambda: on
+        if name == "reverse":
+            return lambda: on if world.motion(self._index)[1] < 0 else off
+        return lambda: on if self._faults.active(name, world.now) else off
 
     def _radar(self, name: str) -> Source:
         world, radar = self._world, self._rig.sensors.radar

@@ -50,6 +50,11 @@ class Input(Output):
         None, "Raw codes for no value. Default: those that the DBC names SNA, error or the like."
     )
     threshold: float = key(0.0, "A switch, such as `driver_brake`, is on above this.")
+    on_values: list[int] | None = key(
+        None,
+        "In place of `threshold`: the raw codes for which a switch, such as `forward_gear`, is on.",
+        min_length=1,
+    )
 
 
 def _as_table(value: Any) -> Any:

@@ -59,6 +59,8 @@ class Event(StrEnum):
     """The driver's brake is down."""
     SWITCH_OFF = auto()
     """The `engage` input goes off."""
+    OUT_OF_GEAR = auto()
+    """The selector is not in a forward gear."""
     RIVAL = auto()
     """Another node sends a command message."""
     COMMAND_FAULT = auto()
@@ -145,6 +147,7 @@ _OVERRIDDEN = (State.OVERRIDE, State.OVERRIDE_STOP)
 _ENGAGED = Cause(EventCode.ENGAGED, "engaged")
 _BRAKE = Cause(EventCode.DRIVER_BRAKE, "the driver's brake")
 _SWITCH_OFF = Cause(EventCode.ENGAGE_INPUT_OFF, "the engage input went off")
+_OUT_OF_GEAR = Cause(EventCode.OUT_OF_GEAR, "the selector left the forward gear")
 _RELEASED = Cause(EventCode.DRIVER_THROTTLE_RELEASED, "the driver's throttle is released")
 _VANISHED = Cause(EventCode.LEAD_VANISHED, "the car ahead vanished while we stood behind it")
 _CLEAR = Cause(EventCode.ROAD_CLEAR, "the road is clear")
@@ -171,6 +174,7 @@ TRANSITIONS = (
     # The driver always wins.
     _T(ENGAGED, _E.DRIVER_BRAKE, ALWAYS, _S.OFF, _BRAKE),
     _T(ENGAGED, _E.SWITCH_OFF, ALWAYS, _S.OFF, _SWITCH_OFF),
+    _T(ENGAGED, _E.OUT_OF_GEAR, ALWAYS, _S.OFF, _OUT_OF_GEAR),
     _T(DRIVING, _E.THROTTLE_DOWN, ALWAYS, _S.OVERRIDE),
     _T((_S.STOP,), _E.THROTTLE_DOWN, ALWAYS, _S.OVERRIDE_STOP),
     _T(FAULTED, _E.THROTTLE_DOWN, ALWAYS, _S.OVERRIDE_FAULT),

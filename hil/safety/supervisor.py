@@ -93,6 +93,8 @@ class Supervisor:
         self._update_facts(state, health)
         if driver.brake:
             handle(Event.DRIVER_BRAKE)
+        if not driver.forward_gear:
+            handle(Event.OUT_OF_GEAR)
         if driver.switch != self._switch:
             self._follow_switch(driver.switch)
         if health.rival:
@@ -135,6 +137,8 @@ class Supervisor:
             self.waiting_for = obstacle
         if supervised and not obstacle and (driver.brake or not driver.switch):
             obstacle = "the driver is braking" if driver.switch else "the engage input is off"
+        if supervised and not obstacle and not driver.forward_gear:
+            obstacle = "the selector is not in a forward gear"
         self._obstacle = obstacle
         if self._facts.can_engage != (obstacle is None):
             self._facts = self._facts._replace(can_engage=obstacle is None)

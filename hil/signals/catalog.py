@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from hil.core.errors import HilError, naming, suggest
-from hil.core.names import SHIPPED_DBC
+from hil.core.names import INPUTS, SHIPPED_DBC
 from hil.core.units import factor, quantity_of
 from hil.formats.dbc import Dbc, load_dbc
 from hil.rig import bus_config
@@ -119,6 +119,12 @@ class Catalog:
         named = (code for code, name in choices.items() if means_no_value(str(name)))
         bound.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
         bound.latency, bound.threshold = binding.latency, binding.threshold
+        if binding.on_values:
+            if binding.threshold or INPUTS[bound.name].quantity:
+                raise HilError(
+                    f"{key}.on_values: is only for a switch with no threshold; remove it"
+                )
+            bound.on_values = frozenset(binding.on_values)
         if binding.valid:
             message, _, flag = binding.valid.rpartition(".")
             if message not in ("", bound.spec.name):

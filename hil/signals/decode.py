@@ -96,7 +96,9 @@ class Receiver:
                     reading.present = False
                 elif bound.low <= value <= bound.high and value not in bound.unavailable:
                     reading.present = True
-                    reading.value = value = value * bound.gain + bound.bias
+                    on = bound.on_values
+                    value = float(value in on) if on else value * bound.gain + bound.bias
+                    reading.value = value
                     reading.frames_on += value > bound.threshold
                 else:
                     self.implausible += 1

@@ -151,6 +151,7 @@ class BoundSignal:
     timeout: float = math.inf
     latency: float = 0.0
     threshold: float = 0.0
+    on_values: frozenset[int] = frozenset()  # raw codes that read as 1; all others then read as 0
 
     @property
     def label(self) -> str:

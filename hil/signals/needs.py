@@ -58,7 +58,7 @@ def shipped_inputs(rig: Rig, car: Car) -> list[str]:
     names = law_inputs(car) + [
         name
         for name, kind in INPUTS.items()
-        if kind.role is not Role.LAW and (driveline or not kind.driveline)
+        if kind.role is not Role.LAW and not kind.on_request and (driveline or not kind.driveline)
     ]
     if _passes_error(rig) or any(name.startswith("lead_") for name in names):
         names += ["lead_speed", "lead_accel", "lead_error"]

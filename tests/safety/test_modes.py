@@ -7,7 +7,7 @@ from hil.safety.modes import STATES, TRANSITIONS, Event, Facts, ModeTable, State
 
 # "event:next". An event that is not listed leaves the state as it is. After "/" stands the next
 # state with `safe_state = "release"`. "?" marks a transition that needs `can_engage`.
-DRIVER_WINS = "driver_brake:off switch_off:off disengage:off rival:silent"
+DRIVER_WINS = "driver_brake:off switch_off:off out_of_gear:off disengage:off rival:silent"
 FAULTS = (
     "input_fault:fault_stop/fault_released fault:fault_stop/fault_released "
     "command_fault:fault_hold/fault_released"

@@ -10,6 +10,7 @@ from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.safety.monitors.actuators import ActuatorMonitor
 from hil.safety.monitors.detectors import lost
+from hil.safety.monitors.direction import DirectionMonitor
 from hil.safety.monitors.optional import OptionalInputMonitor
 from hil.safety.monitors.radar import RadarMonitor
 from hil.safety.monitors.rival import RivalMonitor
@@ -34,6 +35,7 @@ class Monitors:
         self._v2v = V2VMonitor(car, readings)
         self._recovery = V2VRecovery(car)
         self._actuators = ActuatorMonitor(car, dt)
+        self._direction = DirectionMonitor(car.safety, readings)
         self._rival = RivalMonitor(bindings.commands())
         self._optional = OptionalInputMonitor(car, readings)
         self._driver = [n for n, one in INPUTS.items() if one.role is Role.DRIVER and n in readings]
@@ -70,6 +72,7 @@ class Monitors:
             self._recovery.check(state, v2v),
             found is not None and found.code is not FaultCode.SPEED_LOST,
             self._optional.check(now, readings, None if speed else ego.speed),
+            self._direction.check(now),
         )
 
     def cautions(self) -> list[str]:
