@@ -1,6 +1,6 @@
 """One tick of a batch of platoons: truth → senses → laws → limits → actuation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from hil.batch.law_group import SHARED, LawGroup, law_shape, whole
 from hil.batch.limits import Limits
 from hil.batch.plants import Plant, plant_shape
 from hil.batch.sensors import Message, SensorModel
-from hil.control.law_signals import add_closing_speed
+from hil.control.law_signals import add_plan
 from hil.plant.lead import make_profile
 from hil.rig.schema import Rig
+from hil_controllers.ops import Number
 
 _SETTLED = 1e-6  # far below what the radio resolves
 
@@ -51,7 +52,7 @@ class Fleet:
         self.plants = [Plant(cars, at, first.dt, start) for at in groups(cars, plant_shape)]
         self.law_groups = [LawGroup(cars, at, cases, first.dt) for at in groups(cars, law_shape)]
         self._limits = Limits(cars, first.dt)
-        self._saturated = np.zeros(size, dtype=bool)
+        self._saturated = self._weak = np.zeros(size, dtype=bool)
         self._mass = self._masses()
         self._geared = any(plant.actuation.vehicle.traits.driveline for plant in self.plants)
 
@@ -70,12 +71,10 @@ class Fleet:
         cases, sensed = self.cases, self.sensed
         self._move_to(now)
         sensed.update(now, self.speed, self.accel, self.gap, self.rate)
-        if not now:
-            self._limits.engage(sensed)
-        self._limits.begin()
-        closer = self._limits.closer
+        self._limits.begin(sensed, self._surplus, self._weak, first=not now)
+        plan = self._limits.plan
         for group in self.law_groups:
-            group.feed(now, sensed, self._mass, self._saturated, closer)
+            group.feed(now, sensed, self._mass, self._saturated, plan)
         radio, sends = sensed.radio, sensed.bridges_send(now)
         at_once = sends and radio.taken is radio.held  # this tick's news arrives on this tick
         if self._listeners:
@@ -87,9 +86,10 @@ class Fleet:
                     radio.taken["error"] = self._error_said
             for group in self._listeners:
                 group.hear_peers(sensed)
-        if closer:
+        if plan:
             for group in self.law_groups:
-                add_closing_speed(group.signals, closer.rate[group.members])
+                own = group.members
+                add_plan(group.signals, plan.surplus[own], plan.rate[own], plan.relief[own])
         if radio.taken:
             self._relay(radio.taken)
         if self._sharing:
@@ -112,6 +112,21 @@ class Fleet:
             s, own = group.signals, group.members
             error[:, own] += group.gap + group.law.extra_gap_of(s.index, speed[:, own])
         return error
+
+    def _surplus(self) -> Array:
+        """Each gap less the desired one, as sensed."""
+        return -self.spacing_error(self.sensed.speed[None], self.sensed.range[None]).ravel()
+
+    def _heard(self, test: Callable[[Array, Array], Number]) -> Number:
+        """Whether the speed and acceleration of any car that a follower hears pass its test."""
+        message, found = self.sensed.radio.held, np.zeros(self.size, dtype=bool)
+        for group in self.law_groups if message else ():
+            for places, hears in group.senders(self.size):
+                speed, accel = np.zeros((2, self.size))
+                own = group.members
+                speed[own], accel[own] = message["speed"][places] * hears, message["accel"][places]
+                found |= test(speed, accel)
+        return found
 
     def _move_to(self, now: float) -> None:
         cases = self.cases
@@ -157,7 +172,7 @@ class Fleet:
     def _decide(self, heard: Message, again: bool) -> None:
         parts = [(p.members, p.follow(heard, self.sensed.exact, again)) for p in self.law_groups]
         self.request = gather(self.size, parts)
-        self.command = self._limits.apply(self.request, self.sensed)
+        self.command = self._limits.apply(self.request, self.sensed, self._heard)
 
     def _decide_in_turn(self, message: Message) -> None:
         """Each car hears what the one ahead decides on this very tick.
@@ -188,14 +203,14 @@ class Fleet:
 
     def _say(self, message: Message) -> Message:
         size, law_groups, leaders = self.size, self.law_groups, message["accel"][: self.cases]
-        said = {}
+        said, command = {}, self._limits.announced(self.command, self.sensed.speed)
         if "command" in self._said:
-            said["command"] = whole(leaders, self.command)
+            said["command"] = whole(leaders, command)
         if "feedback" in self._said:
             given = gather(
                 size, [(group.members, group.signals.lead_accel) for group in law_groups]
             )
-            said["feedback"] = whole(leaders, self.command - given)
+            said["feedback"] = whole(leaders, command - given)
         for n, key in enumerate(SHARED if self._sharing else ()):
             parts = [
                 (p.members, p.state.get(p.law.shared[n], 0.0) if n < len(p.law.shared) else 0.0)
@@ -205,12 +220,12 @@ class Fleet:
         return said
 
     def _actuate(self) -> None:
-        saturated = self.command != self.request
+        weak = self._weak = np.zeros(self.size, dtype=bool)
         for plant in self.plants:
             own = plant.members
             plant.actuate(self.command[own], self.sensed.speed[own], self._slope[own])
             if plant.actuation.saturated is not False:
-                saturated[own] |= plant.actuation.saturated
-        self._saturated = saturated
+                weak[own] = plant.actuation.saturated
+        self._saturated = self._limits.cut_short(self.command) | weak
         if self._geared:
             self._mass = self._masses()

@@ -9,7 +9,7 @@ import numpy as np
 from hil.batch.arrays import Array, column, frozen, members, shape_of, stack
 from hil.batch.refusals import check_arrays
 from hil.batch.sensors import Message, SensorModel
-from hil.control.gap_change import GapCloser
+from hil.control.gap_change import GapPlanner
 from hil.core.errors import HilError
 from hil.rig.law_lint import place_of
 from hil.rig.laws import blame
@@ -66,6 +66,7 @@ class LawGroup:
             rolling_force=column([car.vehicle.rolling_force for car in cars]),
             peers=[Peer(distance=index - k) for k in peer_index],
         )
+        self._relief: Array | None = None
         self.state: State = {}
         self.cautions: list[tuple[int, str]] = []  # with the car's place
         self._before: State | None = None  # the state when the tick began
@@ -76,12 +77,13 @@ class LawGroup:
         sensed: SensorModel,
         mass: Array,
         saturated: Array,
-        closer: GapCloser | None,
+        plan: GapPlanner | None,
     ) -> None:
         """Begin a tick, with what the car's own sensors say."""
         s, own = self.signals, self.members
         s.time, s.mass, s.saturated = now, mass[own], saturated[own]
-        s.gap = self.gap + closer.surplus[own] if closer else self.gap
+        s.gap = self.gap + plan.surplus[own] if plan else self.gap
+        s.rear_range, self._relief = self.gap, plan.relief[own] if plan else None
         s.speed, s.accel = sensed.speed[own], sensed.accel[own]
         s.range, s.range_rate = sensed.range[own], sensed.range_rate[own]
         if "rear_range" in self.needs or "rear_range_rate" in self.needs:
@@ -106,6 +108,10 @@ class LawGroup:
                 peer.speed = np.where(adjacent, lead_speed, peer.speed)
                 peer.error += (lead_speed - peer.speed) * radio.age
 
+    def senders(self, size: int) -> list[tuple[Array, Number]]:
+        """The places in a whole array of the cars that these hear, and which of these hear them."""
+        return [(np.arange(size)[self.members], self._fed), *((at, True) for at, _ in self._peers)]
+
     def hear_behind(self, message: Message) -> None:
         first, second = (message[key][self._behind_whole] for key in SHARED)
         self.signals.rear_shared = first, second
@@ -115,6 +121,8 @@ class LawGroup:
         s = self.signals
         if self.source:
             s.lead_accel = heard[self.source][self.members]
+            if self._relief is not None:
+                s.lead_accel = s.lead_accel + self._relief
             if self._fed is not True:
                 s.lead_accel = s.lead_accel * self._fed
             if not exact or self.source != "accel":

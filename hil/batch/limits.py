@@ -1,15 +1,21 @@
-"""Between law and actuation: the bridge's gap closing, standstill hold and limits, on arrays."""
+"""Between law and actuation: the plan for the gap, the hold and the limits, on arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hil.batch.arrays import Array, column, stack
 from hil.batch.sensors import SensorModel
-from hil.control.gap_change import GapCloser
+from hil.control.braking import BrakingLimit
+from hil.control.gap_change import GapPlanner
 from hil.control.limits import cap_speed, limit_accel
-from hil.control.standstill import Standstill
+from hil.control.standstill import Hold, Standstill
+from hil.core.thresholds import STANDSTILL_SPEED
 from hil.rig.schema import Car
+from hil_controllers.ops import Number
+
+# Applies a test of speed and acceleration to the cars that each follower hears by radio.
+Heard = Callable[[Callable[[Array, Array], Number]], Number]
 
 
 class Limits:
@@ -17,44 +23,71 @@ class Limits:
 
     def __init__(self, cars: Sequence[Car], dt: float) -> None:
         self._enabled = column([car.safety.enabled for car in cars])
-        self._cars, self._dt = cars, dt
-        self.closer: GapCloser | None = None  # while any car closes a wide gap
+        self._dt = dt
+        self.plan: GapPlanner | None = None  # while any car has one
         if self._enabled is not False:
-            self._safety = stack([car.safety for car in cars])
+            safety = self._safety = stack([car.safety for car in cars])
             self._set_speed = column([car.controller.set_speed for car in cars])
-            self._standstill = Standstill(*map(column, zip(*map(Standstill.of, cars), strict=True)))
-        self._accel = self._next_accel = np.zeros(len(cars))
-        self._holding = self._next_holding = np.zeros(len(cars), dtype=bool)
+            settings = zip(*(Standstill.of(car, dt) for car in cars), strict=True)
+            self._standstill = Standstill(*map(column, settings))
+            braking = column([BrakingLimit(car).normal() for car in cars])
+            self._planner = GapPlanner(safety, braking, np.array([car.index for car in cars]), dt)
+        self._accel = self._next_accel = self._asked = np.zeros(len(cars))
+        self._capped = np.zeros(len(cars), dtype=bool)
+        self._hold = self._next_hold = Hold(self._capped, self._capped)
 
-    def engage(self, sensed: SensorModel) -> None:
-        """The laws take control."""
-        if self._enabled is not False:
-            cars, speeds = self._cars, sensed.speed.tolist()
-            desired = np.array([car.desired_gap(v) for car, v in zip(cars, speeds, strict=True)])
-            closer = GapCloser(self._safety, np.array([car.index for car in cars]), self._dt)
-            closer.begin(
-                (sensed.range - desired) * self._enabled, sensed.range_rate * self._enabled
-            )
-            self.closer = closer if closer.surplus.any() else None
+    def begin(
+        self, sensed: SensorModel, surplus: Callable[[], Array], weak: Number, first: bool
+    ) -> None:
+        """A new tick, on which `apply` may be called more than once.
 
-    def begin(self) -> None:
-        """A new tick, on which `apply` may be called more than once."""
-        if self.closer:
-            self.closer.advance()
-            if not self.closer.surplus.any():
-                self.closer = None
-        self._accel, self._holding = self._next_accel, self._next_holding
+        `surplus` gives each gap less the desired one. `weak` marks saturated actuators.
+        """
+        self._accel, self._hold = self._next_accel, self._next_hold
+        if self._enabled is False:
+            return
+        planner = self._planner
+        held_back = (self._capped | (weak & (self._accel > 0))) & self._enabled
+        if first:
+            planner.begin(surplus() * self._enabled, sensed.range_rate * self._enabled)
+            self._hold = self._standstill.at_start(sensed.speed, sensed.range)
+        if first or self.plan or np.count_nonzero(held_back):
+            planner.keep_up(surplus(), sensed.range_rate, held_back)
+            planner.advance(sensed.speed + sensed.range_rate, sensed.lead_accel)
+            self.plan = planner if np.count_nonzero(planner.surplus) else None
 
-    def apply(self, request: Array, sensed: SensorModel) -> Array:
+    def apply(self, request: Array, sensed: SensorModel, heard: Heard) -> Array:
+        self._asked = request + self.plan.accel if self.plan else request
         if self._enabled is False:
             return request
         safety, standstill, speed = self._safety, self._standstill, sensed.speed
-        if self.closer:
-            request = self.closer.shape(request, sensed.lead_accel)
+        if self.plan:
+            request = self.plan.shape(request, sensed.lead_accel)
         wanted = cap_speed(request, speed, self._set_speed, safety)
-        if np.count_nonzero((speed < standstill.stop_speed) | self._holding):
-            holds = standstill.holds(self._holding, request, speed, sensed.range, sensed.range_rate)
-            self._next_holding = holds
-            wanted = np.where(holds, standstill.brake(request, speed), wanted)
+        self._capped = self._asked > np.minimum(wanted, safety.max_accel)
+        if np.count_nonzero((speed < standstill.stop_speed) | self._hold.holding):
+            hold = self._next_hold = standstill.next_hold(
+                self._hold,
+                request,
+                speed,
+                sensed.range,
+                sensed.range_rate,
+                heard(standstill.moves_off),
+            )
+            wanted = np.where(hold.holding, standstill.brake(request, speed), wanted)
+            self._capped &= ~hold.holding
         accel = self._next_accel = limit_accel(wanted, self._accel, speed, safety, self._dt)
         return accel if self._enabled is True else np.where(self._enabled, accel, request)
+
+    def cut_short(self, command: Array) -> Number:
+        """As `hil.control.following.Following.cut_short`, but for the actuators."""
+        hold = self._next_hold
+        return (command != self._asked) & (
+            hold.lead_stays | ~hold.holding | ~np.asarray(self._enabled)
+        )
+
+    def announced(self, command: Array, speed: Array) -> Array:
+        """The command as the radio sends it. The brakes of a standing car are nothing to copy."""
+        return np.where(
+            (speed < STANDSTILL_SPEED) & self._enabled, np.maximum(command, 0.0), command
+        )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.batch.arrays import Array, column
+from hil.control.braking import BrakingLimit
 from hil.rig.schema import Car
 from hil.safety.guard import Guard, margin_of
 
@@ -19,7 +20,7 @@ class ValidityMonitor:
             self._margin = column([c.safety.guard_gap or min(3.0, c.controller.gap) for c in cars])
             self._least = column([margin_of(car) for car in cars])
             self._reaction = column([car.vehicle.lag + car.vehicle.delay + 0.1 for car in cars])
-            self._normal = column([car.safety.max_decel for car in cars])
+            self._normal = column([BrakingLimit(car).normal() for car in cars])
         self._guards: dict[int, Guard] = {}
         self.guard_acts: set[int] = set()  # places
         self.failures: dict[int, dict[str, tuple[float, str]]] = {}  # by case: the first of a kind

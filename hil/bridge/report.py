@@ -8,7 +8,7 @@ from hil.control.stage import ControllerHost
 from hil.core.modes import MODE_NUMBERS, Mode
 from hil.core.rows import Row
 from hil.core.stages import Applied, Health
-from hil.core.thresholds import LARGEST_RELAYED_ERROR
+from hil.core.thresholds import LARGEST_RELAYED_ERROR, STANDSTILL_SPEED
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.signals.needs import radio_inputs
@@ -40,6 +40,8 @@ class Reporter:
     def status(self, tick: TickResult) -> dict[str, float]:
         """The outputs beside the command."""
         law, accel, following = self._law, tick.applied.accel, tick.mode is Mode.ACTIVE
+        if self._car.safety.enabled and tick.state.ego.speed < STANDSTILL_SPEED:
+            accel = max(accel, 0.0)  # the brakes of a standing car are nothing to copy
         error = self._law_signals.error_to_leader if following else None
         states = dict(zip(law.state_names, law.state_values, strict=True))
         shared = [states.get(name, 0.0) for name in self._car.law.shared] + [0.0, 0.0]

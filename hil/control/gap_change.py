@@ -1,7 +1,9 @@
 """Smooth changes of the desired gap, for floats or arrays."""
 
+from hil.control.braking import needed_decel
 from hil.core.thresholds import (
     APPROACH_DECEL,
+    COPIED_BRAKING,
     CRUISE_ACCEL,
     GAP_CLOSED,
     GAP_CLOSING_ACCEL,
@@ -9,9 +11,11 @@ from hil.core.thresholds import (
     GAP_LEFT_TO_LAW,
     GAP_RAMP_EXPONENT,
     GAP_RAMP_TIME,
+    SHORT_GAP_HORIZON,
+    SURPLUS_FOR_BRAKING,
 )
 from hil.rig.schema import Safety
-from hil_controllers.ops import Number, maximum, minimum, sqrt, where
+from hil_controllers.ops import Number, maximum, minimum, sign, sqrt, where
 
 
 class GapRamp:
@@ -25,46 +29,91 @@ class GapRamp:
         return minimum(minimum(rate + self._step, self._fastest), remaining / GAP_RAMP_TIME)
 
 
-class GapCloser:
-    """Plans how a wide gap closes, so that the law does not rush at the car ahead.
+class GapPlanner:
+    """Plans how a gap that is too wide or too short returns to the desired one.
 
     The law follows a point that lies `surplus` behind its usual goal, and that moves forward at
-    `rate`. That point starts with our own speed, so the law sees no error when it takes control.
+    `rate`. That point starts with our own place and speed, so the law sees no error when it takes
+    control. Both are negative while a short gap opens. With no plan, `surplus` is zero.
     """
 
-    def __init__(self, safety: Safety, index: Number, dt: float) -> None:
-        self._ramp = GapRamp(GAP_CLOSING_RATE * safety.gap_rate, index, dt)
+    def __init__(self, safety: Safety, braking: Number, index: Number, dt: float) -> None:
+        """`braking` is the most that the car should plan with, m/s²."""
+        self._closing = GapRamp(GAP_CLOSING_RATE * safety.gap_rate, index, dt)
+        self._opening = GapRamp(safety.gap_rate, index, dt)
         self._gentle = GAP_CLOSING_ACCEL * safety.max_accel
         self._catch_up = CRUISE_ACCEL * safety.max_accel
-        self._hardest = APPROACH_DECEL * safety.max_decel
+        self._hardest = APPROACH_DECEL * braking
+        self._copied = COPIED_BRAKING * braking
         self._ignored = GAP_LEFT_TO_LAW * safety.range_tolerance
         self._dt = dt
         self.surplus: Number = 0.0  # m, added to the law's desired gap
         self.rate: Number = 0.0  # m/s, at which the surplus shrinks
-        self._accel: Number = 0.0  # m/s², at which the rate grows
+        self.accel: Number = 0.0  # m/s², added to the law's request
+        self.relief: Number = 0.0  # m/s² of the lead's braking, which the law need not copy
 
     def begin(self, surplus: Number, range_rate: Number) -> None:
         """`surplus` is the present gap less the desired one."""
-        # Behind a faster car, the gap grows until we have caught up with its speed.
-        growth = maximum(range_rate, 0.0) ** 2 / (2 * self._catch_up)
-        wide = surplus + growth > self._ignored
-        self.surplus = where(wide, maximum(surplus, GAP_CLOSED), 0.0)
-        stoppable = sqrt(2 * self._hardest * self.surplus)
-        self.rate, self._accel = where(wide, minimum(-range_rate, stoppable), 0.0), 0.0
+        wide = surplus + self._growth(-range_rate) > self._ignored
+        excused = _excused(surplus, range_rate)
+        planned = wide | (excused < -self._ignored)
+        self.surplus = where(
+            planned, where(surplus < 0, excused, maximum(surplus, GAP_CLOSED)), 0.0
+        )
+        stoppable = sqrt(2 * self._hardest * maximum(self.surplus, 0.0))
+        self.rate = where(planned, minimum(-range_rate, stoppable), 0.0)
+        self.accel = self.relief = 0.0 * self.rate
+
+    def keep_up(self, surplus: Number, range_rate: Number, held_back: Number) -> None:
+        """Keep the plan with the car, whose gap is `surplus` more than the desired one.
+
+        `held_back` says that a limit kept the car from speeding up as the law asked. The plan then
+        waits for it, or a new one begins, so that the law has no distance to make up afterwards.
+        """
+        excused = maximum(self.surplus, _excused(surplus, range_rate))
+        planned = where(self.surplus < 0, excused, self.surplus)
+        behind = held_back & (surplus - self._ignored > planned)
+        self.surplus = where(behind, surplus - self._ignored, planned)
+        self.rate = where(behind, minimum(self.rate, -range_rate), self.rate)
+
+    def advance(self, lead_speed: Number, lead_accel: Number) -> None:
+        """Move the plan on by one tick."""
+        surplus, before, dt = self.surplus, self.rate, self._dt
+        catching_up = (before < 0) & (surplus + self._growth(before) > 0)
+        towards = where(
+            surplus > 0,
+            self._approach(self._closing, before, surplus),
+            -self._approach(self._opening, -before, -surplus),
+        )
+        accel = where(catching_up, self._catch_up, (towards - before) / dt)
+        relief = where(surplus > 0, maximum(self._spared(lead_speed, lead_accel) - accel, 0.0), 0.0)
+        rate = before + (accel + relief) * dt
+        after = surplus - rate * dt
+        going = (surplus != 0) & (catching_up | (after * sign(surplus) >= GAP_CLOSED))
+        self.surplus, self.rate = where(going, after, 0.0), where(going, rate, 0.0)
+        self.accel, self.relief = where(going, accel, 0.0), where(going, relief, 0.0)
 
     def shape(self, request: Number, lead_accel: Number) -> Number:
         """The law's request with the plan's acceleration, and never much more than that."""
-        gentle = minimum(request, maximum(lead_accel, 0.0) + self._gentle) + self._accel
-        return where(self.surplus > 0, gentle, request)
+        gentle = minimum(request, maximum(lead_accel, 0.0) + self._gentle) + self.accel
+        return where(self.surplus != 0, gentle, request)
 
-    def advance(self) -> None:
-        """Move the plan on by one tick."""
-        surplus, rate, dt = self.surplus, self.rate, self._dt
-        # A closing speed that is too high is taken off in time to reach the desired gap.
-        decel = maximum(rate * rate / (2 * maximum(surplus, GAP_CLOSED)), self._gentle)
-        closing = maximum(self._ramp.next_rate(rate, surplus), rate - decel * dt)
-        rate = where(rate < 0, rate + self._catch_up * dt, closing)
-        surplus = surplus - rate * dt
-        left = (surplus >= GAP_CLOSED) & (self.surplus > 0)
-        self._accel = (rate - self.rate) / dt
-        self.surplus, self.rate = where(left, surplus, 0.0), where(left, rate, 0.0)
+    def _growth(self, rate: Number) -> Number:
+        """Behind a faster car, the gap grows by this much until we have reached its speed, m."""
+        return minimum(rate, 0.0) * rate / (2 * self._catch_up)
+
+    def _approach(self, ramp: GapRamp, speed: Number, distance: Number) -> Number:
+        """The next speed towards the goal. One that is too high is taken off in time."""
+        decel = maximum(speed * speed / (2 * maximum(distance, GAP_CLOSED)), self._gentle)
+        return maximum(ramp.next_rate(speed, distance), speed - decel * self._dt)
+
+    def _spared(self, lead_speed: Number, lead_accel: Number) -> Number:
+        """How much less than the lead we may brake, by using up a part of the surplus."""
+        decel, speed = maximum(-lead_accel, 0.0), maximum(lead_speed + self.rate, 0.0)
+        needed = needed_decel(SURPLUS_FOR_BRAKING * self.surplus, speed, lead_speed, decel)
+        return decel - maximum(needed, self._copied)
+
+
+def _excused(surplus: Number, range_rate: Number) -> Number:
+    """The part of a short gap that may open slowly. The law must see to a gap that shrinks."""
+    return minimum(surplus + SHORT_GAP_HORIZON * maximum(-range_rate, 0.0), -GAP_CLOSED)

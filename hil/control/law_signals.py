@@ -1,5 +1,7 @@
 """Fills the `Signals` that a law reads, from the vehicle's state and the radio."""
 
+from hil.control.gap_change import GapPlanner
+from hil.core.thresholds import FORMATION_RATE
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.signals.decode import Readings
@@ -9,11 +11,15 @@ from hil_controllers.ops import Number
 from hil_controllers.steady import sends_headway
 
 
-def add_closing_speed(signals: Signals, closing: Number) -> None:
-    """Show the law the cars ahead as faster than they are, while a wide gap is being closed."""
+def add_plan(signals: Signals, surplus: Number, closing: Number, relief: Number) -> None:
+    """Show the law the cars ahead as moving like the point that a `GapPlanner` has it follow.
+
+    `signals.gap` already holds the surplus. The car behind has no share in that.
+    """
     signals.range_rate = signals.range_rate + closing
+    signals.rear_range = signals.rear_range + surplus
     for peer in signals.peers:
-        peer.speed = peer.speed + closing
+        peer.speed, peer.accel = peer.speed + closing, peer.accel + relief
 
 
 class LawSignals:
@@ -47,30 +53,33 @@ class LawSignals:
         state: VehicleState,
         *,
         time: float,
-        surplus: float,
-        closing: float,
+        plan: GapPlanner,
         mass: float,
         saturated: bool,
     ) -> Signals:
-        """`time` counts from when the law took control.
-
-        `surplus` widens the desired gap, and shrinks at the speed `closing`.
-        """
+        """`time` counts from when the law took control."""
         s, ego, lead = self.signals, state.ego, state.lead
         s.time, s.gap, s.mass, s.saturated = (
             time,
-            self._car.controller.gap + surplus,
+            self._car.controller.gap + plan.surplus,
             mass,
             saturated,
         )
         s.speed, s.accel, s.range, s.range_rate = ego.speed, ego.accel, lead.range, lead.range_rate
         if self._lead:
             s.lead_accel = readings[self._lead].value
+        s.rear_range = self._car.controller.gap
         if self._neighbours:
             self._fill_neighbours(readings, state.time)
         self._fill_peers(readings, state.time)
-        if closing:
-            add_closing_speed(s, closing)
+        if plan.surplus:
+            add_plan(s, plan.surplus, plan.rate, plan.relief)
+            s.lead_accel += plan.relief if self._lead else 0.0
+            safety = self._car.safety
+            far = abs(plan.surplus) > safety.range_tolerance
+            if far and abs(plan.rate) > FORMATION_RATE * safety.gap_rate:
+                # The cars behind must not expect this one to move as the leader does.
+                self.error_to_leader = None
         return s
 
     def _fill_peers(self, readings: Readings, now: float) -> None:

@@ -4,16 +4,14 @@ import math
 
 from hil.control.cruise import Cruise
 from hil.control.fallback import Fallback
-from hil.control.gap_change import GapCloser
+from hil.control.following import Following
 from hil.control.law_host import LawError, LawHost
 from hil.control.law_signals import LawSignals
-from hil.control.limits import cap_speed
 from hil.control.request import Request, Task
-from hil.control.standstill import Standstill
 from hil.core.codes import Cause, FaultCode
 from hil.core.stages import Applied, Health
-from hil.core.thresholds import BLIND_BRAKING
-from hil.estimation.state import VehicleState, believed_lead_accel
+from hil.core.thresholds import BLIND_BRAKING, GAP_CLOSED
+from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.signals.decode import Readings
 
@@ -28,8 +26,7 @@ class ControllerHost:
         self.law = LawHost(car.law, self.law_signals.signals)
         self._cruise = cruise or Cruise(car)
         self._fallback = Fallback(car, dt)
-        self._closer = GapCloser(car.safety, car.index, dt)
-        self._standstill = Standstill.of(car)
+        self._following = Following(car, dt)
         self._law_began = 0.0
         self._followed_at = -math.inf
 
@@ -43,56 +40,57 @@ class ControllerHost:
         last: Applied,
     ) -> Request | None:
         """The request, or None to release the actuators. With `entered`, the task starts anew."""
-        if task is Task.LAW:
-            try:
-                return self._follow(self._law(entered, readings, state, health, last), state, last)
-            except LawError as error:
-                return Request(0.0, fault=Cause(FaultCode.LAW_FAILED, str(error)))
-        if task is Task.FALLBACK:
-            if entered:
-                self._fallback.begin(state.lead.range, state.ego.speed)
-            return self._follow(self._fallback.step(state.lead, state.ego.speed), state, last)
         if task is Task.CRUISE:
             return Request(self._cruise.step(state, state.time - self._followed_at))
-        return self._stop(state, health, last) if task is Task.STOP else None
+        if task is Task.LAW:
+            try:
+                accel = self._law(entered, readings, state, health, last)
+            except LawError as error:
+                return Request(0.0, fault=Cause(FaultCode.LAW_FAILED, str(error)))
+        elif task is Task.FALLBACK:
+            accel = self._radar_only(entered, state, health, last)
+        else:
+            return self._stop(state, health, last) if task is Task.STOP else None
+        if self._supervised:
+            self._followed_at = state.time
+        return self._following.finish(accel, readings, state, health, last)
 
     def _law(
         self, entered: bool, readings: Readings, state: VehicleState, health: Health, last: Applied
     ) -> float:
-        closer = self._closer
+        following, lead = self._following, state.lead
         if entered:
             self._law_began = state.time
-            if self._supervised:
-                surplus = state.lead.range - self._car.desired_gap(state.ego.speed)
-                closer.begin(surplus, state.lead.range_rate)
-        if closer.surplus:
-            closer.advance()
+        if self._supervised and (entered or lead.changed or following.needs_plan(last)):
+            surplus = lead.range - self._car.desired_gap(state.ego.speed)
+            if entered or lead.changed:
+                following.begin(surplus, lead.range_rate)
+            following.plan(surplus, state, health, last)
         signals = self.law_signals.fill(
             readings,
             state,
             time=state.time - self._law_began,
-            surplus=closer.surplus,
-            closing=closer.rate,
+            plan=following.planner,
             mass=last.mass,
-            saturated=last.driving and (last.saturated or last.accel != self.law.request),
+            saturated=following.cut_short(last),
         )
         if entered:
             self.law.start(signals)
-        request = self.law.step(signals)
-        if closer.surplus:
-            request = closer.shape(request, believed_lead_accel(state, health))
-        return request
+        return self.law.step(signals)
 
-    def _follow(self, request: float, state: VehicleState, last: Applied) -> Request:
-        """Add the standstill hold and the speed cap to a request for following."""
-        if not self._supervised:
-            return Request(request)
-        self._followed_at = state.time
-        car, standstill, lead, speed = self._car, self._standstill, state.lead, state.ego.speed
-        slow = last.holding or speed < standstill.stop_speed
-        if slow and standstill.holds(last.holding, request, speed, lead.range, lead.range_rate):
-            return Request(standstill.brake(request, speed), holding=True)
-        return Request(cap_speed(request, speed, car.controller.set_speed, car.safety))
+    def _radar_only(
+        self, entered: bool, state: VehicleState, health: Health, last: Applied
+    ) -> float:
+        following, fallback = self._following, self._fallback
+        lead, speed = state.lead, state.ego.speed
+        if entered:
+            fallback.begin(lead, speed)
+            # The fallback opens a short gap by itself.
+            wide = fallback.surplus(lead, speed) > GAP_CLOSED
+            following.begin(fallback.surplus(lead, speed) * wide, lead.range_rate * wide)
+        if following.needs_plan(last):
+            following.plan(fallback.surplus(lead, speed), state, health, last)
+        return fallback.step(lead, speed, following.planner)
 
     def _stop(self, state: VehicleState, health: Health, last: Applied) -> Request:
         """A stop never eases its braking."""

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 from hil.core.thresholds import (
     FINAL_BRAKING,
+    GAP_LEFT_TO_LAW,
+    HOLD_RANGE_GROWTH,
+    HOLD_RANGE_MEMORY,
     HOLD_RELEASE_RANGE,
     LAUNCH_REQUEST,
+    LEAD_MOVES_OFF_ACCEL,
     LEAD_MOVING,
     LEAD_STANDING,
 )
@@ -13,36 +17,70 @@ from hil.rig.schema import Car
 from hil_controllers.ops import Number, minimum, where
 
 
+class Hold(NamedTuple):
+    """What the rule remembers from one tick to the next."""
+
+    holding: Number = False
+    lead_stays: Number = False  # if not, a hold only waits for the law to ask for drive
+    range: Number = 0.0  # at which the lead stood, m
+
+
 class Standstill(NamedTuple):
     """The rule's settings, for one car as floats or for many as arrays. It has no state."""
 
     stop_speed: Number  # m/s
     stop_decel: Number  # m/s²
+    in_place: Number  # m; a standing car with a shorter gap has no need to move
     hold_within: Number  # m
     release_beyond: Number  # m
+    growth: Number  # m, by which the range must grow to confirm a range rate
+    moving_off: Number  # m/s², by radio
+    memory: Number  # weight of one tick's range
 
     @classmethod
-    def of(cls, car: Car) -> "Standstill":
+    def of(cls, car: Car, dt: float) -> "Standstill":
         stop_speed, tolerance = car.controller.stop_speed, car.safety.range_tolerance
         return cls(
             stop_speed,
             car.safety.stop_decel,
+            car.desired_gap(0.0) + GAP_LEFT_TO_LAW * tolerance,
             car.desired_gap(stop_speed) + tolerance,
             car.desired_gap(0.0) + HOLD_RELEASE_RANGE * tolerance,
+            HOLD_RANGE_GROWTH * tolerance,
+            LEAD_MOVES_OFF_ACCEL * car.safety.max_accel,
+            min(dt / HOLD_RANGE_MEMORY, 1.0),
         )
 
-    def holds(
-        self, holding: Number, request: Number, speed: Number, gap: Number, range_rate: Number
-    ) -> Number:
-        """Whether to hold on this tick. `holding` is the answer of the tick before."""
+    def moves_off(self, speed: Number, accel: Number) -> Number:
+        """Whether a car that sends this speed and acceleration by radio is under way."""
+        return (speed > LEAD_MOVING * self.stop_speed) | ((speed > 0) & (accel > self.moving_off))
+
+    def at_start(self, speed: Number, gap: Number) -> Hold:
+        """A car that stands in its place begins by holding, whatever the range rate."""
+        return Hold((speed < LEAD_STANDING * self.stop_speed) & (gap < self.in_place), True, gap)
+
+    def next_hold(
+        self,
+        last: Hold,
+        request: Number,
+        speed: Number,
+        gap: Number,
+        range_rate: Number,
+        told: Number,
+    ) -> Hold:
+        """`gap` is the range as measured. `told` says that a car ahead `moves_off`."""
         lead_speed = speed + range_rate
-        lead_stays = (lead_speed <= LEAD_MOVING * self.stop_speed) & (gap <= self.release_beyond)
+        moving = lead_speed > LEAD_MOVING * self.stop_speed
+        leaves = told | (moving & (gap > last.range + self.growth)) | (gap > self.release_beyond)
+        stays = where(leaves, False, True)
         lead_stands = (lead_speed < LEAD_STANDING * self.stop_speed) & (gap < self.hold_within)
-        return where(
-            holding,
-            (request <= LAUNCH_REQUEST) | lead_stays,
+        holding = where(
+            last.holding,
+            (request <= LAUNCH_REQUEST) | stays,
             (request < LAUNCH_REQUEST) & (speed < self.stop_speed) & lead_stands,
         )
+        stood_at = last.range + where(moving, 0.0, self.memory * (gap - last.range))
+        return Hold(holding, stays, where(last.holding, stood_at, gap))
 
     def brake(self, request: Number, speed: Number) -> Number:
         """The request while holding."""

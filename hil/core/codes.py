@@ -77,6 +77,8 @@ class EventCode(StrEnum):
     """The radar sees a car ahead again."""
     NEW_TARGET = auto()
     """The radar sees another car, which may not be the one on the radio."""
+    STRANGER = auto()
+    """The car ahead is not where the car on the radio must be, so the radio is not used."""
     V2V_RECOVERED = auto()
     """The radio has been healthy for `recover_time`."""
     LEAD_VANISHED = auto()

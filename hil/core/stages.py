@@ -22,6 +22,7 @@ class Health(NamedTuple):
     speed_rejected: bool = False
     stuck: Mapping[str, float] = MappingProxyType({})
     direction: Cause | None = None  # the car moves backwards
+    stranger: Cause | None = None  # the radar's target is not the car on the radio
 
     @property
     def input_fault(self) -> Cause | None:

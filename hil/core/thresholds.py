@@ -101,6 +101,13 @@ V2V_DISAGREEMENT_TIME = 0.1
 V2V_BAD_SAMPLES = 2
 """samples: So many in a row must contradict the acceleration, so that one bad frame is ignored."""
 
+# Partner monitor
+
+PARTNER_DRIFT = 0.1
+"""× v2v_tolerance: The error of the partner's speed, once its steady offset is known."""
+PARTNER_OFFSET_MEMORY = 3.0
+"""s: Over this time the radio's speed is compared with the radar's, to find that offset."""
+
 # Optional inputs
 
 REVIEW_PERIOD = 0.5
@@ -170,6 +177,10 @@ LEAD_MOVING = 0.5
 """× stop_speed: A faster lead counts as moving. The difference from standing prevents chatter."""
 HOLD_RELEASE_RANGE = 1.5
 """× range_tolerance: A hold ends this far beyond the desired gap; it begins within 1 ×."""
+HOLD_RANGE_GROWTH = 0.125
+"""× range_tolerance: The range must grow this much, more than noise, to confirm a range rate."""
+HOLD_RANGE_MEMORY = 0.5
+"""s: The range to a standing car is averaged over this time."""
 FINAL_BRAKING = 0.25
 """× stop_decel: The last of the speed is taken off gently, so that the car does not jerk."""
 STANDSTILL_SPEED = 0.01
@@ -194,7 +205,15 @@ GAP_CLOSING_ACCEL = 0.25
 GAP_LEFT_TO_LAW = 0.25
 """× range_tolerance: A smaller surplus is an ordinary error, which the law removes gently."""
 APPROACH_DECEL = 0.55
-"""× max_decel: The hardest planned braking for a slower car; just below where the guard acts."""
+"""× normal braking: The hardest that is planned for a slower car; just below the guard's."""
+COPIED_BRAKING = 0.4
+"""× normal braking: A lead's gentler braking is copied whole, however wide the gap is."""
+SURPLUS_FOR_BRAKING = 0.5
+"""1: Harder braking may use up this share of a wide gap's surplus. The rest is in reserve."""
+SHORT_GAP_HORIZON = 2.0
+"""s: A gap that is too short and shrinks counts as an error by what it loses in this time."""
+FORMATION_RATE = 0.6
+"""× gap_rate: A car whose gap changes faster by plan no longer moves as the leader does."""
 GAP_CLOSED = 0.01
 """m: The rest of the gap is left to the law, because the ramp never quite ends."""
 BLIND_BRAKING = 1.2
@@ -202,6 +221,10 @@ BLIND_BRAKING = 1.2
 
 # Collision guard
 
+BRAKING_IN_USE = 0.7
+"""1: Normal braking is max_decel, or this share of the car's hardest if that is less."""
+HARDEST_REPORTED_BRAKING = 12.0
+"""m/s²: No road car brakes harder, so the guard waits for the radar to confirm such a report."""
 GUARD_GAP = 3.0
 """m: The default gap that the guard maintains. It covers the errors of radar and brakes."""
 GUARD_GAP_SHARE = 0.6
@@ -217,9 +240,9 @@ GUARD_LEAST_ROOM_SHARE = 0.1
 GUARD_LEAST_ROOM = 0.01
 """m: The room is a divisor, and must not be zero."""
 GUARD_APPROACH = 0.6
-"""× max_decel: The guard acts early for a slower car. Waiting would make it an emergency."""
+"""× normal braking: The guard acts early for a slower car. Waiting would make it an emergency."""
 GUARD_RELEASE = 0.25
-"""× max_decel: The guard lets go well below where it began, so that it does not chatter."""
+"""× normal braking: The guard lets go well below where it began, so that it does not chatter."""
 
 # Gate
 

@@ -25,8 +25,8 @@ class DriverInputs:
             forward = reading.value > reading.threshold
         elif reading := readings.get("gear"):
             forward = reading.value >= 0  # as in J1939, where reverse gears are negative
-        if (reading := readings.get("set_speed")) and reading.value > 0:
-            set_speed = reading.value
+        if reading := readings.get("set_speed"):
+            set_speed = reading.value if reading.value > 0 else set_speed or 0.0
         if (switch, brake, throttle, forward, set_speed) != self._state:
             self._state = DriverState(switch, brake, throttle, forward, set_speed)
         return self._state

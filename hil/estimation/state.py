@@ -52,7 +52,7 @@ class DriverState(NamedTuple):
     brake: bool = False
     throttle: bool = False
     forward_gear: bool = True  # also if no input tells the gear
-    set_speed: float | None = None  # m/s, the last that the `set_speed` input gave
+    set_speed: float | None = None  # m/s, the last that its input gave; 0 until there is one
 
 
 class VehicleState(NamedTuple):
@@ -66,7 +66,7 @@ class VehicleState(NamedTuple):
 
 def believed_lead_accel(state: VehicleState, health: Health) -> float:
     """The hardest braking of the car ahead that a healthy radar or radio shows, m/s²."""
-    if state.v2v_accel is None or health.v2v:
+    if state.v2v_accel is None or health.v2v or health.stranger:
         return state.lead.accel
     by_radar = math.inf if health.radar else state.lead.accel + LEAD_ACCEL_NOISE
     return min(state.v2v_accel, by_radar)

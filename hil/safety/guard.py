@@ -2,6 +2,7 @@
 
 import math
 
+from hil.control.braking import BrakingLimit, needed_decel
 from hil.control.request import Request
 from hil.core.stages import Health
 from hil.core.thresholds import (
@@ -14,21 +15,12 @@ from hil.core.thresholds import (
     GUARD_LEAST_ROOM_SHARE,
     GUARD_RELEASE,
     GUARD_RESTORE_RATE,
+    HARDEST_REPORTED_BRAKING,
     RANGE_RATE_NOISE,
 )
 from hil.estimation.filters import reaction_time
 from hil.estimation.state import EgoState, VehicleState, believed_lead_accel
 from hil.rig.schema import Car
-
-
-def needed_decel(room: float, speed: float, lead_speed: float, lead_decel: float) -> float:
-    """The steady braking that uses up no more than `room`, if the lead brakes on to a stop."""
-    closing = speed - lead_speed
-    if closing > 0 and 2 * room * lead_decel <= closing * lead_speed:
-        return lead_decel + closing * closing / (2 * room)  # speeds meet while both still move
-    if lead_decel > 0:
-        return speed * speed / (2 * room + lead_speed * lead_speed / lead_decel)
-    return 0.0
 
 
 def _after(time: float, speed: float, accel: float) -> tuple[float, float]:
@@ -51,7 +43,9 @@ class Guard:
         self._enabled = safety.enabled and safety.guard
         self._margin = margin_of(car)
         self._reaction = reaction_time(car.vehicle)
-        self._normal = safety.max_decel
+        self._limit = BrakingLimit(car)
+        self._firm = GUARD_RELEASE * self._limit.normal()
+        self._max_decel, self._jerk = safety.max_decel, safety.emergency_jerk
         self._closing = RANGE_RATE_NOISE * safety.crawl
         self._forget = 1 - math.exp(-dt / GUARD_BRAKE_MEMORY)
         self._shortfall = 0.0  # m/s² by which the car has lately braked less than it was told
@@ -67,8 +61,11 @@ class Guard:
         ceiling = self.ceiling(lead.range, lead.range_rate, lead_accel)
         if request.accel > ceiling:
             request = request._replace(accel=ceiling, guarding=True)
-        decel = self.decel(lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel)
-        if not decel or decel <= min(-request.accel, self._normal):
+        # The radio tells of braking before the radar sees the gap close.
+        told = state.v2v_accel is not None and not (health.v2v or health.stranger)
+        seen = lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel
+        decel = self.decel(*seen, told=told, slope=state.feedback.slope)
+        if not decel or decel <= min(-request.accel, self._max_decel):
             return request
         # Ask for more of a car that is heavier than believed, or whose brakes are weak.
         accel = -(decel + min(max(self._shortfall, 0.0), GUARD_EXTRA_BRAKING * decel))
@@ -85,21 +82,34 @@ class Guard:
             return math.inf
         rate = GUARD_RESTORE_RATE
         spring = rate * (rate * (gap - self._margin) + 2 * range_rate)
-        return max(min(lead_accel, 0.0) + spring, -self._normal)
+        return max(min(lead_accel, 0.0) + spring, -self._max_decel)
 
     def decel(
-        self, gap: float, range_rate: float, speed: float, accel: float, lead_accel: float
+        self,
+        gap: float,
+        range_rate: float,
+        speed: float,
+        accel: float,
+        lead_accel: float,
+        told: bool = False,
+        slope: float = 0.0,
     ) -> float:
-        """The braking that the guard insists on, m/s²; 0 when it is quiet."""
-        if not self._active and range_rate > -self._closing:
+        """The braking that the guard insists on, m/s²; 0 when it is quiet.
+
+        `told` says that the radio is believed, so `lead_accel` needs no closing gap to confirm it.
+        """
+        warned = told and self._firm < -lead_accel < HARDEST_REPORTED_BRAKING
+        if not (self._active or warned or range_rate <= -self._closing):
             return 0.0
-        normal, lead_decel = self._normal, max(-lead_accel, 0.0)
+        normal, lead_decel = self._limit.normal(slope), max(-lead_accel, 0.0)
+        # Half of the time in which the braking builds up is lost too.
+        reaction = self._reaction + max(normal + accel, 0.0) / (2 * self._jerk)
         # Look at the moment when a new command would take hold.
-        travel, speed_then = _after(self._reaction, speed, accel)
-        lead_travel, lead_then = _after(self._reaction, max(speed + range_rate, 0.0), -lead_decel)
+        travel, speed_then = _after(reaction, speed, accel)
+        lead_travel, lead_then = _after(reaction, max(speed + range_rate, 0.0), -lead_decel)
         gap_then = gap + lead_travel - travel
         room = max(gap_then - self._margin, GUARD_LEAST_ROOM_SHARE * gap_then, GUARD_LEAST_ROOM)
-        needed = needed_decel(room, speed_then, lead_then, lead_decel)
+        needed: float = needed_decel(room, speed_then, lead_then, lead_decel)
         if self._active:
             self._active = needed > GUARD_RELEASE * normal and (range_rate < 0 or needed > normal)
         else:

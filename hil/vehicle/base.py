@@ -82,6 +82,11 @@ class Actuation:
     def command(self, accel: Number, car: Feedback) -> Command:
         raise NotImplementedError
 
+    @staticmethod
+    def hardest_braking(vehicle: Vehicle) -> float:
+        """What the brakes and the tyres can give on a level road, m/s²."""
+        return math.inf
+
     def idle(self, car: Feedback) -> None:
         """Called in place of `command` on a tick with the actuators released."""
 

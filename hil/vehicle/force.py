@@ -51,6 +51,10 @@ class ElectricActuation(Actuation):
         }
         self._choice = PedalChoice(vehicle.hysteresis, dt)
 
+    @staticmethod
+    def hardest_braking(vehicle: Vehicle) -> float:
+        return vehicle.max_brake_current * vehicle.force_per_amp / vehicle.mass
+
     def command(self, accel: Number, car: Feedback) -> Command:
         vehicle = self.vehicle
         force = self.mass * accel + self.load(car)

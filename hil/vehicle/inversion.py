@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hil.vehicle.base import Actuation, Command, Feedback, PedalChoice
+from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
 from hil.vehicle.brake import BrakeTracker
 from hil.vehicle.engine import make_engine
 from hil.vehicle.gearbox import Gearbox, clutch
@@ -26,6 +26,11 @@ class PowertrainActuation(Actuation):
         self.throttle_travel = self._engine.travel
         self.limits = {"throttle": 1.0, "brake": 1.0, "brake_torque": vehicle.max_brake_torque}
         self.mass = self._mass(vehicle.gear_ratios[-1], 1.0)
+
+    @staticmethod
+    def hardest_braking(vehicle: Vehicle) -> float:
+        by_brakes = vehicle.max_brake_torque / (vehicle.wheel_radius * vehicle.mass)
+        return min(by_brakes, vehicle.grip * GRAVITY if vehicle.slip else by_brakes)
 
     def command(self, accel: Number, car: Feedback) -> Command:
         vehicle = self.vehicle

@@ -80,6 +80,10 @@ class LagActuation(Actuation):
         super().__init__(vehicle, dt)
         self._range = -_bound(vehicle.max_decel), _bound(vehicle.max_accel)
 
+    @staticmethod
+    def hardest_braking(vehicle: Vehicle) -> float:
+        return vehicle.max_decel or math.inf
+
     def command(self, accel: Number, car: Feedback) -> Command:
         possible = clip(accel, *self._range)
         self.saturated = possible != accel

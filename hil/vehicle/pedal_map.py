@@ -51,6 +51,11 @@ class PedalMapActuation(Actuation):
         }
         self._choice = PedalChoice(vehicle.hysteresis, dt)
 
+    @staticmethod
+    def hardest_braking(vehicle: Vehicle) -> float:
+        _, brake = _maps(vehicle)
+        return -float(brake.values[-1, brake.columns > 0].max())  # at its weakest speed
+
     def command(self, accel: Number, car: Feedback) -> Command:
         level = accel + GRAVITY * car.slope
         braking = self._choice.braking(self._throttle.value(0.0, car.speed) - level)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hil import simulate
-from hil.safety.guard import needed_decel
+from hil.control.braking import needed_decel
 from rigging import Rigging
 
 

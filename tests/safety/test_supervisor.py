@@ -36,7 +36,8 @@ def test_it_engages_only_with_every_input(message):
 
 
 def test_the_engage_input_engages_without_a_jump_and_disengages():
-    rigging = Rigging({"scenario.start_gap": 9, "controller.gap": 20})
+    slower = {"kind": "constant", "speed": 23.0}
+    rigging = Rigging({"scenario.start_gap": 15, "controller.gap": 20, "scenario.lead": slower})
     rigging.run(0.5, rigging.setting("DRIVER", Engage=0))
     assert (rigging.mode, inactive(rigging)) == ("standby", True)
     ramp = commands(rigging.run(0.5))
@@ -295,7 +296,7 @@ def test_pushing_against_an_unmeasured_hill_is_no_frozen_speed():
 def test_a_radar_with_no_valid_flag_may_show_a_clear_road():
     unflagged = {"inputs.range": {"valid": ""}, "inputs.range_rate": {"valid": ""}}
     rigging = Rigging({"controller.law": "acc", "scenario.cut_out": {"start": 0.5}} | unflagged)
-    rows = rigging.run(4)
+    rows = rigging.run(6)
     assert (rigging.mode, rows[-1]["range"]) == ("active", pytest.approx(200, abs=0.1))
     assert rows[-1]["speed"] > rows[0]["speed"] + 3
 

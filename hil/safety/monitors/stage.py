@@ -12,6 +12,7 @@ from hil.safety.monitors.actuators import ActuatorMonitor
 from hil.safety.monitors.detectors import lost
 from hil.safety.monitors.direction import DirectionMonitor
 from hil.safety.monitors.optional import OptionalInputMonitor
+from hil.safety.monitors.partner import PartnerMonitor
 from hil.safety.monitors.radar import RadarMonitor
 from hil.safety.monitors.rival import RivalMonitor
 from hil.safety.monitors.speed import SpeedMonitor
@@ -33,6 +34,7 @@ class Monitors:
         self._speed = SpeedMonitor(car.safety, readings["speed"], dt)
         self._radar = RadarMonitor(car.safety, readings)
         self._v2v = V2VMonitor(car, readings)
+        self._partner = PartnerMonitor(car, dt)
         self._recovery = V2VRecovery(car)
         self._actuators = ActuatorMonitor(car, dt)
         self._direction = DirectionMonitor(car.safety, readings)
@@ -61,7 +63,8 @@ class Monitors:
         speed = self._speed_fault = found or (None if ego.measured else self._speed_fault)
         radar = self._radar.check(readings, state, self._v2v_confirms)
         v2v = self._v2v.check(readings, state, not (speed or radar))
-        self._v2v_confirms = state.v2v_accel is not None and not v2v
+        stranger = self._partner.check(readings, state, not (speed or radar or v2v))
+        self._v2v_confirms = state.v2v_accel is not None and not (v2v or stranger)
         return Health(
             speed,
             radar,
@@ -69,10 +72,11 @@ class Monitors:
             self._check_driver(now, readings),
             self._actuators.check(state, last) if self._in_control else None,
             self._rival.check(sent, unbound) if self._in_control else None,
-            self._recovery.check(state, v2v),
+            self._recovery.check(state, stranger or v2v),
             found is not None and found.code is not FaultCode.SPEED_LOST,
             self._optional.check(now, readings, None if speed else ego.speed),
             self._direction.check(now),
+            stranger,
         )
 
     def cautions(self) -> list[str]:
