@@ -18,6 +18,10 @@ class FaultCode(StrEnum):
     """The speed does not change, although it should."""
     ROLLING_BACK = auto()
     """The car moves backwards."""
+    SPEED_UNHEALTHY = auto()
+    """A health signal of the speed sensor is not `ok`, or does not come."""
+    RADAR_UNHEALTHY = auto()
+    """A health signal of the radar is not `ok`, or does not come."""
     RADAR_LOST = auto()
     """No usable radar frame or complete scan came within its timeout."""
     RADAR_IMPLAUSIBLE = auto()
@@ -32,10 +36,18 @@ class FaultCode(StrEnum):
     """The radio's data jumps, contradicts itself, or contradicts the radar."""
     V2V_FROZEN = auto()
     """A neighbour's speed does not change, although it should."""
+    V2V_UNHEALTHY = auto()
+    """A health signal of the radio is not `ok`, or does not come."""
     REAR_RADAR_LOST = auto()
     """No usable frame of the rear radar came within its timeout."""
     REAR_RADAR_FROZEN = auto()
     """The rear range does not change, although it should."""
+    ACTUATORS_UNHEALTHY = auto()
+    """A health signal of the actuators is not `ok`, or does not come."""
+    NOT_ENABLED = auto()
+    """The actuators are commanded, but do not report that they are enabled."""
+    DEVICE_FAILED = auto()
+    """A device class raised an exception, or did not finish its handshake."""
     ACTUATOR_RESPONSE = auto()
     """The car's acceleration is far from the command."""
     NO_LAUNCH = auto()

@@ -23,11 +23,14 @@ class Health(NamedTuple):
     stuck: Mapping[str, float] = MappingProxyType({})
     direction: Cause | None = None  # the car moves backwards
     stranger: Cause | None = None  # the radar's target is not the car on the radio
+    kit: Cause | None = None  # the actuators report trouble
+    kit_off: Cause | None = None  # they are commanded, but all have disabled themselves
+    kit_enabled: bool = False  # they report that they are enabled
 
     @property
     def input_fault(self) -> Cause | None:
         """The first fault of an input that the car cannot drive without."""
-        return self.speed or self.radar or self.driver or self.direction
+        return self.speed or self.radar or self.driver or self.direction or self.kit
 
 
 class Applied(NamedTuple):

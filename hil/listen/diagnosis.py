@@ -80,7 +80,7 @@ def _obstacle(bridge: Bridge, causes: list[Cause]) -> str | None:
         return f"it would latch a fault: {supervisor.faults[0].reason}"
     if supervisor.mode in (*DRIVING_MODES, Mode.OVERRIDE):
         return None
-    return supervisor.reason
+    return supervisor.obstacle if supervisor.never_asked else supervisor.reason
 
 
 def _input_report(name: str, reading: Reading, decoder: Decoder, now: float) -> dict[str, Any]:
@@ -96,7 +96,7 @@ def _input_report(name: str, reading: Reading, decoder: Decoder, now: float) -> 
         "signal": reading.label,
         "rate_hz": reading.updates / now,
         "value": reading.value if known else None,
-        "unit": SI_UNITS[INPUTS[name].quantity],
+        "unit": SI_UNITS[INPUTS[name].quantity if name in INPUTS else None],
         "age": now - reading.time if reading.updates else None,
         "problem": None if reading.fresh(now) else reading.complaint(now),
         **{count: sum(getattr(r, count) for r in receivers) for count in _COUNTS},

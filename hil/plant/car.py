@@ -72,6 +72,8 @@ class EmulatedCar:
         heard = max(times) if self._alternate else min(times)
         if heard > -math.inf:
             self.command = self._read_command(heard)
+        if self._faults.active("self_disable", now):
+            self.command = Command()
         self.taken_over = self.taken_over or self.command.enable
         timed_out = self.command.enable and now - heard > self.car.plant.watchdog
         if timed_out and not self.timed_out:

@@ -7,6 +7,7 @@ from hil.core.frame import Frame
 from hil.core.modes import MODE_NUMBERS
 from hil.core.rows import BRIDGE_COLUMNS, Event, Row, Truth
 from hil.plant.faults import Faults
+from hil.plant.operator import EmulatedOperator
 from hil.plant.sensors import EmulatedSensors
 from hil.plant.world import World
 from hil.rig.schema import Rig
@@ -40,6 +41,7 @@ class Emulator:
             for car, bindings in zip(rig.platoon, all_bindings, strict=True)
             if not (external and car is rig.ego)
         }
+        self._operators = {index: EmulatedOperator(one) for index, one in self.bridges.items()}
         self._index = rig.ego.index
         self.ego = self.world.cars[self._index - 1]
         self.bindings = all_bindings[self._index - 1]
@@ -69,6 +71,7 @@ class Emulator:
                 car.receive(commands, now)
                 traffic = traffic + commands
                 row = bridge.row()
+                self._operators[index].act()
                 if bridge.events.pending:
                     self.events += bridge.events.take()
             else:

@@ -19,6 +19,9 @@ Values = dict[str, float | None]
 _ON_FRAMES = ("drop", "loss", "burst", "delay", "corrupt", "stuck_counter", "short")
 _ON_VALUES = ("freeze", "bias", "noise", "ghost")
 _ON_ACTUATORS = ("stuck_actuator", "weak_actuator", "driver_brake", "driver_throttle")
+_ON_DEVICES = ("device_fault", "blind", "self_disable", "engage_off", "out_of_gear")
+_USUAL_TARGETS = {"ghost": "radar", "blind": "radar", "flood": "speed"}
+_SWITCHES = {"engage_off": "engage", "out_of_gear": "forward_gear"}
 _USUAL_INPUTS = ("speed", "range", "lead_accel")
 _GROUPS = ("v2v", "radar", "speed", "command")
 
@@ -75,6 +78,13 @@ class Faults:
     def active(self, kind: str, now: float) -> Fault | None:
         return next(
             (i.fault for i in self._all if i.fault.kind == kind and i.start <= now < i.end), None
+        )
+
+    def strikes(self, kind: str, part: str, now: float) -> bool:
+        """Whether a fault of this kind is active on a part, as `[health]` names it."""
+        return any(
+            i.fault.kind == kind and i.start <= now < i.end and _part(i.fault) == part
+            for i in self._all
         )
 
     def driver_accel(self, now: float) -> float | None:
@@ -188,9 +198,15 @@ class Faults:
 
     def _targets(self, fault: Fault) -> list[MessageSpec]:
         bindings, target = self._bindings, fault.target
-        if target is None and fault.kind in (*_ON_FRAMES, "freeze", "bias", "noise"):
+        if target is None and fault.kind in (
+            *_ON_FRAMES,
+            "freeze",
+            "bias",
+            "noise",
+            "device_fault",
+        ):
             raise HilError(f"target: missing; choose from {', '.join(_GROUPS)}, or name a message")
-        target = target or {"ghost": "radar", "flood": "speed"}.get(fault.kind, "command")
+        target = target or _USUAL_TARGETS.get(fault.kind, "command")
         if target == "command":
             return bindings.commands()
         if target == "radar" and bindings.tracks:
@@ -219,6 +235,8 @@ class Faults:
             raise HilError("amplitude: would make the delay negative; raise delay")
         if fault.kind in ("rival", *_ON_ACTUATORS) and not set(specs) <= set(bindings.commands()):
             raise HilError(f"target: '{fault.kind}' acts on the command; remove the target")
+        if fault.kind in _ON_DEVICES:
+            _fit_device(fault, bindings)
         if fault.kind not in _ON_VALUES:
             return
         if not carried or (fault.kind == "ghost" and "range" not in carried):
@@ -227,3 +245,21 @@ class Faults:
         injection.input = "range" if fault.kind == "ghost" else fault.input or usual
         if injection.input not in carried:
             raise HilError(f"input: not in '{fault.target}'; {suggest(injection.input, carried)}")
+
+
+def _part(fault: Fault) -> str:
+    target = fault.target or _USUAL_TARGETS.get(fault.kind, "command")
+    return "actuators" if target == "command" else target
+
+
+def _fit_device(fault: Fault, bindings: Bindings) -> None:
+    if fault.kind == "device_fault":
+        if not any(signal.entry.of == _part(fault) for signal in bindings.health):
+            raise HilError(
+                f"target: no signal of [health] is of '{_part(fault)}', so nothing would report "
+                f"the fault; add one, or choose from {', '.join(_GROUPS)}"
+            )
+    elif fault.target not in (None, _USUAL_TARGETS.get(fault.kind, "command")):
+        raise HilError(f"target: '{fault.kind}' does not fit '{fault.target}'; remove the target")
+    elif fault.kind in _SWITCHES and _SWITCHES[fault.kind] not in bindings.inputs:
+        raise HilError(f"kind: '{fault.kind}' needs inputs.{_SWITCHES[fault.kind]}; bind it")

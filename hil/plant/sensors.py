@@ -10,7 +10,9 @@ from itertools import count
 from hil.core.frame import Frame
 from hil.core.names import INPUTS
 from hil.plant.faults import Faults, Values
+from hil.plant.operator import SWITCH_ON_AT
 from hil.plant.scan import Scan
+from hil.plant.status import status_source
 from hil.plant.world import World
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings, sensor_period
@@ -46,8 +48,9 @@ class EmulatedSensors:
         self._under_way: list[tuple[float, int, list[Frame]]] = []
         self._order = count()
         self._channels: list[_Channel] = []
-        for spec in dict.fromkeys(bound.spec for bound in bindings.inputs.values()):
-            sender = Sender(spec, bindings.inputs.values())
+        self._health = {signal.bound.name: signal for signal in bindings.health}
+        for spec in dict.fromkeys(bound.spec for bound in bindings.signals_read):
+            sender = Sender(spec, bindings.signals_read)
             self._add(spec, [bound.name for bound in sender.signals], sender.frames)
         if bindings.tracks:
             dynamics = world.cars[car.index - 1].dynamics
@@ -79,9 +82,11 @@ class EmulatedSensors:
         self, spec: MessageSpec, names: list[str], encode: Callable[[Values, float], list[Frame]]
     ) -> None:
         rig, sensors = self._rig, self._rig.sensors
+        sources = {name: self._source(name) for name in names}
+        names = [name for name in names if name not in self._health]
         groups = [INPUTS[name].group for name in names]
         given = [period for name in names if (period := sensor_period(rig, name))]
-        usual = min(_USUAL_PERIODS.get(group, _USUAL_PERIOD) for group in groups)
+        usual = min((_USUAL_PERIODS.get(g, _USUAL_PERIOD) for g in groups), default=_USUAL_PERIOD)
         period = max(min(given, default=spec.cycle or usual), rig.dt)
         latencies = {
             "speed": sensors.speed.latency,
@@ -91,11 +96,10 @@ class EmulatedSensors:
         }
         late = [latencies[group] for group in groups if group in latencies]
         latency = 0.0 if sensors.ideal else min(late, default=0.0)
-        silent = all(
+        silent = bool(names) and all(
             group == "v2v" and not self._world.exists(self._sender(name))
             for name, group in zip(names, groups, strict=True)
         )
-        sources = {name: self._source(name) for name in names}
         self._channels.append(_Channel(spec, sources, encode, period, latency, -latency, silent))
 
     def _sender(self, name: str) -> int:
@@ -108,6 +112,8 @@ class EmulatedSensors:
 
     def _source(self, name: str) -> Source:
         world, index, sensors = self._world, self._index, self._rig.sensors
+        if signal := self._health.get(name):
+            return status_source(signal, world.cars[index - 1], self._faults, lambda: world.now)
         car, group = world.cars[index - 1], INPUTS[name].group
         if group in ("radar", "rear"):
             return self._radar(name)
@@ -143,8 +149,13 @@ class EmulatedSensors:
         if codes := bound.on_values:
             other = next(code for code in count() if code not in codes | bound.unavailable)
             on, off = (code * bound.gain + bound.bias for code in (min(codes), other))
-        if name in ("engage", "forward_gear"):
-            return lambda: on
+        active = self._faults.active
+        if name == "engage":
+            manual = world.cars[self._index - 1].car.safety.engage == "manual"
+            start = SWITCH_ON_AT if manual else 0.0
+            return lambda: off if world.now < start or active("engage_off", world.now) else on
+        if name == "forward_gear":
+            return lambda: off if active("out_of_gear", world.now) else on
         if name == "reverse":
             return lambda: on if world.motion(self._index)[1] < 0 else off
         return lambda: on if self._faults.active(name, world.now) else off
@@ -159,6 +170,8 @@ class EmulatedSensors:
         nothing = radar.max_range if bound and not bound.valid and not is_rate else None
 
         def read() -> float | None:
+            if looking == self._index and self._faults.active("blind", world.now):
+                return nothing
             seen = world.ahead(looking) if world.exists(looking) else None
             return seen[is_rate] + noise() if seen and seen[0] <= radar.max_range else nothing
 

@@ -105,6 +105,11 @@ class Fault(Section):
         "weak_actuator",
         "driver_brake",
         "driver_throttle",
+        "device_fault",
+        "blind",
+        "self_disable",
+        "engage_off",
+        "out_of_gear",
     ] = key(..., "What goes wrong.")
     target: str | None = key(None, "`v2v`, `radar`, `speed`, `command`, or a message's name.")
     start: NonNegative = key(0.0, "s.")

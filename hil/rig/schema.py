@@ -8,6 +8,7 @@ from pydantic import ConfigDict, PrivateAttr
 from hil.core.section import NonNegative, Positive, Section, key, table
 from hil.core.thresholds import CRAWL_SPEED, RELATIVE_SPEED_TOLERANCE
 from hil.rig.bus_config import Bus, InputBinding, Message, OutputBinding, Radar
+from hil.rig.device_config import DeviceEntries, FixedFrames, HealthSignals
 from hil.rig.scenario import MAX_CARS, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
 from hil.vehicle.settings import Vehicle
 from hil_controllers import Law
@@ -44,6 +45,17 @@ class Safety(Section):
     emergency_decel: Positive = key(8.0, "The guard's limit, m/s².")
     emergency_jerk: Positive = key(40.0, "The guard's limit, m/s³.")
     safe_state: Literal["stop", "release"] = key("stop", "After a fault, and on exit.")
+    engage: Literal["auto", "manual"] = key(
+        "auto",
+        "`auto` engages as soon as it can. `manual` waits for the `e` key, for the `engage` input "
+        "to come on, or for a script. In simulation the emulated driver asks once.",
+    )
+    resume: bool | None = key(
+        None, "Drive on when the driver's throttle is released. Default: if `engage` is `auto`."
+    )
+    switch_off: Literal["release", "stop"] = key(
+        "release", "When the `engage` input goes off. `stop` is for a dead man's switch."
+    )
     stop_decel: Positive = key(2.0, "Of a controlled stop, and to hold the car, m/s².")
     guard: bool = key(True, "The collision guard.")
     guard_gap: Positive | None = key(
@@ -65,6 +77,10 @@ class Safety(Section):
         "that is less.",
     )
     range_tolerance: Positive = key(2.0, "A range that jumps by more is another target, m.")
+
+    @property
+    def resumes(self) -> bool:
+        return self.engage == "auto" if self.resume is None else self.resume
 
     @property
     def range_rate_jump(self) -> float:
@@ -133,6 +149,9 @@ class Rig(Section):
     outputs: dict[str, OutputBinding] = table(dict, "Signals that it writes.")
     messages: dict[str, Message] = table(dict, "By name or pattern, received and sent alike.")
     radar: Radar | None = key(None, "A radar that sends a list of tracks.")
+    health: HealthSignals = table(dict, "Status signals, by any name. `false` removes one.")
+    frames: FixedFrames = table(dict, "Fixed frames to send periodically, by any name.")
+    devices: DeviceEntries = table(dict, "Device classes and emulated devices, by any name.")
     controller: Controller = table(Controller, "The law, and its parameters.")
     vehicle: Vehicle = table(Vehicle, "What the bridge believes.")
     plant: dict[str, Any] = table(dict, "Keys of `[vehicle]` that differ in the emulator.")

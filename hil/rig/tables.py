@@ -12,7 +12,18 @@ from hil_controllers.registry import HOST_KEYS
 Tables = dict[str, Any]
 
 MAP_KEYS = ("torque_map", "accel_map", "brake_map")
-_WORDS = ("kind", "interface", "scheme", "send", "safe_state", "modes", "never", "final_mode")
+_WORDS = (
+    "of",
+    "switch_off",
+    "kind",
+    "interface",
+    "scheme",
+    "send",
+    "safe_state",
+    "modes",
+    "never",
+    "final_mode",
+)
 
 
 def merge(base: Tables, over: Tables, name: str = "") -> Tables:
@@ -40,12 +51,20 @@ def fold_case(value: Any, name: str = "") -> Any:
     if isinstance(value, list):
         return [fold_case(item, name) for item in value]
     if isinstance(value, str):
-        return value.lower() if name in _WORDS else value
-    if not isinstance(value, dict) or name in ("options", "plant_options", "constants", "axes"):
+        word = name in _WORDS or (name == "engage" and "." not in value)  # not inputs.engage
+        return value.lower() if word else value
+    if not isinstance(value, dict) or name in (
+        "options",
+        "plant_options",
+        "constants",
+        "axes",
+        "when",
+        "emulator_options",
+    ):
         return value
     folded: Tables = {}
     for key, item in value.items():
-        theirs = name in ("bus", "messages")
+        theirs = name in ("bus", "messages", "health", "frames", "devices")
         keep = theirs or (name == "controller" and key.lower() not in HOST_KEYS)
         new = key if keep else key.lower()
         if new in folded:

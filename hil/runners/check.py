@@ -22,7 +22,7 @@ def check_rig(rig: Rig) -> dict[str, Any]:
         bridge = Bridge(rig, rig.ego, bindings)
         trigger_of(rig, bindings)
         check_expect(rig.expect, len(rig.platoon))
-    buses = {name: bound.spec.bus for name, bound in bindings.inputs.items()}
+    buses = {bound.name: bound.spec.bus for bound in bindings.signals_read}
     radar_bus = bindings.tracks.specs[0].bus if bindings.tracks else None
     rates = dict.fromkeys(rig.buses, 0.0)
     for name, bus in rig.buses.items():

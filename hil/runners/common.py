@@ -85,6 +85,11 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
             outcome.failures.append(
                 f"{who} never engaged: {supervisor.waiting_for}; `hil check --listen` shows why"
             )
+        elif supervisor.never_asked:
+            outcome.warnings.append(
+                f'{who} never engaged: safety.engage is "manual", and nobody asked it to; press '
+                "`e`, or for a replay add --set safety.engage=auto"
+            )
     return outcome
 
 

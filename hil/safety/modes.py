@@ -15,7 +15,7 @@ from hil.core.modes import Mode
 
 class State(StrEnum):
     READY = auto()
-    """It engages by itself as soon as it can. Only the start of a run leads here."""
+    """It engages by itself as soon as it can. A run starts here, unless `engage` is manual."""
     OFF = auto()
     """It waits for a request to engage."""
     ENGAGING = auto()
@@ -39,7 +39,7 @@ class State(StrEnum):
     FAULT_HOLD = auto()
     """It keeps the brakes on after a fault."""
     FAULT_RELEASED = auto()
-    """It released the car after a fault, as `safe_state` says."""
+    """It released the car after a fault: `safe_state` says so, or it cannot stop the car."""
     FAULT_STANDBY = auto()
     """A fault occurred while it was not engaged."""
     SILENT = auto()
@@ -69,6 +69,8 @@ class Event(StrEnum):
     """The speed, the radar or the driver's inputs have a fault."""
     FAULT = auto()
     """Any other fault that stops the car."""
+    KIT_OFF = auto()
+    """The actuators are commanded, but all of them report that they are disabled."""
     TICK = auto()
     """A tick begins."""
     THROTTLE_DOWN = auto()
@@ -94,6 +96,8 @@ class Facts(NamedTuple):
 
     can_engage: bool  # healthy inputs, the switch on, the brake not down, and the run not ending
     releases: bool  # `safe_state` is "release"
+    resumes: bool = True  # it drives on after the driver's throttle
+    switch_stops: bool = False  # `switch_off` is "stop"
 
 
 class Condition(NamedTuple):
@@ -104,6 +108,9 @@ class Condition(NamedTuple):
 ALWAYS = Condition("", lambda facts: True)
 CAN_ENGAGE = Condition("it can engage", lambda facts: facts.can_engage)
 RELEASES = Condition("safe_state is release", lambda facts: facts.releases)
+WAITS = Condition("resume is false", lambda facts: not facts.resumes)
+SWITCH_STOPS = Condition("switch_off is stop", lambda facts: facts.switch_stops)
+SWITCH_RELEASES = Condition("switch_off is release", lambda facts: not facts.switch_stops)
 
 
 class Transition(NamedTuple):
@@ -173,11 +180,15 @@ TRANSITIONS = (
     _T((_S.FALLBACK,), _E.LEAD_TRUSTED, ALWAYS, _S.ACTIVE, _RECOVERED),
     # The driver always wins.
     _T(ENGAGED, _E.DRIVER_BRAKE, ALWAYS, _S.OFF, _BRAKE),
-    _T(ENGAGED, _E.SWITCH_OFF, ALWAYS, _S.OFF, _SWITCH_OFF),
+    _T(ENGAGED, _E.SWITCH_OFF, SWITCH_RELEASES, _S.OFF, _SWITCH_OFF),
+    _T(DRIVING, _E.SWITCH_OFF, SWITCH_STOPS, _S.STOP, _SWITCH_OFF),
+    _T((_S.OVERRIDE,), _E.SWITCH_OFF, SWITCH_STOPS, _S.OVERRIDE_STOP, _SWITCH_OFF),
     _T(ENGAGED, _E.OUT_OF_GEAR, ALWAYS, _S.OFF, _OUT_OF_GEAR),
     _T(DRIVING, _E.THROTTLE_DOWN, ALWAYS, _S.OVERRIDE),
     _T((_S.STOP,), _E.THROTTLE_DOWN, ALWAYS, _S.OVERRIDE_STOP),
     _T(FAULTED, _E.THROTTLE_DOWN, ALWAYS, _S.OVERRIDE_FAULT),
+    _T(_OVERRIDDEN, _E.THROTTLE_UP, WAITS, _S.OFF, _RELEASED),
+    _T((_S.OVERRIDE_FAULT,), _E.THROTTLE_UP, WAITS, _S.FAULT_RELEASED),
     _T((_S.OVERRIDE,), _E.THROTTLE_UP, ALWAYS, _S.ENGAGING, _RELEASED),
     _T((_S.OVERRIDE_STOP,), _E.THROTTLE_UP, ALWAYS, _S.STOP),
     _T((_S.OVERRIDE_FAULT,), _E.THROTTLE_UP, RELEASES, _S.FAULT_RELEASED),
@@ -210,9 +221,10 @@ TRANSITIONS = (
     _T(_IN_CONTROL, _E.INPUT_FAULT, ALWAYS, _S.FAULT_STOP),
     _T(_IN_CONTROL, _E.FAULT, ALWAYS, _S.FAULT_STOP),
     _T((*_IN_CONTROL, _S.FAULT_STOP), _E.COMMAND_FAULT, ALWAYS, _S.FAULT_HOLD),
+    _T((*_IN_CONTROL, _S.FAULT_STOP, _S.FAULT_HOLD), _E.KIT_OFF, ALWAYS, _S.FAULT_RELEASED),
     _T((_S.FAULT_STOP,), _E.STANDSTILL, ALWAYS, _S.FAULT_HOLD),
 )
-FAULT_EVENTS = frozenset({_E.RIVAL, _E.COMMAND_FAULT, _E.INPUT_FAULT, _E.FAULT})
+FAULT_EVENTS = frozenset({_E.RIVAL, _E.COMMAND_FAULT, _E.INPUT_FAULT, _E.FAULT, _E.KIT_OFF})
 
 # With `safety.enabled = false`, the law runs on whatever was last heard, however old.
 PASS_THROUGH = (

@@ -22,6 +22,7 @@ from hil.safety.modes import (
 )
 
 _STARTED = Cause(EventCode.STARTED, "starting")
+_AWAITING = Cause(EventCode.STARTED, "waiting for the operator to engage")
 _THROTTLE = Cause(EventCode.DRIVER_THROTTLE, "the driver's throttle")
 
 
@@ -42,14 +43,20 @@ class Supervisor:
     def __init__(self, safety: Safety) -> None:
         self._supervised = safety.enabled
         self._table = ModeTable(TRANSITIONS if safety.enabled else PASS_THROUGH)
-        self._facts = Facts(can_engage=False, releases=safety.safe_state == "release")
-        self._cause = _STARTED
+        self._facts = Facts(
+            can_engage=False,
+            releases=safety.safe_state == "release",
+            resumes=safety.resumes,
+            switch_stops=safety.switch_off == "stop",
+        )
+        manual = safety.enabled and safety.engage == "manual"
+        self._cause = _AWAITING if manual else _STARTED
         self._obstacle: str | None = "no tick has run yet"  # why it cannot engage
         self._switch = True  # the `engage` input on the tick before
         self._ending = False
         self._decision: Decision | None = None  # None after a transition
 
-        self.state = State.READY
+        self.state = State.OFF if manual else State.READY
         self.faults: list[Cause] = []  # every one that has latched
         self.refusals: list[Cause] = []  # of requests to engage
         self.waiting_for: str | None = "the first tick"  # None once the inputs have been healthy
@@ -59,9 +66,19 @@ class Supervisor:
         return STATES[self.state][0]
 
     @property
+    def obstacle(self) -> str | None:
+        """Why a request to engage would be refused now."""
+        return self._obstacle
+
+    @property
+    def never_asked(self) -> bool:
+        """It still waits for the operator's first word."""
+        return self._cause is _AWAITING
+
+    @property
     def reason(self) -> str:
         """Why it is in this mode."""
-        waiting = self.state is State.READY and self._obstacle
+        waiting = (self.state is State.READY or self.never_asked) and self._obstacle
         return waiting or self._cause.reason
 
     def engage(self) -> None:
@@ -101,6 +118,8 @@ class Supervisor:
             handle(Event.RIVAL, health.rival)
         if fault := health.input_fault:
             handle(Event.INPUT_FAULT, fault)
+        if health.kit_off:
+            handle(Event.KIT_OFF, health.kit_off)
         if health.actuators and self._supervised:
             handle(Event.FAULT, health.actuators)
         handle(Event.TICK)

@@ -1,7 +1,7 @@
 """A car's bindings, resolved against the DBCs and checked before anything is sent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hil.core.errors import HilError, suggest
@@ -9,6 +9,7 @@ from hil.core.names import ACTUATORS, INPUTS, OUTPUTS, SHIPPED_DBC, Role
 from hil.rig.bus_config import Bus, Input, Output
 from hil.rig.schema import Car, Rig
 from hil.signals.catalog import Catalog
+from hil.signals.health import BoundHealth, bind_health
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.signals.needs import law_inputs, shipped_inputs, shipped_outputs
 from hil.signals.tracks import TrackSignals, bind_tracks
@@ -28,10 +29,16 @@ class Bindings:
     outputs: list[BoundSignal]
     tracks: TrackSignals | None
     actuators: tuple[str, ...]
+    health: list[BoundHealth] = field(default_factory=list)
+
+    @property
+    def signals_read(self) -> list[BoundSignal]:
+        """The inputs and the health signals."""
+        return [*self.inputs.values(), *(signal.bound for signal in self.health)]
 
     @property
     def received(self) -> list[MessageSpec]:
-        specs = [bound.spec for bound in self.inputs.values()]
+        specs = [bound.spec for bound in self.signals_read]
         return list(dict.fromkeys(specs + (self.tracks.specs if self.tracks else [])))
 
     @property
@@ -127,6 +134,9 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
         for one in several
     ]
     bindings = Bindings(catalog, signals, written, tracks, _actuators(car, actuation, written))
+    bindings.health += bind_health(catalog, rig.health if own else {})
+    for bound, entry in bindings.health:
+        bound.timeout = entry.timeout or _timeout(rig, _beside(bound.spec, signals), bound.spec)
     _check_outputs(car, actuation, bindings)
     return bindings
 
@@ -161,8 +171,13 @@ def _add_shipped(
         outputs.setdefault("enable", [enable])
 
 
-def _timeout(rig: Rig, name: str, spec: MessageSpec) -> float:
-    cycle = max(spec.cycle or 0.0, sensor_period(rig, name) or 0.0)
+def _beside(spec: MessageSpec, inputs: Mapping[str, BoundSignal]) -> str | None:
+    """An input that comes in this message, and so at the same rate."""
+    return next((name for name, bound in inputs.items() if bound.spec is spec), None)
+
+
+def _timeout(rig: Rig, name: str | None, spec: MessageSpec) -> float:
+    cycle = max(spec.cycle or 0.0, (sensor_period(rig, name) if name else None) or 0.0)
     shortest = _SHORTEST_TIMEOUT if spec.cycle else _USUAL_TIMEOUT
     return max(_CYCLES * cycle, shortest, 2 * rig.dt)
 

@@ -1,5 +1,7 @@
 """Every state with every event, against a table that is written out here by hand."""
 
+from itertools import product
+
 import pytest
 
 from hil.control.request import Task
@@ -10,7 +12,7 @@ from hil.safety.modes import STATES, TRANSITIONS, Event, Facts, ModeTable, State
 DRIVER_WINS = "driver_brake:off switch_off:off out_of_gear:off disengage:off rival:silent"
 FAULTS = (
     "input_fault:fault_stop/fault_released fault:fault_stop/fault_released "
-    "command_fault:fault_hold/fault_released"
+    "command_fault:fault_hold/fault_released kit_off:fault_released"
 )
 HIDDEN_FAULTS = "input_fault:override_fault fault:override_fault command_fault:override_fault"
 STANDBY_FAULTS = "fault:fault_standby command_fault:fault_standby rival:silent"
@@ -32,8 +34,9 @@ EXPECTED = {
     "override_fault": f"{DRIVER_WINS} throttle_up:fault_stop/fault_released engage:?engaging "
     "shutdown:/off",
     "stop": f"{DRIVER_WINS} {FAULTS} engage:?engaging throttle_down:override_stop shutdown:/off",
-    "fault_stop": f"{AFTER_FAULT} standstill:fault_hold command_fault:fault_hold",
-    "fault_hold": AFTER_FAULT,
+    "fault_stop": f"{AFTER_FAULT} standstill:fault_hold command_fault:fault_hold "
+    "kit_off:fault_released",
+    "fault_hold": f"{AFTER_FAULT} kit_off:fault_released",
     "fault_released": AFTER_FAULT,
     "fault_standby": "engage:?engaging disengage:off rival:silent",
     "silent": "engage:?engaging",
@@ -54,6 +57,33 @@ def test_every_state_with_every_event(state, releases, can_engage):
     assert found == {event: target for event, target in expected.items() if target}
 
 
+def differences(**facts):
+    """Where the table differs from the one above, with these facts."""
+    table, usual = ModeTable(TRANSITIONS), Facts(True, False)
+    found = {}
+    for state, event in product(State, Event):
+        rows = [table.find(state, event, one) for one in (usual, usual._replace(**facts))]
+        before, after = (row and row.target for row in rows)
+        if before != after:
+            found[f"{state} {event}"] = after
+    return found
+
+
+def test_without_resume_no_override_ends_in_control():
+    assert differences(resumes=False) == {
+        "override throttle_up": "off",
+        "override_stop throttle_up": "off",
+        "override_fault throttle_up": "fault_released",
+    }
+
+
+def test_a_dead_mans_switch_never_releases_the_car():
+    stops = dict.fromkeys(["engaging", "active", "cruise", "fallback"], "stop")
+    stays = ["override_stop", "override_fault", "stop", "fault_stop", "fault_hold"]
+    expected = stops | {"override": "override_stop"} | dict.fromkeys([*stays, "fault_released"])
+    assert differences(switch_stops=True) == {f"{s} switch_off": t for s, t in expected.items()}
+
+
 def test_every_state_has_a_mode_and_an_entry_action_and_can_be_reached():
     assert set(STATES) == set(State)
     assert {task for _, task in STATES.values()} == set(Task)
@@ -62,7 +92,7 @@ def test_every_state_has_a_mode_and_an_entry_action_and_can_be_reached():
 
 def test_no_row_is_hidden_by_an_earlier_one():
     table = ModeTable(TRANSITIONS)
-    every = [Facts(a, b) for a in (False, True) for b in (False, True)]
+    every = [Facts(*facts) for facts in product((False, True), repeat=len(Facts._fields))]
     for row in TRANSITIONS:
         for source in row.sources:
             assert any(table.find(source, row.event, facts) is row for facts in every), row

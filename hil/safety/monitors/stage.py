@@ -14,11 +14,14 @@ from hil.safety.monitors.direction import DirectionMonitor
 from hil.safety.monitors.optional import OptionalInputMonitor
 from hil.safety.monitors.partner import PartnerMonitor
 from hil.safety.monitors.radar import RadarMonitor
+from hil.safety.monitors.reports import EnableMonitor, Obedience, StatusMonitor
 from hil.safety.monitors.rival import RivalMonitor
 from hil.safety.monitors.speed import SpeedMonitor
 from hil.safety.monitors.v2v import V2VMonitor, V2VRecovery
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Readings
+
+_UNREPORTED = Obedience()
 
 
 class Monitors:
@@ -41,6 +44,8 @@ class Monitors:
         self._rival = RivalMonitor(bindings.commands())
         self._optional = OptionalInputMonitor(car, readings)
         self._driver = [n for n, one in INPUTS.items() if one.role is Role.DRIVER and n in readings]
+        self._status = StatusMonitor(bindings.health) if bindings.health else None
+        self._enable = EnableMonitor(bindings.health) if bindings.health and in_control else None
         self._in_control = in_control
         # An unknown grade could cancel a command.
         self._predictable = in_control and (bindings.commands_accel or "grade" in readings)
@@ -58,11 +63,15 @@ class Monitors:
         """`last` and `sent` are of the tick before. `unbound` are received frames of no input."""
         now, ego = state.time, state.ego
         assured = last.accel if self._predictable and not last.saturated else 0.0
+        reported = self._status.check(now, readings) if self._status else {}
+        commanded = last.driving or last.stopping
+        kit = self._enable.check(now, readings, commanded) if self._enable else _UNREPORTED
         found = self._speed.check(now, readings["speed"], ego, assured)
+        found = found or reported.get("speed")
         # The estimator hears of a recovery on the next tick, so the fault lasts until then.
         speed = self._speed_fault = found or (None if ego.measured else self._speed_fault)
-        radar = self._radar.check(readings, state, self._v2v_confirms)
-        v2v = self._v2v.check(readings, state, not (speed or radar))
+        radar = self._radar.check(readings, state, self._v2v_confirms) or reported.get("radar")
+        v2v = self._v2v.check(readings, state, not (speed or radar)) or reported.get("v2v")
         stranger = self._partner.check(readings, state, not (speed or radar or v2v))
         self._v2v_confirms = state.v2v_accel is not None and not (v2v or stranger)
         return Health(
@@ -70,13 +79,16 @@ class Monitors:
             radar,
             v2v,
             self._check_driver(now, readings),
-            self._actuators.check(state, last) if self._in_control else None,
+            kit.fault or self._actuators.check(state, last) if self._in_control else None,
             self._rival.check(sent, unbound) if self._in_control else None,
             self._recovery.check(state, stranger or v2v),
             found is not None and found.code is not FaultCode.SPEED_LOST,
             self._optional.check(now, readings, None if speed else ego.speed),
             self._direction.check(now),
             stranger,
+            kit=reported.get("actuators"),
+            kit_off=kit.fault if kit.all_off else None,
+            kit_enabled=kit.confirmed,
         )
 
     def cautions(self) -> list[str]:

@@ -1,0 +1,72 @@
+"""What the devices say of themselves, in the signals of `[health]`."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hil.core.codes import Cause, FaultCode
+from hil.signals.decode import Reading, Readings
+from hil.signals.health import BoundHealth
+
+_CODES = {
+    "radar": FaultCode.RADAR_UNHEALTHY,
+    "speed": FaultCode.SPEED_UNHEALTHY,
+    "v2v": FaultCode.V2V_UNHEALTHY,
+    "actuators": FaultCode.ACTUATORS_UNHEALTHY,
+}
+
+
+class StatusMonitor:
+    """A status that is not healthy, or that does not come, is a fault of its part at once."""
+
+    def __init__(self, signals: Sequence[BoundHealth]) -> None:
+        self._signals = [signal for signal in signals if not signal.entry.commanded]
+
+    def check(self, now: float, readings: Readings) -> dict[str, Cause]:
+        """The first fault of each part that has one."""
+        faults: dict[str, Cause] = {}
+        for signal in self._signals:
+            part, reading = signal.entry.of, readings[signal.bound.name]
+            if part not in faults and not (reading.fresh(now) and signal.is_ok(reading.value)):
+                reason = f"{part} not healthy: {_complaint(signal, reading, now)}"
+                faults[part] = Cause(_CODES[part], reason)
+        return faults
+
+
+class Obedience(NamedTuple):
+    """Whether the actuators say that they are enabled."""
+
+    confirmed: bool = False  # all of them say so
+    fault: Cause | None = None  # one is commanded, but has not said so for its timeout
+    all_off: bool = False  # with that fault: each says that it is off, so no stop is possible
+
+
+class EnableMonitor:
+    """A kit may disable itself, and then ignores every command without any fault flag."""
+
+    def __init__(self, signals: Sequence[BoundHealth]) -> None:
+        self._signals = [signal for signal in signals if signal.entry.commanded]
+        self._good_at = [0.0] * len(self._signals)  # last enabled, or last not commanded
+
+    def check(self, now: float, readings: Readings, commanded: bool) -> Obedience:
+        fault, enabled, off = None, 0, 0
+        for number, signal in enumerate(self._signals):
+            reading = readings[signal.bound.name]
+            ok = bool(reading.updates) and signal.is_ok(reading.value)
+            if reading.fresh(now):
+                enabled, off = enabled + ok, off + (not ok)
+            if not commanded:
+                self._good_at[number] = now
+            elif ok:
+                self._good_at[number] = max(self._good_at[number], reading.time)
+            if fault is None and now - self._good_at[number] > reading.timeout:
+                reason = f"commanded but not enabled: {_complaint(signal, reading, now)}"
+                fault = Cause(FaultCode.NOT_ENABLED, reason)
+        count = len(self._signals)
+        return Obedience(0 < count == enabled, fault, fault is not None and off == count)
+
+
+def _complaint(signal: BoundHealth, reading: Reading, now: float) -> str:
+    if not reading.fresh(now):
+        return reading.complaint(now)
+    healthy = " or ".join(f"{value:g}" for value in signal.entry.ok)
+    return f"{reading.label} is {reading.value:g}, not {healthy}"
