@@ -31,24 +31,24 @@ class EventLog:
         """Returns whether the mode has changed. `faults` are all that have latched so far."""
         changed, self._mode = decision.mode is not self._mode, decision.mode
         if changed:
-            self._note(now, decision.cause)
+            self.note(now, decision.cause)
         if len(faults) > self._faults:
             for fault in faults[self._faults :]:
                 # Under the driver's throttle, or during a stop, a fault changes no mode.
                 if not (changed and fault is decision.cause):
-                    self._note(now, fault._replace(reason=f"latched: {fault.reason}"))
+                    self.note(now, fault._replace(reason=f"latched: {fault.reason}"))
             self._faults = len(faults)
         if guarding:
             if now - self._guarded_at > GUARD_EVENT_GAP:
-                self._note(now, _GUARD)
+                self.note(now, _GUARD)
             self._guarded_at = now
         return changed
 
     def note_refusals(self, now: float, refusals: list[Cause]) -> None:
         """`refusals` are all so far."""
         while self._refusals < len(refusals):
-            self._note(now, refusals[self._refusals])
+            self.note(now, refusals[self._refusals])
             self._refusals += 1
 
-    def _note(self, now: float, cause: Cause) -> None:
+    def note(self, now: float, cause: Cause) -> None:
         self.pending.append((now, self._vehicle, self._mode.value, cause.reason, cause.code.value))

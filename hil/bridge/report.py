@@ -37,6 +37,9 @@ class Reporter:
         self._uses_radio = bool(radio_inputs(car))
         self._emergency_below = -car.safety.max_decel if car.safety.enabled else -math.inf
 
+    def retune(self, car: Car) -> None:
+        self._car = car
+
     def status(self, tick: TickResult) -> dict[str, float]:
         """The outputs beside the command."""
         law, accel, following = self._law, tick.applied.accel, tick.mode is Mode.ACTIVE

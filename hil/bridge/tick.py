@@ -11,6 +11,7 @@ from hil.bridge.report import Reporter, TickResult
 from hil.control.cruise import Cruise
 from hil.control.request import Request, Task
 from hil.control.stage import ControllerHost
+from hil.core.codes import Cause
 from hil.core.frame import Frame
 from hil.core.rows import Row
 from hil.core.stages import Applied, Health
@@ -90,6 +91,17 @@ class Bridge:
         self.supervisor.engage()
         now = self.last.state.time if self.last else 0.0
         self.events.note_refusals(now, self.supervisor.refusals)
+
+    def retune(self, car: Car) -> None:
+        """The operator's new settings, after a tick. Guard, monitors and gate keep the rig's."""
+        assert self.last, "no tick has run yet"
+        self.car = car
+        self._control.retune(car, self.last.state)
+        self._reporter.retune(car)
+
+    def note(self, cause: Cause) -> None:
+        """An event between two ticks."""
+        self.events.note(self.last.state.time if self.last else 0.0, cause)
 
     def row(self) -> Row:
         """The last tick, in the order of `hil.core.rows.BRIDGE_COLUMNS`."""

@@ -19,6 +19,9 @@ class Cruise:
     def __init__(self, car: Car) -> None:
         self._car = car
 
+    def retune(self, car: Car) -> None:
+        self._car = car
+
     def step(self, state: VehicleState, clear_for: float) -> float:
         """The request, m/s². `clear_for` is the time since we last followed a car."""
         safety = self._car.safety

@@ -10,12 +10,16 @@ class Fallback:
     """Swaroop's `aicc` (3.4.1), with a headway that grows from the present one to a safe one."""
 
     def __init__(self, car: Car, dt: float) -> None:
-        self._gap = car.controller.gap
-        self._safe: float = max(car.safety.fallback_headway, getattr(car.law, "headway", 0.0))
         self._ramp = GapRamp(car.safety.gap_rate, car.index, dt)
         self._dt = dt
         self._headway = 0.0  # s
         self._rate: float = 0.0  # at which the desired gap grows, m/s
+        self.retune(car)
+
+    def retune(self, car: Car) -> None:
+        self._gap = car.controller.gap
+        self._safe: float = max(car.safety.fallback_headway, getattr(car.law, "headway", 0.0))
+        self._headway = min(self._headway, self._safe)
 
     def begin(self, lead: LeadState, speed: float) -> None:
         headway = max(lead.range - self._gap, 0.0) / max(speed, HEADWAY_SPEED_FLOOR)

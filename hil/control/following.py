@@ -19,7 +19,7 @@ class Following:
     """On each tick, `plan` runs before the law or the fallback, and `finish` after it."""
 
     def __init__(self, car: Car, dt: float) -> None:
-        self._car = car
+        self._car, self._dt = car, dt
         self.planner = GapPlanner(car.safety, BrakingLimit(car).normal(), car.index, dt)
         self._standstill = Standstill.of(car, dt)
         senders = {name.partition("_")[0] for name in radio_inputs(car)} - {"rear"}
@@ -32,6 +32,12 @@ class Following:
         """There is a new target, or a new law to follow it."""
         self.planner.begin(surplus, range_rate)
         self._capped = False
+
+    def retune(self, car: Car, nearer: float) -> None:
+        """`nearer` is how much less the desired gap has become, m."""
+        self._car, self._standstill = car, Standstill.of(car, self._dt)
+        if car.safety.enabled:
+            self.planner.shift(nearer)
 
     def needs_plan(self, last: Applied) -> bool:
         return bool(self.planner.surplus or self._capped or last.saturated)

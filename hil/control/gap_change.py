@@ -40,7 +40,7 @@ class GapPlanner:
     def __init__(self, safety: Safety, braking: Number, index: Number, dt: float) -> None:
         """`braking` is the most that the car should plan with, m/s²."""
         self._closing = GapRamp(GAP_CLOSING_RATE * safety.gap_rate, index, dt)
-        self._opening = GapRamp(safety.gap_rate, index, dt)
+        self._opening = self._urgent = GapRamp(safety.gap_rate, index, dt)
         self._gentle = GAP_CLOSING_ACCEL * safety.max_accel
         self._catch_up = CRUISE_ACCEL * safety.max_accel
         self._hardest = APPROACH_DECEL * braking
@@ -54,6 +54,7 @@ class GapPlanner:
 
     def begin(self, surplus: Number, range_rate: Number) -> None:
         """`surplus` is the present gap less the desired one."""
+        self._opening = self._urgent
         wide = surplus + self._growth(-range_rate) > self._ignored
         excused = _excused(surplus, range_rate)
         planned = wide | (excused < -self._ignored)
@@ -63,6 +64,15 @@ class GapPlanner:
         stoppable = sqrt(2 * self._hardest * maximum(self.surplus, 0.0))
         self.rate = where(planned, minimum(-range_rate, stoppable), 0.0)
         self.accel = self.relief = 0.0 * self.rate
+
+    def shift(self, nearer: float) -> None:
+        """The desired gap has moved by this much, m. The point that the law follows stays.
+
+        A gap that was safe opens as slowly as it would close, so the platoon keeps its formation.
+        """
+        if self.surplus >= 0:
+            self._opening = self._closing
+        self.surplus = self.surplus + nearer
 
     def keep_up(self, surplus: Number, range_rate: Number, held_back: Number) -> None:
         """Keep the plan with the car, whose gap is `surplus` more than the desired one.

@@ -47,6 +47,9 @@ class LawSignals:
             peers=[Peer(distance=car.index - peer) for peer in peers],
         )
 
+    def retune(self, car: Car) -> None:
+        self._car, self._sends_headway = car, sends_headway(car.law, car.index)
+
     def fill(
         self,
         readings: Readings,

@@ -8,6 +8,7 @@ from hil.control.following import Following
 from hil.control.law_host import LawError, LawHost
 from hil.control.law_signals import LawSignals
 from hil.control.request import Request, Task
+from hil.control.transfer import Transfer
 from hil.core.codes import Cause, FaultCode
 from hil.core.stages import Applied, Health
 from hil.core.thresholds import BLIND_BRAKING, GAP_CLOSED
@@ -20,7 +21,7 @@ class ControllerHost:
     """Runs the law, cruise, the fallback or a stop. The supervisor chooses which."""
 
     def __init__(self, car: Car, mass: float, dt: float, cruise: Cruise | None = None) -> None:
-        self._car = car
+        self._car, self._dt = car, dt
         self._supervised = car.safety.enabled
         self.law_signals = LawSignals(car, mass, dt)
         self.law = LawHost(car.law, self.law_signals.signals)
@@ -29,6 +30,26 @@ class ControllerHost:
         self._following = Following(car, dt)
         self._law_began = 0.0
         self._followed_at = -math.inf
+        self._task = Task.RELEASE  # of the last tick, like the request
+        self._request: Request | None = None
+        self._transfer: Transfer | None = None
+
+    def retune(self, car: Car, state: VehicleState) -> None:
+        """Take new settings between two ticks. `state` is that of the last."""
+        lead, speed, fallback = state.lead, state.ego.speed, self._fallback
+        nearer = self._car.desired_gap(speed) - car.desired_gap(speed)
+        surplus = fallback.surplus(lead, speed)
+        fallback.retune(car)
+        if self._task is Task.FALLBACK:
+            nearer = fallback.surplus(lead, speed) - surplus
+        self._following.retune(car, nearer)
+        self._cruise.retune(car)
+        self.law_signals.retune(car)
+        if car.law is not self._car.law:
+            self.law.retune(car.law)
+        self._car = car
+        if self._request and not self._request.holding:
+            self._transfer = Transfer(self._request.accel, self._dt)
 
     def step(
         self,
@@ -40,6 +61,25 @@ class ControllerHost:
         last: Applied,
     ) -> Request | None:
         """The request, or None to release the actuators. With `entered`, the task starts anew."""
+        request = self._do(task, entered, readings, state, health, last)
+        if transfer := self._transfer:
+            # A new task, a stop and a hold do not wait for the transfer.
+            if entered or not request or request.stopping or request.holding or transfer.share <= 0:
+                self._transfer = None
+            else:
+                request = transfer.apply(request)
+        self._task, self._request = task, request
+        return request
+
+    def _do(
+        self,
+        task: Task,
+        entered: bool,
+        readings: Readings,
+        state: VehicleState,
+        health: Health,
+        last: Applied,
+    ) -> Request | None:
         if task is Task.CRUISE:
             return Request(self._cruise.step(state, state.time - self._followed_at))
         if task is Task.LAW:

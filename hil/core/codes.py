@@ -109,6 +109,16 @@ class EventCode(StrEnum):
     """The operator disengaged."""
     OPERATOR_STOP = auto()
     """The operator asked for a stop."""
+    SETTING_CHANGED = auto()
+    """The operator changed the gap, the set speed or a parameter of the law."""
+    FAULT_INJECTED = auto()
+    """The operator injected a fault into the emulator."""
+    FAULT_CLEARED = auto()
+    """The operator ended injected faults."""
+    FRAME_SENT = auto()
+    """The operator had the emulator send a frame."""
+    ACTION_REFUSED = auto()
+    """A key, or an entry of `[[actions]]`, asked for something that cannot be done."""
     RUN_ENDED = auto()
     """The run is ending, so the bridge goes to the safe state."""
     GUARD_BRAKING = auto()

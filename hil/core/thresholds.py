@@ -169,6 +169,8 @@ SPEED_CAP_GAIN = 1.0
 """1/s: Higher than the cruise gain, so that the cap limits a law only close to the set speed."""
 COAST_TIME = 1.0
 """s: No speeding up for this long after a target vanishes, because it may still be there."""
+TRANSFER_TIME = 1.0
+"""s: After a live change of settings, the step in the request is spread over this time."""
 LAUNCH_REQUEST = 0.05
 """m/s²: A law must ask for more than this to move off. Less may be noise."""
 LEAD_STANDING = 0.25

@@ -2,15 +2,16 @@
 
 from hil.bridge.tick import Bridge
 from hil.core.codes import EventCode
-from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.modes import MODE_NUMBERS
 from hil.core.rows import BRIDGE_COLUMNS, Event, Row, Truth
+from hil.plant.extra_frames import ExtraFrames
 from hil.plant.faults import Faults
+from hil.plant.injector import Injector
 from hil.plant.operator import EmulatedOperator
 from hil.plant.sensors import EmulatedSensors
 from hil.plant.world import World
-from hil.rig.schema import Rig
+from hil.rig.schema import Car, Rig
 from hil.signals.bindings import bind
 from hil.signals.message_spec import MessageSpec
 from hil.signals.needs import radio_inputs
@@ -27,10 +28,9 @@ class Emulator:
     def __init__(self, rig: Rig, external: bool, bridge: type[Bridge] = Bridge) -> None:
         all_bindings = [bind(rig, car) for car in rig.platoon]
         faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, all_bindings, strict=True)]
+        self.injector = Injector(faults)
         for n, fault in enumerate(rig.faults):
-            meant = [faults[fault.vehicle - 1]] if fault.vehicle else faults
-            if all(n in injected.misses for injected in meant):
-                raise HilError(meant[0].misses[n])
+            self.injector.inject(fault, f"faults.{n}.")
         self.world = World(rig, all_bindings, faults)
         self._sensors = [
             EmulatedSensors(rig, car, bindings, self.world, injected)
@@ -45,6 +45,7 @@ class Emulator:
         self._index = rig.ego.index
         self.ego = self.world.cars[self._index - 1]
         self.bindings = all_bindings[self._index - 1]
+        self.extra = ExtraFrames(rig, self.bindings.catalog, self._sensors[self._index - 1])
         self.duration = self.world.profile.duration
         self._talking = external or any(radio_inputs(car) for car in rig.platoon)
         self._ego_mode = "standby"
@@ -66,6 +67,8 @@ class Emulator:
         # From the front, so that an ideal radio passes news down the platoon within the tick.
         for index, (car, sensors) in enumerate(zip(world.cars, self._sensors, strict=True), 1):
             traffic = sensors.frames(now)
+            if self.extra.waiting and index == self._index:
+                traffic = traffic + self.extra.take(now)
             if bridge := self.bridges.get(index):
                 commands = bridge.tick(now, traffic)
                 car.receive(commands, now)
@@ -87,6 +90,10 @@ class Emulator:
             if index == self._index:
                 on_bus = traffic
         return on_bus
+
+    def retune(self, car: Car) -> None:
+        """The operator has changed a follower's settings, by which its true error is measured."""
+        self.world.cars[car.index - 1].car = car
 
     def state_names(self) -> dict[int, tuple[str, ...]]:
         """Of the law of each follower whose bridge is in here."""

@@ -54,26 +54,27 @@ class _Injection:
 class Faults:
     def __init__(self, rig: Rig, car: Car, bindings: Bindings) -> None:
         self._bindings, self._dt = bindings, rig.dt
+        self._index, self._seed = car.index, rig.scenario.seed
         self._all: list[_Injection] = []
-        self.misses: dict[int, str] = {}  # faults whose target this car lacks, and why
-        for n, fault in enumerate(rig.faults):
-            if fault.vehicle in (None, car.index):
-                try:
-                    injection = _Injection(
-                        fault, self._targets(fault), f"{rig.scenario.seed}/{car.index}/fault {n}"
-                    )
-                    self._fit(injection)
-                    self._all.append(injection)
-                except HilError as error:
-                    self.misses[n] = f"faults.{n}.{error}"
-        self._on_values = self._of(_ON_VALUES)
-        self._on_frames = self._of(_ON_FRAMES)
-        self._on_bus = self._of(("flood", "rival"))
-        self.on_actuators = bool(self._of(_ON_ACTUATORS))
+        self._group()
         self._late_out: list[tuple[float, int, Frame]] = []
         self._late_in: list[tuple[float, int, Frame]] = []
         self._order = count()
         self._rivals = {spec: Sender(spec, bindings.outputs) for spec in bindings.commands()}
+
+    def check(self, fault: Fault) -> None:
+        """Raises `HilError` if the fault could do nothing to this car."""
+        self._injection(fault, 0)
+
+    def add(self, fault: Fault, number: int) -> None:
+        """`number` counts the run's faults, and gives each its own random numbers."""
+        self._all.append(self._injection(fault, number))
+        self._group()
+
+    def end(self, fault: Fault, now: float) -> None:
+        for injection in self._all:
+            if injection.fault is fault:
+                injection.end = min(injection.end, now)
 
     def active(self, kind: str, now: float) -> Fault | None:
         return next(
@@ -192,6 +193,18 @@ class Faults:
                 Frame(now, bus, spare, injection.random.randbytes(8)) for _ in range(int(many))
             ]
         return frames
+
+    def _injection(self, fault: Fault, number: int) -> _Injection:
+        seed = f"{self._seed}/{self._index}/fault {number}"
+        injection = _Injection(fault, self._targets(fault), seed)
+        self._fit(injection)
+        return injection
+
+    def _group(self) -> None:
+        self._on_values = self._of(_ON_VALUES)
+        self._on_frames = self._of(_ON_FRAMES)
+        self._on_bus = self._of(("flood", "rival"))
+        self.on_actuators = bool(self._of(_ON_ACTUATORS))
 
     def _of(self, kinds: tuple[str, ...]) -> list[_Injection]:
         return [injection for injection in self._all if injection.fault.kind in kinds]

@@ -78,6 +78,14 @@ class EmulatedSensors:
             frames += [Frame(now, *frame[1:]) for frame in heapq.heappop(self._under_way)[2]]
         return self._faults.outgoing(frames, now)
 
+    def sample(self, spec: MessageSpec, now: float) -> Frame | None:
+        """One more frame of this message, with the present values, if it is one of ours."""
+        for channel in self._channels:
+            if channel.spec is spec:
+                values = {name: source() for name, source in channel.sources.items()}
+                return channel.encode(values, now)[0]
+        return None
+
     def _add(
         self, spec: MessageSpec, names: list[str], encode: Callable[[Values, float], list[Frame]]
     ) -> None:

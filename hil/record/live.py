@@ -17,6 +17,10 @@ from hil.record.timing import TimingStats
 _MOST_CARS = 10
 _QUIET_START = 1.0  # s; a run that is over by then needs no progress
 _LINE_EVERY = 2.0  # s
+_KEYS = (
+    "keys: e engage, d disengage, s or space stop, q quit",
+    "      + and - change the set speed, > and < change the gap",
+)
 _COLOURS = {"active": "green", "cruise": "cyan", "fallback": "yellow", "override": "yellow"}
 _COLOURS |= {"stopping": "bold red", "fault": "bold red"}
 
@@ -69,7 +73,7 @@ class LiveView:
                     lines = [printable(self._title), self._progress(bar=True)]
                     lines += [columns(self._table(), left=2), self._timing_line()]
                     if self._keys:
-                        lines.append("keys: e engage, d disengage, s or space stop, q quit")
+                        lines += _KEYS
                     text = Text("\n".join(filter(None, lines)), no_wrap=True)
                     for mode, colour in _COLOURS.items():
                         text.highlight_regex(rf"(?<=\d  )\s*{mode}\b", colour)

@@ -5,10 +5,20 @@ import pickle
 import queue
 import struct
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 HEADER = struct.Struct("<I")
 _MOST_BACKLOG = 32 << 20  # bytes; minutes of a run
+
+
+def read_message(source: BinaryIO) -> Any:
+    """What a `RecordPipe` has put, or None once its process has closed it."""
+    header = source.read(HEADER.size)
+    if len(header) < HEADER.size:
+        return None
+    size = HEADER.unpack(header)[0]
+    data = source.read(size)
+    return pickle.loads(data) if len(data) == size else None
 
 
 class RecordPipe:
@@ -65,11 +75,13 @@ class Batcher:
     """Gathers ticks, and sends them on in the slack after one of them."""
 
     _EVERY = 0.2  # s
+    _EVERY_IF_WATCHED = 0.02  # s, for a live page or a script
     _MOST = 20  # ticks, so that no one tick pays for many
 
-    def __init__(self, pipe: RecordPipe, dt: float) -> None:
+    def __init__(self, pipe: RecordPipe, dt: float, watched: bool = False) -> None:
         self._pipe = pipe
-        self._size = min(max(round(self._EVERY / dt), 1), self._MOST)
+        every = self._EVERY_IF_WATCHED if watched else self._EVERY
+        self._size = min(max(round(every / dt), 1), self._MOST)
         self._ticks: list[Any] = []
 
     def add(self, tick: Any) -> None:

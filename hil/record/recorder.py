@@ -10,6 +10,8 @@ import numpy as np
 from hil.core.frame import Frame
 from hil.core.rows import COLUMNS, STATE_PREFIX, Event, Row, Timing, Truth
 from hil.formats.logs import candump_line
+from hil.record.amend import amend_rig
+from hil.record.feed import Feed, News
 from hil.record.figures import Figures, plain
 from hil.record.folder import LineFile, write_summary
 from hil.record.live import LiveView
@@ -41,6 +43,8 @@ class RecordPlan:
     live: bool = False
     keys: bool = False
     stream: tuple[str, int] | None = None
+    watched: bool = False  # by a live page or a script
+    open_ended: bool = False  # a script ends the run, so its duration is known only then
 
 
 @dataclass
@@ -116,6 +120,9 @@ class Recorder:
         self._files = [file for file in (self._trace, self._log) if file]
         self._reported: set[str] = set()
         self._stream = Stream(plan.stream, self._columns) if plan.stream else None
+        self.feed = Feed(self._columns, list(plan.states), plan.folder) if plan.watched else None
+        self._actions: list[dict[str, Any]] = []  # that are not in the folder's rig yet
+        self._amend_error: str | None = None
         self._view = (
             LiveView(plan.title, plan.duration, self.timing, plan.keys) if plan.live else None
         )
@@ -139,6 +146,8 @@ class Recorder:
             self._view.rows[index] = cells
         if self._stream:
             self._stream.send(cells)
+        if self.feed:
+            self.feed.add("rows", [cells])
 
     def frames(self, frames: Iterable[Frame]) -> None:
         if self._log:
@@ -149,8 +158,17 @@ class Recorder:
         self._events += events[: max(_MOST_EVENTS - len(self._events), 0)]
         if self._view:
             self._view.events += events
+        if self.feed:
+            self.feed.add("events", events)
+
+    def report(self, report: News) -> None:
+        """What a runner says beside its ticks: the operator's `actions`, and news for the feed."""
+        self._actions += report.get("actions", ())
+        if self.feed:
+            self.feed.report(report)
 
     def flush(self) -> None:
+        self._amend()
         for file in self._files:
             file.flush()
             if file.error and self._view and file.error not in self._reported:
@@ -162,6 +180,9 @@ class Recorder:
         for file in self._files:
             file.close()
         failures = outcome.failures + [file.error for file in self._files if file.error]
+        duration = round(self._time + plan.dt, 6)
+        self._amend(duration if plan.open_ended else None)
+        failures += [self._amend_error] if self._amend_error else []
         warnings = list(outcome.warnings)
         if len(self._events) == _MOST_EVENTS:
             warnings.append(
@@ -178,7 +199,7 @@ class Recorder:
             ],
             "timing": self.timing.result(),
             "command": plan.command,
-            "duration": round(self._time + plan.dt, 6),
+            "duration": duration,
             "warnings": warnings,
             **outcome.details,
             "folder": str(plan.folder) if plan.folder else None,
@@ -188,3 +209,9 @@ class Recorder:
         if self._view:
             self._view.close()
         return summary
+
+    def _amend(self, duration: float | None = None) -> None:
+        if self._plan.folder and (self._actions or duration):
+            error = amend_rig(self._plan.folder, self._actions, duration)
+            self._amend_error = self._amend_error or error
+        self._actions.clear()

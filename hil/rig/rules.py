@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from hil.core.errors import HilError, warn
+from hil.rig.actions import check_action
 from hil.rig.scenario import Lead
 from hil.rig.schema import Car, Rig
 from hil.vehicle.kinds import KINDS
@@ -25,6 +26,8 @@ def check_rules(rig: Rig) -> None:
             checked.add(id(car.vehicle))
             _check_car(rig, car)
     _check_lead(rig.scenario.lead)
+    for n, action in enumerate(rig.actions):
+        check_action(action, f"actions.{n}.")
     count = len(rig.platoon)
     named = [(f"faults.{n}.vehicle", fault.vehicle) for n, fault in enumerate(rig.faults)]
     named += [("expect.vehicles", index) for index in rig.expect.vehicles or ()]

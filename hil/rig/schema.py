@@ -7,6 +7,7 @@ from pydantic import ConfigDict, PrivateAttr
 
 from hil.core.section import NonNegative, Positive, Section, key, table
 from hil.core.thresholds import CRAWL_SPEED, RELATIVE_SPEED_TOLERANCE
+from hil.rig.actions import Action
 from hil.rig.bus_config import Bus, InputBinding, Message, OutputBinding, Radar
 from hil.rig.device_config import DeviceEntries, FixedFrames, HealthSignals
 from hil.rig.scenario import MAX_CARS, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
@@ -161,6 +162,7 @@ class Rig(Section):
     sensors: Sensors = table(Sensors, "The emulator's sensors.")
     safety: Safety = table(Safety, "Supervisor, guard and gate.")
     faults: list[Fault] = key([], "What the emulator injects.")
+    actions: list[Action] = key([], "What the operator does. A run adds what was done during it.")
     expect: Expect = table(Expect, "What a run must show to pass.")
     sweep: Campaign | None = key(None, "What `hil sweep` varies. Other commands ignore it.")
 

@@ -1,25 +1,26 @@
 """Plant and bridge together in real time: the bridge in this process, the plant in its child."""
 
 import os
-import pickle
 import secrets
-import subprocess
 import sys
 import threading
 import time
 import warnings
+from collections import deque
 from contextlib import ExitStack, suppress
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming
 from hil.plant.emulator import Emulator
-from hil.record.pipe import Batcher, RecordPipe
+from hil.record.pipe import Batcher, RecordPipe, read_message
 from hil.record.run import Run
+from hil.rig.actions import Action
 from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.keys import has_keyboard
 from hil.runners.links import is_embedded, open_links
+from hil.runners.operator import Operator
 from hil.runners.pacer import clock
 from hil.runners.plant import plant_loop
 from hil.runners.realtime import BridgeLoop
@@ -28,6 +29,7 @@ from hil.runners.subprocesses import Ending, ignore_signals, spawn
 
 _HEAD_START = 0.05  # s for the plant to hear when the run begins
 _AFTER_A_KILL = 1.0  # s that the plant runs on, to show its watchdog at work
+_END = "end"
 
 
 def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool = False) -> Run:
@@ -43,45 +45,43 @@ def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool
                     "bus: a bench transmits on the rig's buses; add --arm to allow that, "
                     "or --embedded to use virtual ones"
                 )
-            emulator = Emulator(rig, external=True)  # here only to refuse a bad rig
+            emulator = Emulator(rig, external=True)  # here only to refuse a bad rig or action
             bridge = Bridge(rig, rig.ego, emulator.bindings)
+            operator = Operator(rig, {rig.ego.index: bridge}, emulator)
             links = stack.enter_context(
                 open_links(rig, bridge.bindings, transmit=True, private=private)
             )
-            loop = BridgeLoop(rig, bridge, links, armed=True)
+            loop = BridgeLoop(rig, bridge, links, armed=True, operator=operator)
             loop.plant_ends_too = True
             reading, writing = os.pipe()
             with open(reading, "rb"), open(writing, "wb"):
                 plant = stack.enter_context(spawn(__name__, [writing]))
-                _tell(plant, (rig.tables, rig.source, private, writing))
+                assert plant.stdin
                 assert plant.stdout
+                orders = RecordPipe(plant.stdin.fileno())  # a stalled plant must not block the loop
+                orders.put((rig.tables, rig.source, private, writing, output.watched), wait=True)
                 refusal = plant.stdout.readline().decode().strip()
                 if refusal != "ready":
                     raise HilError(f"the plant did not start: {refusal or 'its error is above'}")
                 keys = output.live and has_keyboard()
                 states = emulator.state_names() | {rig.ego.index: bridge.state_names}
                 plan = make_plan(rig, "bench", output, emulator.duration, states, keys)
-                record = stack.enter_context(recording(plan, "bridge", reading))
-        stack.callback(_tell, plant, None)  # before we wait for the recorder, which waits for it
+                record = stack.enter_context(recording(plan, "bridge", reading, output))
+        stack.callback(orders.put, _END)  # before we wait for the recorder, which waits for it
+        operator.forward = orders.put
+        if output.watched:
+            loop.console.open(record.ticks, record.requests, armed=True)
 
         def start() -> float:
             # The wall clock is the one that every system shares between processes.
             epoch, wall = clock() + _HEAD_START + rig.dt, time.time() + _HEAD_START + rig.dt
             # Half a period early, so that each side's frames are there for the other's tick.
-            _tell(plant, wall - rig.dt / 2)
+            orders.put(wall - rig.dt / 2, wait=True)
             return epoch
 
         outcome = loop.run(record.ticks, emulator.duration, keys, start)
-        _tell(plant, None)
+        orders.put(_END, wait=True)
         return record.finish(outcome)
-
-
-def _tell(plant: "subprocess.Popen[bytes]", message: object) -> None:
-    assert plant.stdin
-    with suppress(BrokenPipeError):  # it has ended; the recorder reports that
-        data = memoryview(pickle.dumps(message))
-        while data:
-            data = data[os.write(plant.stdin.fileno(), data) :]
 
 
 def main() -> None:
@@ -90,24 +90,22 @@ def main() -> None:
     warnings.simplefilter("ignore")  # the parent has given them
     orders, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # a law that prints must not fill a pipe that nobody reads
-    tables, source, private, fd = pickle.load(orders)
+    tables, source, private, fd, watched = read_message(orders)
     ending = Ending()
+    forwarded: deque[Action] = deque()
 
     def watch_parent() -> None:
-        try:
-            pickle.load(orders)
-        except EOFError:
+        while isinstance(order := read_message(orders), Action):
+            forwarded.append(order)
+        if order != _END:
             time.sleep(_AFTER_A_KILL)
         ending.reason = "the bridge"
 
     def start() -> float:
         with suppress(BrokenPipeError):  # the parent has given up, as the next read shows
             print("ready", file=answers, flush=True)
-        try:
-            wall: float | None = pickle.load(orders)
-        except EOFError:
-            wall = None
-        if wall is None:
+        wall = read_message(orders)
+        if not isinstance(wall, float):
             os._exit(0)
         threading.Thread(target=watch_parent, daemon=True).start()
         return wall - time.time() + clock()
@@ -116,11 +114,11 @@ def main() -> None:
         rig = build_rig(tables, source)
         emulator = Emulator(rig, external=True)
         pipe = RecordPipe(fd)
-        ticks = Batcher(pipe, rig.dt)
+        ticks = Batcher(pipe, rig.dt, watched)
         with open_links(
             rig, emulator.bindings, transmit=True, as_plant=True, private=private
         ) as links:
-            outcome = plant_loop(rig, emulator, links, ticks, ending, start, alone=False)
+            outcome = plant_loop(rig, emulator, links, ticks, ending, start, False, forwarded)
             ticks.flush()
             pipe.put(outcome, wait=True)
             while not ending.reason:  # keep our end of the bus until the bridge has parted

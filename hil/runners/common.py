@@ -14,6 +14,7 @@ from hil.record.verdict import check_expect
 from hil.rig.load import rig_text
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
+from hil.runners.script_link import ScriptAddress
 from hil.runners.subprocesses import Ending
 from hil.signals.decode import Decoder
 
@@ -27,6 +28,13 @@ class RecordOptions:
     trace: bool = True
     live: bool = False
     stream: tuple[str, int] | None = None
+    page_port: int | None = None  # serve the live page there; 0 is any free port
+    script: ScriptAddress | None = None  # of a session in another process
+    session: bool = False  # a script reads the rows, and ends the run
+
+    @property
+    def watched(self) -> bool:
+        return self.session or self.page_port is not None
 
 
 def make_plan(
@@ -54,6 +62,8 @@ def make_plan(
         output.live,
         keys,
         output.stream,
+        watched=output.watched,
+        open_ended=output.session,
     )
 
 

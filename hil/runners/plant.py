@@ -1,5 +1,6 @@
 """The plant emulator on the wall clock, for a bridge or an ECU at the other end of a bus."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -10,6 +11,7 @@ from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
+from hil.rig.actions import Action
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
@@ -22,6 +24,7 @@ from hil.runners.common import (
     require_safety,
 )
 from hil.runners.links import discard_backlog, open_links, send
+from hil.runners.operator import Operator
 from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time
 from hil.runners.recording import recording
@@ -38,8 +41,13 @@ def plant_loop(
     ending: Ending,
     start: Callable[[], float],
     alone: bool,
+    forwarded: deque[Action] | None = None,
 ) -> Outcome:
-    """`alone`: no bridge of ours records beside it, so the log and the timing are the plant's."""
+    """`alone`: no bridge of ours records beside it, so the log and the timing are the plant's.
+
+    On a bench, another thread appends the operator's actions to `forwarded`.
+    """
+    operator = Operator(rig, emulator.bridges, emulator)
     failure = None
     total, done = tick_count(rig, emulator.duration), 0
     # Below the bridge, which is what is on trial. Nor does the plant need to spin.
@@ -52,6 +60,9 @@ def plant_loop(
             if pacer.lateness > _FURTHEST_BEHIND:
                 failure = "the plant cannot keep up; lower loop.rate_hz or scenario.followers"
                 break
+            while forwarded:
+                action = forwarded.popleft()
+                operator.apply(action, action.time)
             # Physics cannot skip a tick, so the plant catches up. Its own lateness must not
             # trip its watchdog: what it has received counts as new until the last of them.
             due = range(done, min(pacer.tick + 1, total))
@@ -69,6 +80,8 @@ def plant_loop(
                 else:
                     ticks.add((emulator.rows, [], events, None))
                 emulator.outside_events, received, arrived = [], [], []
+                if now >= operator.due:
+                    operator.play(now)
             done = due.stop
             collect_young_garbage()
             failure = next((f"bus {n} is lost: {k.lost}" for n, k in links.items() if k.lost), None)
@@ -85,6 +98,7 @@ def run_plant(rig: Rig, output: RecordOptions, wait: float | None = None) -> Run
         with naming(rig.source):
             require_safety(rig, "plant")
             emulator = Emulator(rig, external=True)
+            Operator(rig, {}, emulator)  # refuses bad actions before a bus is opened
             links = stack.enter_context(
                 open_links(rig, emulator.bindings, transmit=True, as_plant=True)
             )

@@ -8,14 +8,15 @@ from typing import Any
 from hil.bridge.tick import Bridge
 from hil.buses.base import Link
 from hil.core.codes import Cause, EventCode, FaultCode
-from hil.core.errors import naming
+from hil.core.errors import naming, warn
 from hil.core.frame import Frame
 from hil.core.modes import DRIVING_MODES, Mode
 from hil.core.thresholds import LONGEST_STALL, SEND_FAILURE_TIME
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
-from hil.rig.schema import Rig
+from hil.rig.load import override
+from hil.rig.schema import Rig, Safety
 from hil.runners.common import (
     RecordOptions,
     bus_health,
@@ -24,8 +25,10 @@ from hil.runners.common import (
     outcome_of,
     require_safety,
 )
+from hil.runners.console import Console
 from hil.runners.keys import has_keyboard, keyboard
 from hil.runners.links import discard_backlog, is_embedded, open_links, send
+from hil.runners.operator import Operator
 from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time, spin_time
 from hil.runners.recording import recording
@@ -36,12 +39,18 @@ from hil.signals.bindings import bind, trigger_of
 
 _PARTING = 0.3  # s, at least, of safe commands before we go
 _KEYS_EVERY = 0.02  # s
-_DISENGAGE = Cause(EventCode.OPERATOR_DISENGAGE, "the operator disengaged")
-_STOP = Cause(EventCode.OPERATOR_STOP, "the operator asked for a stop")
 
 
 class BridgeLoop:
-    def __init__(self, rig: Rig, bridge: Bridge, links: Mapping[str, Link], armed: bool) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        bridge: Bridge,
+        links: Mapping[str, Link],
+        armed: bool,
+        operator: Operator | None = None,
+    ) -> None:
+        self.console = Console(rig, bridge, operator or Operator(rig, {rig.ego.index: bridge}))
         self._rig, self._bridge, self._links, self._armed = rig, bridge, links, armed
         self._trigger = trigger_of(rig, bridge.bindings)
         self._commanding = {spec.bus for spec in bridge.bindings.commands()}
@@ -74,6 +83,7 @@ class BridgeLoop:
                     self._trip(FaultCode.LOOP_HUNG, f"the loop hung for {hung:.1f} s")
             finally:
                 ending.heeded = True
+                ticks.add(([], [], bridge.events.take(), None))  # of the last actions
                 outcome = outcome_of([bridge])  # a fault while parting is no part of the verdict
                 if ending.reason or not self.plant_ends_too:
                     self._part(pacer, ticks, ending.reason)
@@ -91,8 +101,9 @@ class BridgeLoop:
         typed: Callable[[], str],
     ) -> None:
         bridge, dt = self._bridge, self._rig.dt
+        console, operator = self.console, self.console.operator
         end, keys_due = duration - dt / 2, 0.0
-        while not ending.reason:
+        while not (ending.reason or console.finished):
             now, frames = pacer.wait()
             if now >= end:
                 return
@@ -110,10 +121,14 @@ class BridgeLoop:
             if self._lost >= self._commanding and bridge.supervisor.mode == Mode.FAULT:
                 ending.reason = "a lost adapter"
             self._check_links()
+            if now >= operator.due:
+                operator.play(now)
+            if console.requests or now >= console.due:
+                console.attend(now, ticks, ending)
             if now >= keys_due:
                 keys_due = now + _KEYS_EVERY
                 if keys := typed():
-                    self._obey(keys, ending)
+                    console.obey_keys(keys, now, ticks, ending)
                 collect_young_garbage()
 
     def _tick(self, now: float, frames: list[Frame]) -> list[Frame]:
@@ -153,26 +168,13 @@ class BridgeLoop:
         event = Event.COMMAND_FAULT if bus in self._commanding else Event.FAULT
         self._bridge.supervisor.handle(event, Cause(code, reason))
 
-    def _obey(self, keys: str, ending: Ending) -> None:
-        # An arrow key is an escape sequence, whose letters are no commands.
-        for key in keys.partition("\x1b")[0].lower():
-            if key == "e":
-                self._bridge.engage()
-            elif key == "d":
-                self._bridge.supervisor.handle(Event.DISENGAGE, _DISENGAGE)
-            elif key in "s ":
-                self._bridge.supervisor.handle(Event.STOP, _STOP)
-            elif key == "q":
-                ending.reason = "the operator"
-
     def _part(self, pacer: Pacer, ticks: Batcher, reason: str | None) -> None:
         """Leave the actuators in the safe state. The car's watchdog takes over from there."""
-        bridge, safety = self._bridge, self._bridge.car.safety
+        bridge = self._bridge
         if not self._armed or self._lost >= self._commanding:
             return
         bridge.supervisor.shut_down(Cause(EventCode.RUN_ENDED, f"ended by {reason}"))
-        parting = max(_PARTING, safety.stop_decel / safety.max_jerk + 0.1)
-        for _ in range(max(round(parting / self._rig.dt), 3)):
+        for _ in range(max(round(parting_time(bridge.car.safety) / self._rig.dt), 3)):
             now, frames = pacer.wait()
             sent = self._tick(now, frames)
             events = bridge.events.take()
@@ -180,8 +182,16 @@ class BridgeLoop:
             reason = None
 
 
+def parting_time(safety: Safety) -> float:
+    """How long safe commands are sent before a run ends, s. The braking has built up by then."""
+    return max(_PARTING, safety.stop_decel / safety.max_jerk + 0.1)
+
+
 def run_bridge(rig: Rig, output: RecordOptions, arm: bool, kind: type[Bridge] = Bridge) -> Run:
     armed = arm or is_embedded(rig)
+    if rig.actions:
+        warn(f"{rig.source}: [[actions]] are left out, because only its operator acts on a car")
+        rig = override(rig, {"actions": []})
     with ExitStack() as stack:
         with naming(rig.source):
             require_safety(rig, "run")
@@ -191,5 +201,7 @@ def run_bridge(rig: Rig, output: RecordOptions, arm: bool, kind: type[Bridge] = 
             duration, keys = rig.scenario.duration, output.live and has_keyboard()
             states = {rig.ego.index: bridge.state_names}
             plan = make_plan(rig, "run", output, duration, states, keys)
-        record = stack.enter_context(recording(plan, "bridge"))
+        record = stack.enter_context(recording(plan, "bridge", output=output))
+        if output.watched:
+            loop.console.open(record.ticks, record.requests, armed)
         return record.finish(loop.run(record.ticks, duration, keys, clock))

@@ -6,33 +6,28 @@ It outlives a killed loop long enough to leave whole files and a summary.
 import json
 import math
 import os
-import pickle
 import queue
 import sys
 import threading
 import time
 from collections import deque
 from contextlib import suppress
+from functools import partial
 from typing import Any, BinaryIO
 
+from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.rows import Row, Timing, Truth
-from hil.record.pipe import HEADER
+from hil.core.terminal import note
+from hil.record.feed import Watcher
+from hil.record.pipe import read_message
 from hil.record.recorder import Outcome, Recorder, RecordPlan
 from hil.runners.priority import give_way
+from hil.runners.script_link import ScriptAddress, ScriptLink
 from hil.runners.subprocesses import ignore_signals
 
 _FLUSH_EVERY = 0.2  # s
 _LONGEST_WAIT = 0.5  # s of the plant's rows that may wait for the bridge's
-
-
-def _read(source: BinaryIO) -> Any:
-    header = source.read(HEADER.size)
-    if len(header) < HEADER.size:
-        return None
-    size = HEADER.unpack(header)[0]
-    data = source.read(size)
-    return pickle.loads(data) if len(data) == size else None
 
 
 class _Merger:
@@ -67,14 +62,31 @@ class _Merger:
 
 def _pump(name: str, source: BinaryIO, inbox: "queue.Queue[tuple[str, Any]]") -> None:
     while True:
-        message = _read(source)
+        message = read_message(source)
         inbox.put((name, message))
         if not isinstance(message, list):
             return
 
 
-def record(plan: RecordPlan, sources: dict[str, BinaryIO]) -> dict[str, Any]:
-    """Each source sends lists of ticks, and at the end an `Outcome`."""
+def _record_tick(recorder: Recorder, merger: _Merger | None, source: str, tick: Any) -> None:
+    rows, frames, events, timing = tick
+    recorder.frames(map(Frame._make, frames))
+    recorder.events(events)
+    if timing:
+        recorder.timing.add(timing)
+    if not merger:
+        for row, truth in rows:
+            recorder.row(row, truth, timing)
+    elif source == "plant":
+        merger.plant.append(rows)
+    elif rows:
+        merger.add_bridge(rows[0][0], timing)
+
+
+def record(
+    plan: RecordPlan, sources: dict[str, BinaryIO], watcher: Watcher | None = None
+) -> dict[str, Any]:
+    """Each source sends lists of ticks and reports, and at the end an `Outcome`."""
     recorder = Recorder(plan)
     merger = _Merger(recorder, plan.dt) if len(sources) > 1 else None
     inbox: queue.Queue[tuple[str, Any]] = queue.Queue(200)
@@ -87,18 +99,11 @@ def record(plan: RecordPlan, sources: dict[str, BinaryIO]) -> dict[str, Any]:
         except queue.Empty:
             name, message = "", []
         if isinstance(message, list):
-            for rows, frames, events, timing in message:
-                recorder.frames(map(Frame._make, frames))
-                recorder.events(events)
-                if timing:
-                    recorder.timing.add(timing)
-                if not merger:
-                    for row, truth in rows:
-                        recorder.row(row, truth, timing)
-                elif name == "plant":
-                    merger.plant.append(rows)
-                elif rows:
-                    merger.add_bridge(rows[0][0], timing)
+            for item in message:
+                if isinstance(item, dict):
+                    recorder.report(item)
+                else:
+                    _record_tick(recorder, merger, name, item)
         else:
             running.remove(name)
             last = message or Outcome(failures=[f"the {name}'s process ended without warning"])
@@ -108,21 +113,51 @@ def record(plan: RecordPlan, sources: dict[str, BinaryIO]) -> dict[str, Any]:
             outcome.details |= last.details
         if merger:
             merger.drain(everything=not running)
+        if watcher and recorder.feed and (news := recorder.feed.take()):
+            watcher.publish(news)
         if time.monotonic() - flushed > _FLUSH_EVERY:
             flushed = time.monotonic()
             recorder.flush()
     return recorder.finish(outcome)
 
 
+_answering = threading.Lock()
+
+
+def _answer(kind: str, content: Any) -> None:
+    """To the loop's process, which may be gone. Requests come from a thread of their own."""
+    with _answering, suppress(OSError):
+        print(json.dumps([kind, content]), flush=True)
+
+
+def _watcher(page_port: int | None, script: ScriptAddress | None) -> Watcher | None:
+    ask = partial(_answer, "request")
+    if script:
+        return ScriptLink(script, ask)
+    if page_port is None:
+        return None
+    from hil.ui.server import PageServer
+
+    page = PageServer(page_port, ask)
+    note(f"live page: {page.url}")
+    return page
+
+
 def main() -> None:
     ignore_signals()
     give_way()
-    plan, own_name, plant_fd = _read(sys.stdin.buffer)
+    plan, own_name, plant_fd, page_port, script = read_message(sys.stdin.buffer)
     sources: dict[str, BinaryIO] = {own_name: sys.stdin.buffer}
     if plant_fd is not None:
         sources["plant"] = os.fdopen(plant_fd, "rb")
-    print("ready", flush=True)
-    summary = record(plan, sources)
-    with suppress(OSError):  # the loop's process may be gone
-        print(json.dumps(summary), flush=True)
+    try:
+        watcher = _watcher(page_port, script)
+    except HilError as error:
+        _answer("error", str(error))
+        return
+    _answer("ready", None)
+    summary = record(plan, sources, watcher)
+    if watcher:
+        watcher.close(summary)
+    _answer("summary", summary)
     os._exit(0)  # a view stuck on its terminal must not hold the exit

@@ -23,6 +23,7 @@ from hil.runners.common import (
     outcome_of,
     require_safety,
 )
+from hil.runners.operator import Operator
 from hil.runners.subprocesses import catching_signals
 from hil.signals.bindings import Bindings, bind
 
@@ -35,6 +36,7 @@ def run_replay(rig: Rig, log: Path, output: RecordOptions, duration: float | Non
         require_safety(rig, "replay")
         bindings = bind(rig, rig.ego)
         bridge = Bridge(rig, rig.ego, bindings, in_control=False)
+        operator = Operator(rig, {rig.ego.index: bridge})
     _check_relevant(rig, bindings, log)
     with naming(rig.source):
         plan = make_plan(rig, "replay", output, duration, {rig.ego.index: bridge.state_names})
@@ -51,6 +53,8 @@ def run_replay(rig: Rig, log: Path, output: RecordOptions, duration: float | Non
             recorder.timing.add((None, perf_counter() - began, 0))
             recorder.frames(frames + sent)
             recorder.row(bridge.row())
+            if now >= operator.due:
+                operator.play(now)
             if bridge.events.pending:
                 recorder.events(bridge.events.take())
     outcome = outcome_of([bridge])

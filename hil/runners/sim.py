@@ -10,28 +10,55 @@ from hil.record.run import Run
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, bus_health, make_plan, note_early_end, outcome_of
-from hil.runners.subprocesses import catching_signals
+from hil.runners.operator import Operator
+from hil.runners.subprocesses import Ending, catching_signals
+
+
+class SimRun:
+    """A run that its caller moves on, tick by tick."""
+
+    def __init__(self, rig: Rig, output: RecordOptions, kind: type[Bridge] = Bridge) -> None:
+        with naming(rig.source):
+            self._emulator = emulator = Emulator(rig, external=False, bridge=kind)
+            self.operator = Operator(rig, emulator.bridges, emulator)
+            self._plan = make_plan(rig, "sim", output, emulator.duration, emulator.state_names())
+        self._rig, self._ticks, self._total = rig, 0, tick_count(rig, emulator.duration)
+        self.recorder = Recorder(self._plan)
+        self.now = 0.0  # of the last tick
+
+    @property
+    def done(self) -> bool:
+        return self._ticks >= self._total
+
+    def tick(self) -> None:
+        emulator, recorder = self._emulator, self.recorder
+        self.now = now = tick_time(self._rig, self._ticks)
+        self._ticks += 1
+        began = perf_counter()
+        frames = emulator.tick(now, [])
+        recorder.timing.add((None, perf_counter() - began, 0))
+        recorder.frames(frames)
+        for row, truth in emulator.rows:
+            recorder.row(row, truth)
+        if emulator.events:
+            recorder.events(emulator.events)
+            emulator.events.clear()
+        if now >= self.operator.due:
+            self.operator.play(now)
+
+    def finish(self, ending: Ending) -> Run:
+        rig, bridges = self._rig, self._emulator.bridges
+        for bridge in bridges.values():  # of actions after the last tick
+            self.recorder.events(bridge.events.take())
+        outcome = outcome_of(bridges.values())
+        outcome.details = bus_health(bridges[rig.ego.index].inbox.decoder)
+        note_early_end(outcome, ending, rig, self._emulator.duration)
+        return Run(self.recorder.finish(outcome), self._plan.folder)
 
 
 def run_sim(rig: Rig, output: RecordOptions, kind: type[Bridge] = Bridge) -> Run:
-    with naming(rig.source):
-        emulator = Emulator(rig, external=False, bridge=kind)
-        plan = make_plan(rig, "sim", output, emulator.duration, emulator.state_names())
-    recorder = Recorder(plan)
+    run = SimRun(rig, output, kind)
     with catching_signals() as ending:
-        for tick in range(tick_count(rig, emulator.duration)):
-            began = perf_counter()
-            frames = emulator.tick(tick_time(rig, tick), [])
-            recorder.timing.add((None, perf_counter() - began, 0))
-            recorder.frames(frames)
-            for row, truth in emulator.rows:
-                recorder.row(row, truth)
-            if emulator.events:
-                recorder.events(emulator.events)
-                emulator.events.clear()
-            if ending.reason:
-                break
-    outcome = outcome_of(emulator.bridges.values())
-    outcome.details = bus_health(emulator.bridges[rig.ego.index].inbox.decoder)
-    note_early_end(outcome, ending, rig, emulator.duration)
-    return Run(recorder.finish(outcome), plan.folder)
+        while not (run.done or ending.reason):
+            run.tick()
+    return run.finish(ending)

@@ -2,50 +2,65 @@
 
 from pathlib import Path
 
-from hil.core.errors import HilError
+from hil.core.errors import HilError, suggest
 from hil.record.run import Run
 from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions
 from hil.runners.levels import run_at_level
 
+_VIRTUAL = ("sim", "model", "embedded")
+_TRANSMITTING = ("vcan", "adapters", "hardware")
 
-class Unplayable(Exception):
+
+class Unplayable(HilError):
     """The rig asks for something that cannot happen there, so a pass would mean nothing."""
 
 
 def run_on(target: str, rig: Rig, folder: Path, arm: bool) -> Run:
+    check_target(target, rig, arm)
     output = RecordOptions(folder)
     if target in ("sim", "model"):
-        if target == "model" and rig.faults:
-            raise Unplayable("faults: the model level has no frames to inject them into")
         return run_at_level(rig, "frames" if target == "sim" else "model", output)
+    if target == "hardware" and rig.scenario.duration is None:
+        raise HilError(f"{rig.source}: scenario.duration: on hardware a test never ends; set it")
+    return run_in_real_time(target, rig, output, arm)
 
-    from hil.runners.bench import run_bench
-    from hil.runners.links import is_embedded
-    from hil.runners.realtime import run_bridge
 
-    if target == "embedded":
-        return run_bench(rig, output, embedded=True)
-    if target == "vcan":
-        return run_bench(on_vcan(rig), output, arm)
-    if is_embedded(rig):
-        raise HilError(
-            f"{rig.source}: bus: --hil-on {target} needs an adapter, and the rig has only embedded "
-            "buses; give its interface and channel, in the rig or with --hil-set"
-        )
-    if target == "adapters":
-        return run_bench(rig, output, arm)
+def check_target(target: str, rig: Rig, arm: bool) -> None:
+    if target not in (*_VIRTUAL, *_TRANSMITTING):
+        raise HilError(f"on: '{target}' is unknown; {suggest(target, _VIRTUAL + _TRANSMITTING)}")
+    if target in _TRANSMITTING and not arm:
+        raise HilError(f"on: '{target}' transmits on your buses; add arm=True to allow that")
+    if target == "model" and rig.faults:
+        raise Unplayable("faults: the model level has no frames to inject them into")
+    if target == "model" and rig.actions:
+        raise Unplayable("actions: the model level has no operator")
+    if target in ("adapters", "hardware"):
+        from hil.runners.links import is_embedded
+
+        if is_embedded(rig):
+            raise HilError(
+                f"{rig.source}: bus: --hil-on {target} needs an adapter, and the rig has only "
+                "embedded buses; give its interface and channel, in the rig or with --hil-set"
+            )
     staged = {
         "faults": rig.faults,
+        "actions": rig.actions,
         "scenario.cut_in": rig.scenario.cut_in,
         "scenario.cut_out": rig.scenario.cut_out,
     }
-    if keys := [key for key, value in staged.items() if value]:
+    if target == "hardware" and (keys := [key for key, value in staged.items() if value]):
         raise Unplayable(f"{', '.join(keys)}: only the emulator can stage that, not hardware")
-    if rig.scenario.duration is None:
-        raise HilError(f"{rig.source}: scenario.duration: on hardware a test never ends; set it")
-    return run_bridge(rig, output, arm)
+
+
+def run_in_real_time(target: str, rig: Rig, output: RecordOptions, arm: bool) -> Run:
+    from hil.runners.bench import run_bench
+    from hil.runners.realtime import run_bridge
+
+    if target == "hardware":
+        return run_bridge(rig, output, arm)
+    return run_bench(on_vcan(rig) if target == "vcan" else rig, output, arm, target == "embedded")
 
 
 def on_vcan(rig: Rig) -> Rig:

@@ -1,0 +1,1 @@
+"""`hil.session`: a run that a Python script watches and acts on."""

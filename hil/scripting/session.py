@@ -1,0 +1,259 @@
+"""What a script can do with a run."""
+
+import json
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from itertools import count
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from hil.core.errors import HilError, suggest
+from hil.record.run import Run
+from hil.runners.targets import Unplayable
+from hil.scripting.backends import Backend
+
+SCRIPT_FAILED = "an error in its script"
+_ROUNDING = 1e-7  # s; times are kept to the microsecond
+_SHOWN = ("mode", "speed", "range", "range_rate", "spacing_error", "accel_cmd", "accel")
+
+
+class WaitTimeout(TimeoutError):
+    """The condition of `Session.wait_until` did not come true in time."""
+
+
+class TraceRow(dict[str, Any]):
+    """One follower on one tick, by the columns of the trace. An unknown value is NaN."""
+
+    def __missing__(self, name: str) -> Any:
+        raise KeyError(f"the trace has no column '{name}'; {suggest(str(name), self)}")
+
+
+class Session:
+    """A run under the control of a script. Make one with `hil.session`.
+
+    Times are on the run's clock. An action takes effect from the next tick, and is recorded in
+    the run's rig. One that is not valid raises `HilError`, and the run goes on unchanged.
+    """
+
+    def __init__(self, backend: Backend, vehicle: int, emulated: bool) -> None:
+        self.path = Path()  # the run's folder
+        self._backend, self._vehicle, self._emulated = backend, vehicle, emulated
+        self._followers: list[int] = []
+        self._columns: list[str] = []
+        self._coming: deque[list[Any]] = deque()  # rows that the script has not reached yet
+        self._newest: dict[int, list[Any]] = {}
+        self._replies: dict[int, dict[str, Any]] = {}
+        self._ids = count()
+        self._last_event = "none"
+        self._run: Run | None = None
+        self._closed = False
+        try:
+            self._next_tick()
+        except BaseException:
+            self._finish(SCRIPT_FAILED)
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._finish(SCRIPT_FAILED if error else None)
+
+    @property
+    def run(self) -> Run:
+        """The finished run."""
+        if self._run is None:
+            raise HilError("the run has not ended; read `run` after the `with` block")
+        return self._run
+
+    @property
+    def time(self) -> float:
+        """Of the newest tick, s."""
+        return float(self.read()["t"])
+
+    @property
+    def car(self) -> TraceRow:
+        """The newest row of the car on the bus."""
+        return self.read()
+
+    def read(self, vehicle: int | None = None) -> TraceRow:
+        """The newest row of a follower; by default, of the car on the bus."""
+        self._catch_up()
+        return self._row(vehicle)
+
+    def advance(self, seconds: float) -> None:
+        """Let this much time pass."""
+        end = self.time + _duration("seconds", seconds)
+        while self._now < end - _ROUNDING:
+            self._next_tick()
+
+    def wait_until(
+        self, condition: Callable[[TraceRow], Any], timeout: float, vehicle: int | None = None
+    ) -> float:
+        """Let time pass until `condition(row)` is true, and return the seconds that it took.
+
+        The condition sees the row of every tick. After `timeout` seconds, raises `WaitTimeout`.
+        """
+        __tracebackhide__ = True
+        start, timeout = self.time, _duration("timeout", timeout)
+        while not condition(row := self._row(vehicle)):
+            if self._now - start >= timeout - _ROUNDING:
+                values = ", ".join(f"{name} = {_text(row[name])}" for name in _SHOWN)
+                raise WaitTimeout(
+                    f"the condition was not met within {timeout:g} s\n"
+                    f"follower {row['vehicle']} at {row['t']:.2f} s: {values}\n"
+                    f"last event: {self._last_event}\nrun: {self.path}"
+                )
+            self._next_tick()
+        return round(self._now - start, 6)
+
+    def set(
+        self, key: str | Mapping[str, Any], value: Any = None, *, vehicle: int | None = None
+    ) -> None:
+        """Change `controller.gap`, `controller.set_speed` or a parameter of the law.
+
+        A mapping changes several keys at once. By default it applies to every follower.
+        """
+        self._act("set", values={key: value} if isinstance(key, str) else key, vehicle=vehicle)
+
+    def inject(self, fault: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Start a fault with the keys of `[[faults]]`, from now. Returns it, for `clear`."""
+        self._stage("inject", fault=fault)
+        return fault
+
+    def clear(self, fault: Mapping[str, Any] | None = None) -> None:
+        """End the injected faults that have these keys; by default, all."""
+        self._stage("clear", fault=fault)
+
+    def send(
+        self,
+        message: str | int,
+        content: Mapping[str, float] | bytes | None = None,
+        *,
+        bus: str | None = None,
+    ) -> None:
+        """Send one frame from the car's side: a name with signals, or an identifier with bytes."""
+        if isinstance(content, bytes | bytearray):
+            self._stage("send", message=message, data=content.hex(), bus=bus)
+        else:
+            self._stage("send", message=message, values=content, bus=bus)
+
+    def engage(self, vehicle: int | None = None) -> bool:
+        """As the `e` key. Returns False if the bridge refuses, as while the driver brakes."""
+        return "refusal" not in self._act("engage", vehicle=vehicle)
+
+    def disengage(self, vehicle: int | None = None) -> None:
+        """As the `d` key: the actuators are released."""
+        self._act("disengage", vehicle=vehicle)
+
+    def stop(self, vehicle: int | None = None) -> None:
+        """As the `s` key: a controlled stop. The run goes on."""
+        self._act("stop", vehicle=vehicle)
+
+    def close(self) -> Run:
+        """End the run, as leaving the `with` block does."""
+        self._finish(None)
+        return self.run
+
+    def _finish(self, reason: str | None) -> None:
+        if not self._closed:
+            self._closed = True
+            self._run = self._backend.finish(reason)
+
+    def _stage(self, what: str, **keys: Any) -> None:
+        if not self._emulated:
+            raise Unplayable(f"{what}: only the emulator can stage that, not hardware")
+        self._act(what, **keys)
+
+    def _act(self, what: str, **keys: Any) -> dict[str, Any]:
+        __tracebackhide__ = True
+        given = {name: value for name, value in keys.items() if value is not None}
+        action = json.loads(json.dumps({"do": what} | given, default=_plain))
+        self._check_open()
+        number = next(self._ids)
+        self._backend.ask({"id": number, "action": action})
+        while number not in self._replies:
+            self._listen()
+        reply = self._replies.pop(number)
+        if "error" in reply:
+            raise HilError(reply["error"])
+        while self._now < reply["time"] - _ROUNDING:  # in real time, a reply outruns its tick's row
+            self._next_tick()
+        return reply
+
+    @property
+    def _now(self) -> float:
+        return float(self._newest[self._vehicle][0])
+
+    def _row(self, vehicle: int | None) -> TraceRow:
+        cells = self._newest.get(self._vehicle if vehicle is None else vehicle)
+        if cells is None:
+            known = ", ".join(map(str, self._followers))
+            raise HilError(f"vehicle: there is no follower {vehicle}; choose from {known}")
+        values = (math.nan if cell is None else cell for cell in cells)
+        return TraceRow(zip(self._columns, values, strict=True))
+
+    def _next_tick(self) -> None:
+        """A tick's rows come together, from the front."""
+        while not self._coming:
+            self._listen()
+        for _ in self._followers:
+            cells = self._coming.popleft()
+            self._newest[cells[1]] = cells
+
+    def _catch_up(self) -> None:
+        """In real time, the run has gone on while the script did something else."""
+        while not self._closed and (news := self._backend.news(wait=False)):
+            self._take(news)
+        while self._coming:
+            self._next_tick()
+
+    def _listen(self) -> None:
+        self._check_open()
+        news = self._backend.news(wait=True)
+        if news is None:
+            self._finish(None)
+            self._check_open()
+        self._take(news or {})
+
+    def _take(self, news: Mapping[str, Any]) -> None:
+        if setup := news.get("setup"):
+            self._columns, self._followers = setup["columns"], setup["followers"]
+            self.path = Path(setup["folder"])
+        self._coming += news.get("rows", ())
+        self._replies |= {reply["id"]: reply for reply in news.get("replies", ())}
+        for time, vehicle, mode, reason, _ in news.get("events", ()):
+            self._last_event = f"{time:.2f} s, follower {vehicle}, {mode}: {reason}"
+
+    def _check_open(self) -> None:
+        if self._closed:
+            summary = self._run.summary if self._run else {}
+            cause = f" by {summary['interrupted']}" if "interrupted" in summary else ""
+            lines = [f"the run has been ended{cause}", *summary.get("failures", ())]
+            raise HilError("\n".join([*lines, f"run: {self.path}"]))
+
+
+def _duration(name: str, seconds: float) -> float:
+    if not 0 <= seconds < math.inf:
+        raise HilError(f"{name}: should be a finite time of at least 0 s, not {seconds!r}")
+    return seconds
+
+
+def _plain(value: Any) -> Any:
+    """What a rig file could hold in place of this value."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):  # from numpy
+        return value.tolist()
+    raise HilError(f"{value!r}: a rig cannot hold that; give a number, a string or a list")
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else "unknown" if math.isnan(value) else f"{value:.4g}"

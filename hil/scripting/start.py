@@ -1,0 +1,29 @@
+"""Starting a session on one of the targets of the pytest plug-in."""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+from hil.rig.load import override
+from hil.rig.scenario import MAX_DURATION
+from hil.rig.schema import Rig
+from hil.runners.common import RecordOptions
+from hil.runners.sim import SimRun
+from hil.runners.targets import Unplayable, check_target
+from hil.scripting.backends import Backend, RealTimeBackend, SteppedBackend
+from hil.scripting.session import Session
+
+
+def start_session(rig: Rig, target: str, arm: bool, folder: Path | None) -> Session:
+    check_target(target, rig, arm)
+    if target == "model":
+        raise Unplayable("the model level has no supervisor and no frames for a session to act on")
+    emulated = target != "hardware"
+    if emulated:  # on hardware, a duration stays as a limit for a script that hangs
+        rig = override(rig, {"scenario.duration": MAX_DURATION})
+    output = RecordOptions(folder, session=True)
+    backend: Backend
+    if target == "sim":
+        backend = SteppedBackend(rig, nullcontext(SimRun(rig, output)))
+    else:
+        backend = RealTimeBackend(rig, output, target, arm)
+    return Session(backend, rig.ego.index, emulated)
