@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from hil.record.run import Run, load_run
     from hil.rig.laws import check_law
     from hil.rig.load import load_rig
-    from hil_controllers import Law, Signals, State, ops, param
+    from hil_controllers import Law, Signals, State, load_library, ops, param
 
 # Imported on first use, so that each command pays only for what it needs.
 _HOMES = {
@@ -23,6 +23,7 @@ _HOMES = {
     "Signals": "hil_controllers",
     "State": "hil_controllers",
     "check_law": "hil.rig.laws",
+    "load_library": "hil_controllers",
     "load_rig": "hil.rig.load",
     "load_run": "hil.record.run",
     "ops": "hil_controllers",
@@ -37,6 +38,7 @@ __all__ = [
     "Signals",
     "State",
     "check_law",
+    "load_library",
     "load_rig",
     "load_run",
     "ops",

@@ -1,11 +1,14 @@
 """What a control law is, and what it is given on each tick."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, ClassVar, TypeAlias
 
 from hil_controllers.ops import Number
 
-State: TypeAlias = dict[str, Number]
+# Entries that are numbers are traced. The others may be anything: arrays, a deque, a solver.
+State: TypeAlias = dict[str, Any]
 
 
 @dataclass(slots=True)
@@ -18,9 +21,12 @@ class Peer:
     distance: Number = 1  # i − k
 
 
-@dataclass(slots=True)
+@dataclass
 class Signals:
-    """What a law may read, in SI units. Beyond the first block, only what it declares."""
+    """What a law may read, in SI units. Beyond the first block, only what it declares.
+
+    Each input of the law's own, such as `friction`, is one more attribute.
+    """
 
     dt: float = 0.01  # s since the last step
     time: float = 0.0  # s since the law took control
@@ -68,21 +74,30 @@ class Law:
     """A longitudinal control law. Subclass it as a frozen dataclass whose fields are `param`s.
 
     The instance holds only parameters. Whatever changes lives in the `State` dictionary, whose
-    entries appear in the trace. Use `hil_controllers.ops` rather than `if`, `min` or `math` on
-    signals, and the same code runs on one car and on arrays of cars.
+    numbers appear in the trace. Use `hil_controllers.ops` rather than `if`, `min` or `math` on
+    signals, and the model level runs all cars at once. Otherwise it runs them one by one.
     """
 
     name: ClassVar[str] = ""
     # "accel" in m/s², or "force" in N at the wheels, before drag and rolling resistance.
     output: ClassVar[str] = "accel"
+    # Fields of `Signals`, and names of the law's own, which the rig binds under [inputs].
     inputs: ClassVar[tuple[str, ...]] = ("range", "range_rate")
+    # A usual value of each input of its own, for checks and analysis. The default is 1.
+    typical_inputs: ClassVar[Mapping[str, float]] = MappingProxyType({})
+    # True if the law also runs with no trusted radio. `lead_accel` is then 0.
+    radio_optional: ClassVar[bool] = False
+    # Entries of the state that the rig may send, through [outputs].
+    outputs: ClassVar[tuple[str, ...]] = ()
     # Up to two states that the radio carries to the neighbours, each within ±3000.
     shared: ClassVar[tuple[str, ...]] = ()
     # States that outlive a spell out of control. The others start afresh at each engagement.
     kept: ClassVar[tuple[str, ...]] = ()
+    # The names of the contract's rules that do not apply to this law.
+    exempt_from: ClassVar[tuple[str, ...]] = ()
 
     def needs(self, index: int) -> tuple[str, ...]:
-        """The optional fields of `Signals` that car `index` reads, other than `peers`."""
+        """The inputs that car `index` reads, other than `peers`."""
         return self.inputs
 
     def listens_to(self, index: int) -> tuple[int, ...]:

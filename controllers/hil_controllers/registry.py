@@ -11,11 +11,13 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 import hil_controllers
 from hil_controllers.law import Law
 
 # These share the [controller] table with a law's parameters, and belong to whatever runs the law.
-HOST_KEYS = ("gap", "index", "law", "set_speed", "stop_speed")
+HOST_KEYS = ("gap", "index", "law", "law_delay", "law_rate_hz", "set_speed", "stop_speed")
 
 L = TypeVar("L", bound=Law)
 
@@ -37,7 +39,7 @@ def laws() -> dict[str, type[Law]]:
 def _discover() -> dict[str, type[Law]]:
     found = {}
     for entry in pkgutil.iter_modules(hil_controllers.__path__):
-        if entry.name == "contract":
+        if entry.name in ("contract", "trials"):  # they hold no law, and would slow the start
             continue
         for cls in vars(importlib.import_module(f"hil_controllers.{entry.name}")).values():
             if isinstance(cls, type) and issubclass(cls, Law) and vars(cls).get("name"):
@@ -96,6 +98,10 @@ def _nearest(word: str, names: Iterable[str]) -> str:
 def _convert(value: Any, hint: Any, field: dataclasses.Field[Any]) -> Any:
     """Return `value` as the type `hint`, or raise ValueError describing what was wanted."""
     origin, args = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if origin is np.ndarray:
+        return _matrix(value)
     if origin is Literal:
         if value not in args:
             raise ValueError(f"one of {', '.join(map(repr, args))}")
@@ -114,6 +120,17 @@ def _convert(value: Any, hint: Any, field: dataclasses.Field[Any]) -> Any:
     elif origin in (bool, str) and not isinstance(value, origin):
         raise ValueError("true or false" if origin is bool else "a string")
     return value
+
+
+def _matrix(value: Any) -> Any:
+    try:
+        matrix = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError("a list of numbers, or a list of equally long lists") from None
+    if not np.isfinite(matrix).all():
+        raise ValueError("finite numbers")
+    matrix.setflags(write=False)  # all cars share a law's parameters
+    return matrix
 
 
 def _number(value: Any, kind: type, bounds: Mapping[str, Any]) -> Any:

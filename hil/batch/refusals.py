@@ -26,7 +26,7 @@ def check_arrays(law: Law) -> None:
     """A law that mixes up the cars of an array would run, and give wrong figures."""
     if is_built_in(law):
         return
-    from hil_controllers.contract import same_on_arrays
+    from hil_controllers.trials import same_on_arrays
 
     try:
         same = same_on_arrays(law, equal_nan=True)  # the run has its own message for NaN

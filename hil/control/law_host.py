@@ -1,31 +1,52 @@
 """Runs the law, keeps its state, and turns its failures into one kind of error."""
 
 import math
+import operator
+from collections.abc import Callable
+from typing import Any
 
+from hil.core.codes import FaultCode
 from hil.core.errors import HilError
+from hil.rig.law_lint import not_a_number
 from hil.rig.laws import blame
 from hil_controllers import Law, Signals, State
-from hil_controllers.steady import as_accel
+from hil_controllers.steady import as_accel, as_float, is_number, own_outputs
 
 
 class LawError(Exception):
-    """The law raised, or returned what is not a finite number."""
+    """The law raised, returned what is not a finite number, or did not answer."""
+
+    def __init__(self, reason: str, code: FaultCode = FaultCode.LAW_FAILED) -> None:
+        super().__init__(reason)
+        self.code = code
 
 
 class LawHost:
     def __init__(self, law: Law, signals: Signals) -> None:
-        """`signals` are typical ones. The state that they give names the trace's columns."""
+        """`signals` are typical ones. The numbers in the state that they give are traced."""
         self._law = law
+        self._call: Callable[..., Any] = operator.call
         try:
             self._state: State = dict(law.start(signals))
         except (Exception, SystemExit) as error:
             raise HilError(f"controller.law: {blame(error, type(law))}") from None
         self._started = False
-        self.state_names = tuple(self._state)
-        self.state_values = (0.0,) * len(self._state)  # after the last step, known to be numbers
-        self._shared = [n for n, name in enumerate(self.state_names) if name in law.shared]
+        self.state_names = tuple(name for name, value in self._state.items() if is_number(value))
+        self.state_values = (0.0,) * len(self.state_names)  # after the last step
+        for name in own_outputs(law):
+            if name not in self.state_names:
+                raise HilError(
+                    f"controller.law: {type(law).__name__} lists '{name}' in `outputs`, but "
+                    f'`start` does not set it to a number; add "{name}": 0.0 to the state'
+                )
+        sent = (*law.shared, *own_outputs(law))
+        self._sent = [n for n, name in enumerate(self.state_names) if name in sent]
         self.request = 0.0  # m/s², of the last step
         self.cautions: list[str] = []
+
+    def step_through(self, call: Callable[..., Any]) -> None:
+        """Make each step as `call(law.step, signals, state)`, so that a runner can time it."""
+        self._call = call
 
     def start(self, signals: Signals) -> None:
         try:
@@ -41,18 +62,43 @@ class LawHost:
     def step(self, signals: Signals) -> float:
         """The law's request, m/s²."""
         try:
-            request = float(self._law.step(signals, self._state))
-            if self.state_names:
-                self.state_values = tuple([float(self._state[name]) for name in self.state_names])
+            request = self._call(self._law.step, signals, self._state)
         except (Exception, SystemExit) as error:
             raise self._failure(error) from None
+        if type(request) is not float:
+            request = self._as_number(request)
+        if self.state_names:
+            self.state_values = traced_values(self._state, self.state_names)
         if not math.isfinite(request):
             raise LawError(f"the law returned {request}")
-        for n in self._shared:
+        for n in self._sent:
             if not math.isfinite(value := self.state_values[n]):
-                raise LawError(f"the law would share {self.state_names[n]} = {value}")
+                name = self.state_names[n]
+                verb = "share" if name in self._law.shared else "send"
+                raise LawError(f"the law would {verb} {name} = {value}")
         self.request = float(as_accel(self._law, signals, request))
         return self.request
 
+    def _as_number(self, request: Any) -> float:
+        try:
+            return as_float(request)
+        except (TypeError, ValueError, OverflowError):
+            raise LawError(not_a_number(self._law, request)) from None
+
     def _failure(self, error: BaseException) -> LawError:
         return LawError(f"the law raised at {blame(error, type(self._law))}")
+
+
+def traced_values(state: State, names: tuple[str, ...]) -> tuple[float, ...]:
+    """An entry that is no longer a number is traced as unknown."""
+    try:
+        return tuple([float(state[name]) for name in names])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return tuple(_float_or_nan(state.get(name)) for name in names)
+
+
+def _float_or_nan(value: Any) -> float:
+    try:
+        return as_float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

@@ -17,6 +17,9 @@ class Bus(Section):
     bitrate: int | None = key(None, "bit/s.", gt=0)
     fd: bool = key(False, "CAN FD.")
     dbc: Names = key(["platoon.dbc"], "DBC files. The default is the shipped one.")
+    shipped_bindings: bool = key(
+        False, "Keep the bindings of `platoon.dbc` on this bus, though the rig has other DBCs too."
+    )
     options: dict[str, Any] = table(dict, "Passed to python-can.")
     plant_options: dict[str, Any] = table(dict, "Added to `options` at the emulator's end.")
 

@@ -3,11 +3,13 @@
 import ast
 import dataclasses
 import inspect
+import reprlib
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hil.core.errors import HilError, suggest
+from hil.core.names import OUTPUTS
 from hil_controllers import Law
 from hil_controllers.steady import OPTIONAL
 
@@ -18,15 +20,23 @@ _ALWAYS_BOUND = ("range", "range_rate")
 def check_class(cls: type[Law]) -> None:
     if slip := next(_slips(cls), None):
         raise HilError(slip)
+    if cls.exempt_from and not cls.__module__.startswith("hil_controllers."):
+        check_rule_names(f"{cls.__name__}.exempt_from", cls.exempt_from)
 
 
-def remedy_for(error: BaseException) -> str:
-    """For the errors whose own words do not say what to do."""
-    if isinstance(error, dataclasses.FrozenInstanceError):
-        return "; a law holds only parameters, so keep what changes in `state`"
-    if isinstance(error, TypeError) and "non-frozen dataclass" in str(error):
-        return "; write @dataclass(frozen=True)"
-    return ""
+def check_rule_names(key: str, names: Iterable[str]) -> None:
+    from hil_controllers.contract import CHECKS
+
+    rules = [check.__name__ for check in CHECKS]
+    for name in names:
+        if name not in rules:
+            raise HilError(f"{key}: '{name}' is no rule of the contract; {suggest(name, rules)}")
+
+
+def not_a_number(law: Law, request: object) -> str:
+    """The complaint about a `step` that returned `request`."""
+    shown = " ".join(reprlib.repr(request).split())
+    return f"{place_of(law.step)}: returned {shown}; on every path, `step` must return a number"
 
 
 def place_of(function: Any) -> str:
@@ -53,17 +63,27 @@ def _slips(cls: type[Law]) -> Iterator[str]:
                 )
     if cls.output not in ("accel", "force"):
         yield f"{name}.output: {cls.output!r} is unknown; choose from accel, force"
-    for key in ("inputs", "shared", "kept"):
-        if isinstance(given := getattr(cls, key), str):
-            yield f'{name}.{key}: should be a tuple; write ("{given}",), with the comma'
+    yield from _declaration_slips(cls)
     declared = cls.inputs if isinstance(cls.inputs, tuple | list) else OPTIONAL
-    for signal in declared:
-        if signal not in (*OPTIONAL, "speed"):
-            yield f"{name}.inputs: '{signal}' is no input; {suggest(str(signal), OPTIONAL)}"
     # A law with its own `needs` may read a signal under one setting and not another.
     undeclared = set(OPTIONAL) - {*declared, *_ALWAYS_BOUND} if cls.needs is Law.needs else set()
     for method in _SIGNATURES:
         yield from _method_slips(getattr(cls, method), method, undeclared)
+
+
+def _declaration_slips(cls: type[Law]) -> Iterator[str]:
+    parameters = {field.name for field in dataclasses.fields(cls)}
+    for key in ("inputs", "outputs", "shared", "kept", "exempt_from"):
+        given, where = getattr(cls, key), f"{cls.__name__}.{key}"
+        if key in parameters:
+            continue
+        if isinstance(given, str):
+            yield f'{where}: should be a tuple; write ("{given}",), with the comma'
+        for name in given if isinstance(given, tuple | list) else ():
+            if key in ("inputs", "outputs") and not str(name).isidentifier():
+                yield f"{where}: {name!r} is not a Python name; use letters, digits and _"
+            elif key == "outputs" and name.lower() in OUTPUTS:
+                yield f"{where}: the bridge itself writes '{name}'; give the law's another name"
 
 
 def _method_slips(function: Any, method: str, undeclared: set[str]) -> Iterator[str]:

@@ -1,20 +1,19 @@
 """Finding the law that a rig names: built in, installed as an entry point, or in a user's file."""
 
 import dataclasses
-import hashlib
-import sys
-import traceback
-import types
-from collections.abc import Mapping
-from pathlib import Path
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from hil.core.errors import HilError, naming, suggest
-from hil.formats.text import read_text
-from hil.rig.law_lint import check_class, place_of, remedy_for
+from hil.formats.python import file_of, load_class, locate_error, names_class
+from hil.rig.law_lint import check_class, check_rule_names, place_of
 from hil_controllers import Law, ParameterError, build, laws
 
 ENTRY_POINT_GROUP = "hil.laws"
+
+# By class and parameters, so that a slow law is tried only once.
+_SHARES_STATE: dict[tuple[type, str], bool] = {}
 
 
 def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
@@ -35,10 +34,16 @@ def _build(cls: type[Law], values: Mapping[str, Any], prefix: str) -> Law:
         raise HilError(f"{prefix}law: {blame(error, cls)}") from None
 
 
-def check_law(law: Law | type[Law] | str, parameters: Mapping[str, Any] | None = None) -> None:
+def check_law(
+    law: Law | type[Law] | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    skip: Collection[str] = (),
+) -> None:
     """Raise AssertionError, listing each rule of the contract that a law breaks.
 
     `law` is a class, an instance, or a name as in a rig. `parameters` replace its own.
+    `skip` names rules that do not apply, as the class's `exempt_from` does.
     """
     __tracebackhide__ = True
     from hil_controllers.contract import CHECKS, ContractError
@@ -50,8 +55,10 @@ def check_law(law: Law | type[Law] | str, parameters: Mapping[str, Any] | None =
     fields = [field.name for field in dataclasses.fields(cls) if field.init]
     own = {name: getattr(law, name) for name in fields} if isinstance(law, Law) else {}
     built = _build(cls, own | dict(parameters or {}), "")
+    skip = [skip] if isinstance(skip, str) else skip
+    check_rule_names("skip", skip)
     broken: dict[str, str] = {}
-    for check in CHECKS:
+    for check in (check for check in CHECKS if check.__name__ not in skip):
         try:
             check(built)
         except ContractError as error:
@@ -65,11 +72,8 @@ def check_law(law: Law | type[Law] | str, parameters: Mapping[str, Any] | None =
 def find_law(name: str) -> type[Law]:
     if name.lower() in laws():
         return laws()[name.lower()]
-    file, _, class_name = name.rpartition(":")
-    if file.endswith(".py"):
-        found = _from_file(Path(file), class_name)
-    elif name.endswith(".py"):
-        raise HilError(f"name the class too, as in '{Path(name).name}:MyLaw'")
+    if names_class(name):
+        found = load_class(name)
     else:
         installed = installed_laws()
         if name not in installed:
@@ -94,42 +98,41 @@ def installed_laws() -> dict[str, Any]:
     return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
-def blame(error: BaseException, law: type[Law] | None = None, file: str | None = None) -> str:
+def blame(error: BaseException, law: type[Law] | None = None) -> str:
     """The error, with the last line that it passed through in the law's own file."""
-    if law is not None:
-        file = getattr(sys.modules.get(law.__module__), "__file__", None)
-    if isinstance(error, SyntaxError):
-        return f"{error.filename}:{error.lineno}: {error.msg}, in `{(error.text or '').strip()}`"
-    stack = traceback.extract_tb(error.__traceback__)
-    text = f"{type(error).__name__}: {error}"
-    if law is not None and len(stack) == 1:  # the law itself has returned
+    trace = error.__traceback__
+    if law is not None and trace and not trace.tb_next:  # the law itself has returned
         return (
-            f"{place_of(law.step)}: {text}; on every path, `step` must return a number and "
-            "`start` a dict of numbers"
+            f"{place_of(law.step)}: {type(error).__name__}: {error}; on every path, `step` must "
+            "return a number and `start` a dict"
         )
-    own = [frame for frame in stack if frame.filename == file] or stack
-    if not own:
-        return text
-    return f"{own[-1].filename}:{own[-1].lineno}: {text}, in `{own[-1].line}`{remedy_for(error)}"
+    return locate_error(error, file_of(law) if law else None)
 
 
-def _from_file(path: Path, class_name: str) -> Any:
-    text = read_text(path)
-    # Named by content, so that the file runs once however many cars use it, and again if edited.
-    name = "hil_user_law_" + hashlib.sha256(f"{path}{text}".encode()).hexdigest()[:16]
-    if name not in sys.modules:
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(path)
-        sys.path.insert(0, str(path.parent))  # it may import its neighbours, as a script would
-        try:
-            exec(compile(text, str(path), "exec"), module.__dict__)
-        except (Exception, SystemExit) as error:
-            del sys.modules[name]
-            raise HilError(blame(error, file=str(path))) from None
-        finally:
-            sys.path.remove(str(path.parent))
-    members = vars(sys.modules[name])
-    if class_name not in members:
-        classes = [key for key, value in members.items() if isinstance(value, type)]
-        raise HilError(f"{path} has no class '{class_name}'; {suggest(class_name, classes)}")
-    return members[class_name]
+def shared_state_problem(law: Law) -> str | None:
+    """What to tell the user, if cars that run this law in one process would disturb each other."""
+    if is_built_in(law) or "separate_cars" in law.exempt_from:
+        return None
+    from hil_controllers.contract import SHARED_STATE
+
+    key = type(law), repr(law)
+    if key not in _SHARES_STATE:
+        _SHARES_STATE[key] = _shares_state(law)
+    return f"{type(law).__name__} {SHARED_STATE}" if _SHARES_STATE[key] else None
+
+
+def refuse_shared_state(running: Sequence[Law]) -> None:
+    """`running` has an entry for each car that runs in this process."""
+    counts = Counter(type(law) for law in running)
+    for cls, law in {type(law): law for law in running}.items():
+        if counts[cls] > 1 and (problem := shared_state_problem(law)):
+            raise HilError(f"controller.law: {problem}")
+
+
+def _shares_state(law: Law) -> bool:
+    from hil_controllers.trials import shares_state
+
+    try:
+        return shares_state(law)
+    except (Exception, SystemExit):  # if it fails in the run too, that will name the line
+        return False

@@ -1,6 +1,5 @@
 """From a file or a shipped name to a validated rig, and back to TOML."""
 
-import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +7,9 @@ from typing import Any
 
 from hil.core.errors import HilError, naming, suggest, warn
 from hil.formats.text import read_toml
+from hil.rig.own_signals import check_own_signals
 from hil.rig.platoon import make_leader, make_platoon
+from hil.rig.python_values import parameters_of, plain
 from hil.rig.rules import check_rules
 from hil.rig.schema import FORMAT, Rig
 from hil.rig.shipped import DBCS, shipped_rigs
@@ -27,7 +28,8 @@ def load_rig(
 ) -> Rig:
     """Read and validate a rig file, or a shipped rig by name.
 
-    `overrides` maps dotted keys to values, as in {"controller.gap": 8}. `files` are folders to
+    `overrides` maps dotted keys to values, as in {"controller.gap": 8}. A value may also be
+    numpy's, a tuple, a path, or the class of a law or a plant. `files` are folders to
     search for files that the rig names and that do not lie beside it.
     """
     source = os.fspath(rig)
@@ -59,6 +61,7 @@ def build_rig(tables: Tables, source: str, folders: Sequence[Path] = ()) -> Rig:
     rig._source, rig._tables = source, tables
     rig._platoon, rig._leader = make_platoon(rig), make_leader(rig)
     check_rules(rig)
+    check_own_signals(rig)
     return rig
 
 
@@ -74,18 +77,15 @@ def rig_text(rig: Rig) -> str:
     }
     tables["outputs"] = rig.tables.get("outputs", {})
     tables["messages"] = rig.tables.get("messages", {})
-    defaults = dataclasses.asdict(make_platoon(rig, plain=True)[0].law)
-    tables["controller"] = {k: v for k, v in defaults.items() if v is not None} | tables[
-        "controller"
-    ]
+    defaults = parameters_of(make_platoon(rig, plain=True)[0].law)
+    tables["controller"] = defaults | tables["controller"]
     return tomli_w.dumps({key: value for key, value in tables.items() if value not in ({}, [], "")})
 
 
 def _overridden(tables: Tables, overrides: Mapping[str, Any]) -> Tables:
-    plain = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in overrides.items()}
-    if "extends" in plain:
+    if "extends" in overrides:
         raise HilError("extends: cannot be overridden; write it in the rig file")
-    over = nest(plain, tables)
+    over = nest(plain(overrides), tables)
     _anchor(over, Path())
     return merge(tables, over)
 

@@ -68,9 +68,11 @@ def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:
         tables = merge(tables, {name: getattr(rig.cars[n], name) for name in _SECTIONS})
     prefix = f"cars.{entries[-1]}." if entries else ""
     controller = validate(Controller, tables["controller"], f"{prefix}controller.")
+    # Validation makes a plain string of a name that carries its class.
+    law = tables["controller"].get("law", controller.law)
     return (
         controller,
-        make_law(controller.law, controller.model_extra or {}, f"{prefix}controller."),
+        make_law(law, controller.model_extra or {}, f"{prefix}controller."),
         validate(Vehicle, tables["vehicle"], f"{prefix}vehicle."),
         validate(Vehicle, tables["vehicle"] | tables["plant"], f"{prefix}plant."),
         validate(Safety, tables["safety"], f"{prefix}safety."),

@@ -12,6 +12,9 @@ MAX_DURATION = 1e6
 
 _Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ)]
 _Point = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+_Profile = Annotated[
+    list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)
+]
 
 
 class Lead(Section):
@@ -53,6 +56,11 @@ class Scenario(Section):
     grade: float = key(0.0, "Rise over run: 0.1 is 10 % uphill.", ge=-0.5, le=0.5)
     start_gap: Positive | None = key(None, "Of the first follower, m, if not the desired one.")
     lead: Lead = table(Lead, "The leader.")
+    signals: dict[str, float | _Profile] = table(
+        dict,
+        "By input of a law's own: a value, or pairs of time and value, joined by lines. "
+        "A repeated time makes a step.",
+    )
     cut_in: CutIn | None = key(None, "A stranger enters the lane.")
     cut_out: CutOut | None = key(None, "The leader leaves the lane.")
 

@@ -3,15 +3,22 @@
 import copy
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any
 
 from hil.core.errors import HilError
+from hil.core.names import INPUTS, OUTPUTS
 from hil_controllers.registry import HOST_KEYS
 
 Tables = dict[str, Any]
 
 MAP_KEYS = ("torque_map", "accel_map", "brake_map")
+# In these tables any other key is a law's own, and keeps its letter case.
+_OUR_NAMES: dict[str, Container[str]] = {
+    "controller": HOST_KEYS,
+    "inputs": INPUTS,
+    "outputs": OUTPUTS,
+}
 _WORDS = (
     "of",
     "switch_off",
@@ -59,13 +66,16 @@ def fold_case(value: Any, name: str = "") -> Any:
         "constants",
         "axes",
         "when",
+        "signals",
+        "variables",
+        "parameters",
         "emulator_options",
     ):
         return value
     folded: Tables = {}
     for key, item in value.items():
         theirs = name in ("bus", "messages", "health", "frames", "devices")
-        keep = theirs or (name == "controller" and key.lower() not in HOST_KEYS)
+        keep = theirs or (name in _OUR_NAMES and key.lower() not in _OUR_NAMES[name])
         new = key if keep else key.lower()
         if new in folded:
             raise HilError(f"{name}.{key}: is given twice, in different letter case; keep one")
@@ -134,10 +144,11 @@ def map_files(tables: Tables, change: Callable[[str, str], str]) -> None:
     """Replace, in place, each file name in the tables with `change(key, name)`."""
     for key, holder, slot in _file_slots(tables):
         value = holder.get(slot)
-        if slot == "law":
+        if slot in ("law", "model") and not str(value).lower().endswith(".fmu"):
             file, colon, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
-            if file.endswith(".py"):
-                holder[slot] = change(key, file) + colon + name
+            # A name that stays the same is kept, since it may carry its class.
+            if file.endswith(".py") and (new := change(key, file)) != file:
+                holder[slot] = new + colon + name
         elif isinstance(value, str) and value:
             holder[slot] = change(key, value)
         elif isinstance(value, list) and slot == "dbc":
@@ -160,5 +171,5 @@ def _file_slots(tables: Tables) -> Iterator[tuple[str, Tables, str]]:
     for prefix, scope in scopes:
         yield f"{prefix}controller.law", child(scope, "controller"), "law"
         for name in ("vehicle", "plant"):
-            for slot in MAP_KEYS:
+            for slot in (*MAP_KEYS, "model"):
                 yield f"{prefix}{name}.{slot}", child(scope, name), slot

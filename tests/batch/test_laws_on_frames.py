@@ -13,6 +13,7 @@ FOLLOWERS = {"lookahead": 4, "lookahead_headway": 4, "hybrid": 5}
 FOLLOWERS |= {"mini_platoon": 5, "mini_platoon_lead": 6, "bidirectional": 3, "saturation_aware": 3}
 # Peak error, m. These feed nothing forward, or too much for their headway.
 LOOSE = {"autonomous": 1.2, "bidirectional": 2.0, "cacc": 1.6, "lookahead_headway": 0.5}
+LOOSE |= {"flatbed": 0.6, "consensus": 1.2, "mpc": 0.5}
 STATES = {
     "adaptive": "mass_estimate",
     "robust_adaptive": "alpha_estimate",

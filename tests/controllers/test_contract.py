@@ -63,6 +63,17 @@ class BadDefault(Law):
     kp: float = param(0.0, "gain", above=0)
 
 
+def with_a_global():
+    memory = {}
+
+    def step(s, state):
+        memory["sum"] += s.error * s.dt
+        return -s.error - 0.01 * memory["sum"]
+
+    # As in generated C, `start` clears the memory, so one car alone shows nothing wrong.
+    return law_with(step, lambda s: memory.update(sum=0.0) or {})
+
+
 ONE_STATE = {"sum": 0.0}
 BROKEN = [
     (contract.equilibrium, law_with(lambda s, _: -s.error - 0.01 * s.speed), "asks for"),
@@ -70,11 +81,13 @@ BROKEN = [
     (contract.reset, integrator(start=lambda s: ONE_STATE), "remembers"),
     (contract.reset, integrator(kept=("total",)), "total"),
     (contract.reset, law_with(lambda s, state: state.setdefault("late", 0.0)), "adds or removes"),
+    (contract.reset, integrator(outputs=("lamp",)), "lamp"),
+    (contract.separate_cars, with_a_global(), "all cars share it"),
     (contract.finite_outputs, law_with(lambda s, _: s.range_rate / s.speed), "ZeroDivision"),
     (contract.finite_outputs, law_with(lambda s, _: s.error * math.inf), "not finite"),
     (contract.declared_inputs, law_with(lambda s, _: s.lead_accel), "reads lead_accel"),
     (contract.declared_inputs, law_with(lambda s, _: s.rear_shared[1]), "reads rear_shared"),
-    (contract.declared_inputs, integrator(inputs=("range", "lidar")), "lidar"),
+    (contract.declared_inputs, integrator(inputs=("range", "li dar")), "li dar"),
     (contract.declared_inputs, integrator(listens_to=lambda self, i: (i - 2,)), "listens to"),
     (contract.documented, BareParameter(), "does not describe kp"),
     (contract.documented, NoDocstring(), "no docstring"),
@@ -91,6 +104,7 @@ BROKEN = [
 def test_check_catches_a_broken_law(check, law, message):
     with pytest.raises(contract.ContractError, match=message):
         check(law)
+    check(type("Exempt", (type(law),), {"exempt_from": (check.__name__,)})())
 
 
 @pytest.mark.parametrize("check", contract.CHECKS)

@@ -122,7 +122,9 @@ def test_ploeg_can_brake_harder_but_not_wind_up_while_saturated():
     assert ploeg.step(dataclasses.replace(s, lead_accel=-3.0), {"u": -1.0}) < -1.0
 
 
-@pytest.mark.parametrize("name", laws())
+@pytest.mark.parametrize(
+    "name", [name for name, cls in laws().items() if "arrays_agree" not in cls.exempt_from]
+)
 def test_parameters_may_be_arrays(name):
     first = law(name)
     floats = {key: x for key, x in vars(first).items() if type(x) is float}
