@@ -44,8 +44,12 @@ def column(values: Sequence[Any]) -> Number:
 def shape_of(settings: object, fixed: Collection[str] = ()) -> Hashable:
     """Equal for objects that differ only in floats, other than those named `fixed`."""
     values = vars(settings)
-    rest: list[Any] = [float if type(v) is float else v and repr(v) for v in values.values()]
+    rest: list[Any] = [float if type(v) is float else _exactly(v) for v in values.values()]
     return id(type(settings)), *rest, *[values[name] for name in fixed]
+
+
+def _exactly(value: Any) -> Hashable:
+    return (value.shape, value.tobytes()) if type(value) is np.ndarray else repr(value)
 
 
 def stack(settings: Sequence[_T]) -> _T:

@@ -11,6 +11,7 @@ from hil.batch.plants import Plant, plant_shape
 from hil.batch.sensors import Message, SensorModel
 from hil.control.law_signals import add_plan
 from hil.plant.lead import make_profile
+from hil.rig.laws import refuse_shared_state
 from hil.rig.schema import Rig
 from hil_controllers.ops import Number
 
@@ -50,7 +51,8 @@ class Fleet:
         self._slope = self._slopes(position)
         start = position, np.array(speeds, dtype=float), self._slope
         self.plants = [Plant(cars, at, first.dt, start) for at in groups(cars, plant_shape)]
-        self.law_groups = [LawGroup(cars, at, cases, first.dt) for at in groups(cars, law_shape)]
+        refuse_shared_state([car.law for car in cars])
+        self.law_groups = [LawGroup(cars, at, rigs) for at in groups(cars, law_shape)]
         self._limits = Limits(cars, first.dt)
         self._saturated = self._weak = np.zeros(size, dtype=bool)
         self._mass = self._masses()
@@ -109,8 +111,8 @@ class Fleet:
         """δ, for blocks with time along the first axis."""
         error = -gap
         for group in self.law_groups:
-            s, own = group.signals, group.members
-            error[:, own] += group.gap + group.law.extra_gap_of(s.index, speed[:, own])
+            own = group.members
+            error[:, own] += group.gap + group.extra_gap(speed[:, own])
         return error
 
     def _surplus(self) -> Array:
@@ -186,7 +188,7 @@ class Fleet:
         for _ in range(self.size // self.cases + 1):
             self._decide(message, again=True)
             self._said = self._say(message)
-            settled = True
+            settled = not any(group.calls.waiting for group in self.law_groups)
             for key, said in self._said.items():
                 changed = np.abs(said - message[key]) > _SETTLED
                 if np.count_nonzero(changed):

@@ -1,37 +1,38 @@
 """Runs one law on an array of cars, and feeds it as `hil.control.law_signals` feeds one car."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import fields, replace
-from typing import Any
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from hil.batch.arrays import Array, column, frozen, members, shape_of, stack
-from hil.batch.refusals import check_arrays
+from hil.batch.law_calls import CarByCar, OnArrays, ScalarsOnly, takes_arrays
 from hil.batch.sensors import Message, SensorModel
 from hil.control.gap_change import GapPlanner
 from hil.core.errors import HilError
-from hil.rig.law_lint import place_of
-from hil.rig.laws import blame
-from hil.rig.schema import Car
-from hil_controllers import Law, Peer, Signals, State
+from hil.core.rows import INPUT_PREFIX
+from hil.rig.laws import is_built_in
+from hil.rig.own_signals import new_inputs, profile_of
+from hil.rig.schema import Car, Rig
+from hil_controllers import Peer, Signals, State
 from hil_controllers.ops import Number
-from hil_controllers.steady import as_accel, sends_headway
+from hil_controllers.steady import sends_headway
 
 SHARED = ("shared_1", "shared_2")
 
 
 def law_shape(car: Car) -> Hashable:
     """Equal for cars that one `LawGroup` can run. A gain of 0 may switch a state off."""
-    return shape_of(car.law), *[value == 0 for value in vars(car.law).values()]
+    zeros = [type(value) is float and value == 0 for value in vars(car.law).values()]
+    return shape_of(car.law), *zeros
 
 
 class LawGroup:
-    def __init__(self, everyone: Sequence[Car], places: list[int], cases: int, dt: float) -> None:
+    def __init__(self, everyone: Sequence[Car], places: list[int], rigs: Sequence[Rig]) -> None:
+        cases, dt = len(rigs), rigs[0].dt
         cars = self._cars = [everyone[place] for place in places]
         self.places = places
         self.members = members(places)  # also the cars ahead of them, in a whole array
-        check_arrays(cars[0].law)
         law = self.law = stack([car.law for car in cars])
         index, own = np.array([car.index for car in cars]), np.array(places)
         indices = index.tolist()
@@ -67,9 +68,11 @@ class LawGroup:
             peers=[Peer(distance=index - k) for k in peer_index],
         )
         self._relief: Array | None = None
-        self.state: State = {}
-        self.cautions: list[tuple[int, str]] = []  # with the car's place
-        self._before: State | None = None  # the state when the tick began
+        self.calls = OnArrays(cars, law) if takes_arrays(cars[0]) else CarByCar(cars, dt)
+        self._profiles = {
+            name: [profile_of(rigs[at % cases], everyone[at], name) for at in places]
+            for name in sorted({name for car in cars for name in new_inputs(car)})
+        }
 
     def feed(
         self,
@@ -88,13 +91,14 @@ class LawGroup:
         s.range, s.range_rate = sensed.range[own], sensed.range_rate[own]
         if "rear_range" in self.needs or "rear_range_rate" in self.needs:
             s.rear_range, s.rear_range_rate = sensed.behind(self._behind)
-        if now:
-            self._before = self.state
+        for name, profiles in self._profiles.items():
+            setattr(s, name, frozen(np.array([value_at(now) for value_at in profiles])))
+        self.calls.begin_tick(now)
 
     def own_error(self) -> Number:
         """What these cars add to the error to the leader."""
         s = self.signals
-        return s.error + self.law.extra_gap_of(s.index, s.speed) if self._sends_headway else s.error
+        return s.error + self.extra_gap(s.speed) if self._sends_headway else s.error
 
     def hear_peers(self, sensed: SensorModel) -> None:
         s, radio = self.signals, sensed.radio
@@ -130,46 +134,35 @@ class LawGroup:
                     peer.accel = np.where(adjacent, s.lead_accel, peer.accel)
         if "lead_shared" in self.needs:
             s.lead_shared = heard[SHARED[0]][self.members], heard[SHARED[1]][self.members]
-        if self._before is None:
-            self._start()
-        elif again:
-            self.state = {name: value + 0.0 for name, value in self._before.items()}
-        request = self._call(self.law.step, s, self.state)
-        if request is None:  # which numpy would store as NaN
-            raise HilError(
-                f"controller.law: {place_of(self.law.step)}: returned None; on every path, "
-                "`step` must return a number"
-            )
-        return as_accel(self.law, s, request)
-
-    def _start(self) -> None:
-        s, size = self.signals, len(self.places)
-        state = self._call(self.law.start, s)
-        self.state = {name: np.full(size, value, dtype=float) for name, value in state.items()}
-        if type(self.law).cautions is not Law.cautions:
-            self.cautions = [
-                (place, caution)
-                for n, (place, car) in enumerate(zip(self.places, self._cars, strict=True))
-                for caution in self._call(car.law.cautions, _one(s, n))
-            ]
-
-    def _call(self, method: Callable[..., Any], *args: Any) -> Any:
         try:
-            return method(*args)
-        except Exception as error:
-            raise HilError(
-                f"controller.law: {blame(error, type(self.law))}. At model level signals are "
-                "read-only arrays: write the law with hil_controllers.ops, or use --level frames"
-            ) from None
+            return self.calls.request(s, again)
+        except ScalarsOnly as failure:
+            self.calls = CarByCar(self._cars, s.dt, failure.state)
+            return self.calls.request(s, again)
 
+    def extra_gap(self, speed: Array) -> Number:
+        """The spacing policy, with a car for each element of the last axis."""
+        if isinstance(self.calls, OnArrays) or is_built_in(self.law):
+            with suppress(TypeError, ValueError):
+                return self.law.extra_gap_of(self.signals.index, speed)
+        rows = speed.reshape(-1, len(self._cars)).tolist()
+        gaps = [
+            [car.law.extra_gap_of(car.index, v) for car, v in zip(self._cars, row, strict=True)]
+            for row in rows
+        ]
+        return np.reshape(gaps, speed.shape)
 
-def _one(value: Any, n: int) -> Any:
-    """Car `n`'s own part of some signals."""
-    if isinstance(value, Signals | Peer):
-        return replace(value, **{f.name: _one(getattr(value, f.name), n) for f in fields(value)})
-    if isinstance(value, list | tuple):
-        return type(value)(_one(item, n) for item in value)
-    return value[n].item() if isinstance(value, np.ndarray) else value
+    @property
+    def state(self) -> State:
+        """The numbers in the law's state, and its own inputs, as the trace names them."""
+        inputs = {INPUT_PREFIX + name: getattr(self.signals, name) for name in self._profiles}
+        return self.calls.state | inputs
+
+    @property
+    def cautions(self) -> list[tuple[int, str]]:
+        """Each with the car's place."""
+        pairs = zip(self.places, self.calls.cautions(), strict=False)
+        return [(place, caution) for place, cautions in pairs for caution in cautions]
 
 
 def whole(leaders: Array, followers: Array) -> Array:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from hil.core.errors import HilError
+from hil.core.names import INPUTS
 from hil.record.verdict import COUNTS, check_expect
-from hil.rig.law_lint import place_of
-from hil.rig.laws import is_built_in
+from hil.rig.own_signals import declared_names
 from hil.rig.schema import Rig
-from hil_controllers import Law
+from hil_controllers.steady import own_inputs
 
 
 def check_modelled(rig: Rig) -> None:
@@ -22,28 +22,18 @@ def check_modelled(rig: Rig) -> None:
     check_expect(rig.expect, len(rig.platoon))
 
 
-def check_arrays(law: Law) -> None:
-    """A law that mixes up the cars of an array would run, and give wrong figures."""
-    if is_built_in(law):
-        return
-    from hil_controllers.trials import same_on_arrays
-
-    try:
-        same = same_on_arrays(law, equal_nan=True)  # the run has its own message for NaN
-    except Exception:  # if it raises in the run too, that will name the line
-        return
-    if not same:
-        raise HilError(
-            f"controller.law: {place_of(law.step)}: gives other requests on arrays than on floats, "
-            "as np.max in place of np.maximum would; use hil_controllers.ops, or --level frames"
-        )
-
-
 def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
     """Each key, with what it would need."""
-    for key in ("faults", "inputs", "outputs", "messages", "radar"):
+    for key in ("faults", "messages", "radar"):
         if getattr(rig, key):
             yield key, "frames"
+    # A law's own signals need no frames: the scenario plays its inputs, and its outputs are traced.
+    for key, own in zip(("inputs", "outputs"), declared_names(rig), strict=True):
+        if set(getattr(rig, key)) - own:
+            yield key, "frames"
+    sensed = {name for car in rig.platoon for name in own_inputs(car.law, car.index)} & set(INPUTS)
+    for name in sorted(sensed):
+        yield f"the law's input {name}", "such signal"
     for key in ("cut_in", "cut_out"):
         if getattr(rig.scenario, key):
             yield f"scenario.{key}", "change of target"

@@ -21,6 +21,10 @@ class LawError(Exception):
         self.code = code
 
 
+class NotFinite(LawError):
+    """The law's request is NaN or infinite."""
+
+
 class LawHost:
     def __init__(self, law: Law, signals: Signals) -> None:
         """`signals` are typical ones. The numbers in the state that they give are traced."""
@@ -59,6 +63,10 @@ class LawHost:
             fresh |= {name: self._state[name] for name in self._law.kept if name in self._state}
         self._state, self._started = fresh, True
 
+    def resume(self, state: State) -> None:
+        """Go on from a state that the law reached under another host."""
+        self._state = state
+
     def step(self, signals: Signals) -> float:
         """The law's request, m/s²."""
         try:
@@ -70,7 +78,7 @@ class LawHost:
         if self.state_names:
             self.state_values = traced_values(self._state, self.state_names)
         if not math.isfinite(request):
-            raise LawError(f"the law returned {request}")
+            raise NotFinite(f"the law returned {request}")
         for n in self._sent:
             if not math.isfinite(value := self.state_values[n]):
                 name = self.state_names[n]

@@ -16,7 +16,8 @@ COLUMNS = (
     *BRIDGE_COLUMNS,
     *("measured_speed", "measured_range", "measured_range_rate", "lateness", "compute"),
 )
-STATE_PREFIX = "law_"  # a column follows for each state of the law
+STATE_PREFIX = "law_"  # a column follows for each number in the law's state
+INPUT_PREFIX = "input_"  # and, after STATE_PREFIX, for each input of the law's own
 
 Row: TypeAlias = tuple[Any, ...]  # BRIDGE_COLUMNS, then a tuple of the law's states
 Truth: TypeAlias = tuple[Any, ...]  # TRUTH_COLUMNS

@@ -43,7 +43,7 @@ def check_own_signals(rig: Rig) -> None:
 
 def profile_of(rig: Rig, car: Car, name: str) -> Profile:
     """What the scenario plays on a new input: lines through its points, or the typical value."""
-    given = rig.scenario.signals.get(name, typical_inputs(car.law, car.index)[name])
+    given = rig.scenario.signals.get(name, typical_inputs(car.law, car.index).get(name, 0.0))
     points = given if isinstance(given, list) else [[0.0, given]]
     times = [time for time, _ in points]
 

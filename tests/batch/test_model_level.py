@@ -71,10 +71,17 @@ def test_a_law_of_the_users_own_runs(tmp_path):
     assert run.summary["vehicles"][2]["final_speed"] == pytest.approx(24.5 - 2.99)
 
 
-@pytest.mark.parametrize("line", ["if s.range > 3: return 0.0", "s.range_rate += 1.0"])
-def test_a_law_that_cannot_take_arrays_is_refused_at_its_line(line, tmp_path):
-    with pytest.raises(HilError, match=r"mine\.py:4: .*hil_controllers\.ops"):
-        model(own_law(tmp_path, line, "return 0.0"))
+@pytest.mark.parametrize(
+    "line",
+    [
+        "if s.range > 3: return -1.0",
+        "s.range_rate += 1.0",
+        "if s.time > 1 and s.range > 3: return -1.0",  # which no short trial finds
+    ],
+)
+def test_a_law_that_cannot_take_arrays_runs_car_by_car(line, tmp_path):
+    run = model(own_law(tmp_path, line, "return -1.0") | {"vehicle.tau": 0.0})
+    assert run.summary["vehicles"][2]["final_speed"] == pytest.approx(24.5 - 2.99)
 
 
 def test_a_law_that_returns_no_number_fails_the_run(tmp_path):
@@ -141,9 +148,10 @@ def test_lingering_inside_the_guards_gap_needs_the_guard():
     assert "needed the collision guard" in model(lazy).summary["failures"][0]
 
 
-def test_a_law_that_mixes_up_the_cars_of_an_array_is_refused(tmp_path):
-    law = "import dataclasses, hil, numpy as np\n@dataclasses.dataclass(frozen=True)\n"
-    law += "class Mixed(hil.Law):\n    def step(self, s, state):\n"
-    (tmp_path / "law.py").write_text(law + "        return s.range_rate - np.max(s.error)\n")
-    with pytest.raises(HilError, match=r"law\.py:4: gives other requests on arrays"):
-        model({"controller.law": f"{tmp_path}/law.py:Mixed"})
+def test_a_law_that_would_mix_up_the_cars_of_an_array_runs_car_by_car(tmp_path):
+    def errors(error):
+        law = own_law(tmp_path, "import numpy as np", f"return s.range_rate - {error}")
+        cars = model(law | {"scenario.start_gap": 7.0}).summary["vehicles"]
+        return [car["peak_spacing_error"] for car in cars]
+
+    assert errors("np.max(s.error)") == pytest.approx(errors("s.error"))
