@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.core.errors import HilError
-from hil.rig.laws import _build
+from hil.rig.laws import with_parameters
 from hil.rig.schema import Car, Controller
 from hil.rig.tables import flatten
 from hil.rig.validate import validate
@@ -48,11 +48,7 @@ def retuned(car: Car, changes: Mapping[str, Any], guard_gap: float) -> Car:
     own = {name: value for name, value in changes.items() if name in LIVE_HOST_KEYS}
     parameters = {name: value for name, value in changes.items() if name not in own}
     controller = validate(Controller, car.controller.model_dump() | own, "controller.")
-    law = (
-        _build(type(car.law), dataclasses.asdict(car.law) | parameters, "controller.")
-        if parameters
-        else car.law
-    )
+    law = with_parameters(car.law, parameters, "controller.") if parameters else car.law
     changed = dataclasses.replace(car, controller=controller, law=law)
     if controller.gap < car.controller.gap and controller.gap <= guard_gap:
         raise HilError(

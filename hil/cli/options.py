@@ -41,6 +41,11 @@ Traceless = Annotated[bool, Option("--no-trace", help="No effect: this command k
 Arm = Annotated[bool, Option("--arm", help="Transmit on the rig's buses. Things may move.")]
 Streaming = Annotated[bool, Option("--stream", help="Send JSON to PlotJuggler, on UDP port 9870.")]
 StreamTo = Annotated[str | None, Option(metavar="HOST:PORT", help="Send it there instead.")]
+Ui = Annotated[bool, Option("--ui", help="Serve the live page on loopback, and print its address.")]
+UiPort = Annotated[
+    int | None,
+    Option(metavar="PORT", min=1, max=65535, help="Serve it there, not on any free port."),
+]
 
 
 def open_rig(
@@ -68,10 +73,16 @@ def keep(out: Path | None, rig: "Rig", result: dict[str, Any]) -> None:
 
 
 def output(
-    out: Path | None, no_trace: bool, stream: bool = False, stream_to: str | None = None
+    out: Path | None,
+    no_trace: bool,
+    stream: bool = False,
+    stream_to: str | None = None,
+    ui: bool = False,
+    ui_port: int | None = None,
 ) -> "RecordOptions":
     from hil.record.stream import PLOTJUGGLER, parse_address
     from hil.runners.common import RecordOptions
 
     address = parse_address(stream_to or PLOTJUGGLER) if stream or stream_to else None
-    return RecordOptions(out, trace=not no_trace, live=True, stream=address)
+    port = ui_port or (0 if ui else None)
+    return RecordOptions(out, trace=not no_trace, live=True, stream=address, page_port=port)

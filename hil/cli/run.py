@@ -13,9 +13,12 @@ def command(
     no_trace: o.NoTrace = False,
     stream: o.Streaming = False,
     stream_to: o.StreamTo = None,
+    ui: o.Ui = False,
+    ui_port: o.UiPort = None,
 ) -> None:
     """Run the bridge on the rig's buses. Without --arm it only listens and records."""
     from hil.runners.realtime import run_bridge
 
     loaded = o.open_rig(rig, settings, files, duration)
-    conclude(run_bridge(loaded, o.output(out, no_trace, stream, stream_to), arm), as_json)
+    output = o.output(out, no_trace, stream, stream_to, ui, ui_port)
+    conclude(run_bridge(loaded, output, arm), as_json)

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from hil.control.transfer import carried_state
 from hil.core.codes import FaultCode
 from hil.core.errors import HilError
 from hil.rig.law_lint import not_a_number
@@ -35,6 +36,7 @@ class LawHost:
         except (Exception, SystemExit) as error:
             raise HilError(f"controller.law: {blame(error, type(law))}") from None
         self._started = False
+        self._replaced: Law | None = None  # whose state this still is, after `retune`
         self.state_names = tuple(name for name, value in self._state.items() if is_number(value))
         self.state_values = (0.0,) * len(self.state_names)  # after the last step
         for name in own_outputs(law):
@@ -52,7 +54,12 @@ class LawHost:
         """Make each step as `call(law.step, signals, state)`, so that a runner can time it."""
         self._call = call
 
+    def retune(self, law: Law) -> None:
+        """Go on with the same law under other parameters."""
+        self._replaced, self._law = self._replaced or self._law, law
+
     def start(self, signals: Signals) -> None:
+        self._replaced = None
         try:
             fresh = dict(self._law.start(signals))
             if not self._started:
@@ -70,6 +77,9 @@ class LawHost:
     def step(self, signals: Signals) -> float:
         """The law's request, m/s²."""
         try:
+            if self._replaced:
+                starts = self._replaced.start(signals), self._law.start(signals)
+                self._state, self._replaced = carried_state(self._state, *starts), None
             request = self._call(self._law.step, signals, self._state)
         except (Exception, SystemExit) as error:
             raise self._failure(error) from None

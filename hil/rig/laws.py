@@ -22,6 +22,12 @@ def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
     return _build(cls, values, prefix)
 
 
+def with_parameters(law: Law, values: Mapping[str, Any], prefix: str) -> Law:
+    """A law of the same class, with some parameters changed."""
+    fields = [field.name for field in dataclasses.fields(law) if field.init]
+    return _build(type(law), {name: getattr(law, name) for name in fields} | dict(values), prefix)
+
+
 def _build(cls: type[Law], values: Mapping[str, Any], prefix: str) -> Law:
     fields = [field.name for field in dataclasses.fields(cls)]
     spelling = {field.lower(): field for field in fields}
@@ -52,9 +58,8 @@ def check_law(
     if not issubclass(cls, Law):
         raise HilError(f"{cls.__name__} is not a subclass of hil.Law; derive it from that")
     check_class(cls)
-    fields = [field.name for field in dataclasses.fields(cls) if field.init]
-    own = {name: getattr(law, name) for name in fields} if isinstance(law, Law) else {}
-    built = _build(cls, own | dict(parameters or {}), "")
+    given = parameters or {}
+    built = with_parameters(law, given, "") if isinstance(law, Law) else _build(cls, given, "")
     skip = [skip] if isinstance(skip, str) else skip
     check_rule_names("skip", skip)
     broken: dict[str, str] = {}

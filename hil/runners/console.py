@@ -7,7 +7,7 @@ from collections import deque
 from typing import Any
 
 from hil.bridge.tick import Bridge
-from hil.bridge.tuning import live_settings
+from hil.bridge.tuning import LIVE_HOST_KEYS, live_settings
 from hil.core.codes import EventCode
 from hil.core.errors import HilError
 from hil.core.names import INPUTS
@@ -109,12 +109,7 @@ def describe(rig: Rig, operator: Operator) -> News:
 
 def _describe_settings(car: Car) -> list[dict[str, Any]]:
     settings: list[dict[str, Any]] = [
-        {
-            "name": name,
-            "doc": Controller.model_fields[name].description,
-            "step": nudge_of(car, name),
-        }
-        for name in ("gap", "set_speed")
+        {"name": name, "doc": Controller.model_fields[name].description} for name in LIVE_HOST_KEYS
     ]
     for field in dataclasses.fields(car.law):
         if field.init:
