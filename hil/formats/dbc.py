@@ -1,6 +1,5 @@
 """DBC files, usable for their sound messages even where cantools refuses the whole."""
 
-import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -10,16 +9,25 @@ from pathlib import Path
 from cantools.database.can import Database, Message
 
 from hil.core.errors import HilError, warn
-from hil.core.frame import EXTENDED
-from hil.formats.dbc_statements import NO_SEMICOLON, Statement, message_name, split_statements
+from hil.core.frame import EXTENDED, ID_MASK
+from hil.formats.dbc_repairs import DIGIT_PREFIX, repair
+from hil.formats.dbc_signals import drop_unsound
+from hil.formats.dbc_statements import (
+    NO_SEMICOLON,
+    Statement,
+    message_name,
+    signal_name,
+    split_statements,
+)
 from hil.formats.text import MEGABYTE, read_text
 
 MAX_DBC_BYTES = 16 * MEGABYTE
 
 # Without one of these a message would decode wrongly. All else only annotates it.
 _LAYOUT = ("BO_", "SG_", "SIG_VALTYPE_", "SG_MUL_VAL_")
-_SWITCH = re.compile(r"\s*SG_\s+\w+\s+M\s*:")
-_BRANCH = re.compile(r"\s*SG_\s+\w+\s+m\d+\s*:")
+_FLOAT_SIZED = re.compile(r"\|\s*(32|64)\s*@")
+_J1939 = re.compile(r'\s*(BA_|BA_DEF_DEF_)\s+"ProtocolType"\s+"([^"]*)"')
+_BRANCH = re.compile(r"\s*SG_\s+\w+\s+m\d+M?\s*:")
 _SPARE_SIGNALS = "VECTOR__INDEPENDENT_SIG_MSG"  # CANdb++ keeps unused signals here
 
 
@@ -28,6 +36,7 @@ class Dbc:
     path: Path
     messages: dict[str, Message]  # the sound ones
     defects: dict[str, str]  # name → "line N: reason"
+    signal_defects: dict[str, dict[str, str]]  # by message: the same for the signals left out
 
 
 def load_dbc(path: Path) -> Dbc:
@@ -39,11 +48,16 @@ def load_dbc(path: Path) -> Dbc:
             "`cantools convert` makes one from ARXML, KCD or SYM"
         )
     notes = [f"skipped message {name} ({why})" for name, why in found.defects.items()]
+    notes += [
+        f"skipped signal {message}.{name} ({why})"
+        for message, lost in found.signal_defects.items()
+        for name, why in lost.items()
+    ]
     notes += [f"line {line}: {what}" for line, what in sorted(found.notes.items())]
     if notes:
         more = f"; and {len(notes) - 12} more" if len(notes) > 12 else ""
         warn(f"{path}: {'; '.join(notes[:12])}{more}. Its other content is usable")
-    return Dbc(path, dict(found.messages), dict(found.defects))
+    return Dbc(path, dict(found.messages), dict(found.defects), dict(found.signal_defects))
 
 
 class _Salvage:
@@ -52,18 +66,25 @@ class _Salvage:
     def __init__(self, text: str) -> None:
         self.messages: dict[str, Message] = {}
         self.defects: dict[str, str] = {}
+        self.signal_defects: dict[str, dict[str, str]] = {}
         self.notes: dict[int, str] = {}
+        self._lost: dict[int | None, dict[str, str]] = defaultdict(dict)  # signals, by owner
         self._definitions: list[Statement] = []
         self._groups: dict[int | None, list[Statement]] = defaultdict(list)
 
         statements = split_statements(text)
         if not any(statement.keyword == "BO_" for statement in statements):
             return
+        written = [statement.text for statement in statements]
+        self.notes = repair(statements)
+        protocol = dict(found.groups() for each in written if (found := _J1939.match(each)))
+        self._j1939 = "J1939" in protocol.get("BA_", protocol.get("BA_DEF_DEF_", "")).upper()
         for statement in statements:
             if statement.keyword not in ("VERSION", "NS_", "BS_"):
                 self._groups[statement.owner].append(statement)
         self._screen()
-        parsed = "" if self.defects else _parse(text)
+        sound = not (self.defects or self._lost) and written == [each.text for each in statements]
+        parsed = _parse(text) if sound else ""
         if isinstance(parsed, str):
             parsed = self._recover()
         for message in parsed:
@@ -87,21 +108,21 @@ class _Salvage:
                         f"it shares its identifier with {message_name(other)} on line "
                         f"{other.line}; delete one of them",
                     )
-            has_switch = any(_SWITCH.match(statement.text) for statement in group)
-            for statement in group if headers else ():
-                reason = _out_of_range(statement)
-                if not has_switch and _BRANCH.match(statement.text):
-                    reason = "this signal is multiplexed by none; mark the multiplexer with M"
-                if reason:
-                    self._reject(headers[0], statement, reason)
+            for statement in list(group) if headers else ():
+                if not (reason := _out_of_range(statement)):
+                    continue
+                if statement.keyword == "BO_":
+                    self._reject(statement, statement, reason)
                     break
+                self._lose(statement, reason)
+                group.remove(statement)
         for first, *others in named.values():
             for other in others:
                 self._reject(other, other, f"line {first.line} has the same name; rename one")
                 self._groups.pop(first.owner, None)
 
     def _reject(self, header: Statement, culprit: Statement, reason: str) -> None:
-        self.defects.setdefault(message_name(header), f"line {culprit.line}: {reason}")
+        self.defects.setdefault(_plain(message_name(header)), f"line {culprit.line}: {reason}")
         self._groups.pop(header.owner, None)
 
     def _recover(self) -> list[Message]:
@@ -130,47 +151,89 @@ class _Salvage:
         return self._mend(groups[0]) if groups else []
 
     def _mend(self, group: list[Statement]) -> list[Message]:
-        spec = [statement for statement in group if statement.keyword in _LAYOUT]
-        spec.sort(key=lambda statement: _LAYOUT.index(statement.keyword))
-        if not spec or spec[0].keyword != "BO_":
+        """One message, without the statements that cantools refuses."""
+        layout = [statement for statement in group if statement.keyword in _LAYOUT]
+        layout.sort(key=lambda statement: _LAYOUT.index(statement.keyword))
+        if not layout or layout[0].keyword != "BO_":
             self._sift([], group)
             return []
-        parsed = self._try(spec)
-        if not isinstance(parsed, str):
-            rest = [statement for statement in group if statement.keyword not in _LAYOUT]
-            parsed = self._try(spec + self._sift(spec, rest))
-        if not isinstance(parsed, str):
-            return parsed
-        culprit = spec[0]
-        for count, statement in enumerate(spec, 1):
-            if isinstance(reason := self._try(spec[:count]), str):
-                culprit, parsed = statement, reason
-                break
-        self._reject(spec[0], culprit, f"{parsed} in `{_excerpt(culprit)}`; correct that line")
-        return []
+        header, *others = layout
+        if isinstance(parsed := self._try([header]), str):
+            self._reject(header, header, f"{parsed} in `{_excerpt(header)}`; correct that line")
+            return []
+        layout = [header, *self._sift([header], others)]
+        rest = [each for each in group if each.keyword not in _LAYOUT and not self._moot(each)]
+        parsed = self._try(layout + self._sift(layout, rest))
+        if isinstance(parsed, str):
+            self._reject(header, header, f"{parsed}; correct this message")
+            return []
+        return parsed
+
+    def _moot(self, annotation: Statement) -> bool:
+        """It describes a signal that is already left out."""
+        words = annotation.text.split(maxsplit=6)[:6]
+        return any(name in words for name in self._lost[annotation.owner])
+
+    def _lose(self, culprit: Statement, reason: str) -> None:
+        """Leave out the signal of a bad layout statement; or else all that it may mean."""
+        signals = [each for each in self._groups[culprit.owner] if each.keyword == "SG_"]
+        names = [signal_name(culprit)]
+        if culprit.keyword != "SG_" and names[0] not in map(signal_name, signals):
+            suspect = _FLOAT_SIZED if culprit.keyword == "SIG_VALTYPE_" else _BRANCH
+            names = [signal_name(each) for each in signals if suspect.search(each.text)]
+        for name in names:
+            self._lost[culprit.owner].setdefault(name, f"line {culprit.line}: {reason}")
 
     def _sift(self, base: list[Statement], extras: list[Statement]) -> list[Statement]:
         """Those of `extras` that parse after `base`. The others are noted."""
         if not extras or not isinstance(reason := self._try(base + extras), str):
             return extras
         if len(extras) == 1:
-            self.notes[extras[0].line] = f"skipped `{_excerpt(extras[0])}` ({reason})"
+            (culprit,) = extras
+            if base and culprit.keyword in _LAYOUT:
+                self._lose(culprit, f"{reason} in `{_excerpt(culprit)}`; correct that line")
+            else:
+                self.notes[culprit.line] = f"skipped `{_excerpt(culprit)}` ({reason})"
             return []
         kept = self._sift(base, extras[: len(extras) // 2])
         return kept + self._sift(base + kept, extras[len(extras) // 2 :])
 
     def _admit(self, message: Message) -> None:
-        reason, signal = _flaw(message)
+        owner = message.frame_id | (EXTENDED if message.is_extended_frame else 0)
+        group, lost = self._groups[owner], self._lost[owner]
+        lines = {signal_name(each): each.line for each in group if each.keyword == "SG_"}
+        branches = {signal_name(each) for each in group if _BRANCH.match(each.text)}
+        for signal in message.signals:
+            if signal.name in branches and not signal.multiplexer_ids:
+                signal.multiplexer_ids = [0]  # cantools forgets a page that has no multiplexer
+        for name, reason in drop_unsound(message, set(lost)).items():
+            lost[name] = f"line {lines.get(name, 1)}: {reason}"
+        _restore_names(message)
         if message.name in self.messages or message.name in self.defects:
             self.messages.pop(message.name, None)
-            reason = "another message has the same name; rename one"
-        if not reason:
-            self.messages[message.name] = message
+            line = group[0].line if group else 1
+            self.defects[message.name] = f"line {line}: another message has this name; rename one"
             return
-        group = self._groups[message.frame_id | (EXTENDED if message.is_extended_frame else 0)]
-        lines = [each.line for each in group if each.keyword == "BO_"]
-        lines += [each.line for each in group if re.match(rf"\s*SG_\s+{signal}[\s:]", each.text)]
-        self.defects[message.name] = f"line {lines[-1] if lines else 1}: {reason}"
+        if message.is_extended_frame and (self._j1939 or message.protocol == "j1939"):
+            message.protocol, message.unused_bit_pattern = "j1939", 0xFF
+        else:
+            message.protocol = None
+        self.messages[message.name] = message
+        if lost:
+            self.signal_defects[message.name] = {_plain(name): why for name, why in lost.items()}
+
+
+def _plain(name: str) -> str:
+    return name.replace(DIGIT_PREFIX, "")
+
+
+def _restore_names(message: Message) -> None:
+    message.name = _plain(message.name)
+    if any(signal.name.startswith(DIGIT_PREFIX) for signal in message.signals):
+        for signal in message.signals:
+            signal.name = _plain(signal.name)
+            signal.multiplexer_signal = _plain(signal.multiplexer_signal or "") or None
+        message.refresh(strict=False)
 
 
 # Keyed on the text, which costs far less to read than to parse, and cannot go stale.
@@ -199,8 +262,8 @@ def _excerpt(statement: Statement) -> str:
 
 def _out_of_range(statement: Statement) -> str:
     if statement.keyword == "BO_":
-        if 0x7FF < (statement.owner or 0) < EXTENDED:
-            return f"its identifier exceeds 11 bits; add {EXTENDED} to mark it as extended"
+        if ID_MASK < (statement.owner or 0) < EXTENDED:
+            return "its identifier exceeds 29 bits; correct it"
         length = re.search(r":\s*(\d+)", statement.text)
         if length and float(length[1]) > 64:
             return "it is longer than the 64 bytes of a CAN FD frame; correct its length"
@@ -213,28 +276,3 @@ def _out_of_range(statement: Statement) -> str:
     ):
         return "a multiplexer range spans more than 65536 values; narrow it"
     return ""
-
-
-def _flaw(message: Message) -> tuple[str, str]:
-    """Why a message is unsafe to encode or decode, if it is, and the signal to blame."""
-    specs: dict[str, tuple[object, ...]] = {}
-    for signal in message.signals:
-        name = signal.name
-        # One signal may be listed under several multiplexer values.
-        spec = (signal.start, signal.length, signal.byte_order, signal.scale, signal.offset)
-        if specs.setdefault(name, spec) != spec:
-            return f"two signals are named {name}; rename one", name
-        if signal.scale == 0 or not math.isfinite(signal.scale + signal.offset):
-            return f"{name} has factor {signal.scale}, offset {signal.offset}; correct them", name
-        if signal.is_float and signal.length not in (16, 32, 64):
-            return f"{name} is a float of {signal.length} bits; make it 32 or 64", name
-        if (signal.minimum or 0) > (signal.maximum or 0):
-            return f"the minimum of {name} is above its maximum; correct its range", name
-    try:
-        message.refresh(strict=True)
-    except Exception as error:
-        blamed = re.match(r"The signals? (\w+)", str(error))
-        reason = str(error).removesuffix(".").removesuffix(f" in message {message.name}")
-        reason = reason[:1].lower() + reason[1:].replace("does not fit", "does not fit the frame")
-        return f"{reason}; correct or delete that signal", blamed[1] if blamed else ""
-    return "", ""

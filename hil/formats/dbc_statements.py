@@ -63,6 +63,13 @@ def message_name(header: Statement) -> str:
     return found[1] if found else f"line {header.line}"
 
 
+def signal_name(statement: Statement) -> str:
+    """The signal that an SG_, SIG_VALTYPE_ or SG_MUL_VAL_ statement is about."""
+    number = "" if statement.keyword == "SG_" else r"\d+\s+"
+    found = re.match(rf"\s*\S+\s+{number}([^\s:]+)", statement.text)
+    return found[1] if found else f"line {statement.line}"
+
+
 def _quotes(line: str) -> int:
     return line.count('"') - line.count('\\"')
 

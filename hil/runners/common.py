@@ -16,6 +16,7 @@ from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
 from hil.runners.script_link import ScriptAddress
 from hil.runners.subprocesses import Ending
+from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder
 
 
@@ -91,6 +92,8 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
         who, supervisor = f"follower {bridge.car.index}", bridge.supervisor
         outcome.faults += [f"{who} latched a fault: {fault.reason}" for fault in supervisor.faults]
         outcome.warnings += [f"{who}: {caution}" for caution in bridge.cautions()]
+        notes = bridge.inbox.decoder.cautions() + clip_warnings(bridge.bindings)
+        outcome.warnings += [f"{who}: {note}" for note in notes]
         if supervisor.waiting_for:
             outcome.failures.append(
                 f"{who} never engaged: {supervisor.waiting_for}; `hil check --listen` shows why"
@@ -101,6 +104,18 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
                 "`e`, or for a replay add --set safety.engage=auto"
             )
     return outcome
+
+
+def clip_warnings(bindings: Bindings) -> list[str]:
+    """The inputs whose true value the emulator could not put into their signal."""
+    slots = bindings.tracks.slots if bindings.tracks else []
+    signals = [*bindings.inputs.values(), *(bound for slot in slots for bound in slot[:2] if bound)]
+    clipped = {bound.name: bound for bound in signals if bound.clipped}
+    return [
+        f"the emulator clipped {name} = {bound.clipped:.4g} to what {bound.label} can say, "
+        f"{bound.span[0]:g} to {bound.span[1]:g} (SI); check its binding and limits"
+        for name, bound in clipped.items()
+    ]
 
 
 def bus_health(decoder: Decoder, links: Mapping[str, Any] | None = None) -> dict[str, Any]:

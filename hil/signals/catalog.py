@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from hil.core.errors import HilError, naming, suggest
+from hil.core.errors import HilError, naming, suggest, warn
 from hil.core.names import INPUTS, SHIPPED_DBC
 from hil.core.units import factor, quantity_of
 from hil.formats.dbc import Dbc, load_dbc
 from hil.rig import bus_config
 from hil.rig.shipped import DBCS
+from hil.signals import j1939, ranges
 from hil.signals.codes import means_no_value
-from hil.signals.message_spec import BoundSignal, MessageSpec, raw_limits
+from hil.signals.message_spec import NOT_J1939, BoundSignal, MessageSpec, bit_limits, raw_limits
 
 
 class Catalog:
@@ -21,6 +22,7 @@ class Catalog:
         self._buses = buses
         self._rules = rules
         self._specs: dict[tuple[str, str], MessageSpec] = {}
+        self._warned: set[str] = set()
         self._dbcs: dict[str, list[Dbc]] = {}
         for name, bus in buses.items():
             with naming(f"bus.{name}.dbc"):
@@ -63,7 +65,7 @@ class Catalog:
                 f"{key}: '{name}' is in both {dbc.path} and {others[0][1].path}; drop one"
             )
         if name in dbc.defects:
-            raise HilError(f"{key}: {dbc.path}: {name}: {dbc.defects[name]}; mend that line")
+            raise HilError(f"{key}: {dbc.path}: {name}: {dbc.defects[name]}")
         if (on, name) not in self._specs:
             self._specs[on, name] = self._new_spec(on, dbc, name, key)
         return self._specs[on, name]
@@ -99,26 +101,59 @@ class Catalog:
         to_si *= binding.scale
         if to_si * signal.scale == 0:
             raise HilError(f"{key}: a scale of 0 leaves nothing of {binding.signal}; correct it")
-        given = binding.limits if isinstance(binding, bus_config.Input) else None
         bound = BoundSignal(
             name,
             spec,
             signal,
             signal.scale * to_si,
             signal.offset * to_si + binding.offset,
-            *raw_limits(signal, given),
+            *raw_limits(signal, getattr(binding, "limits", None)),
             spec.page(signal),
             is_angle,
         )
         if isinstance(binding, bus_config.Input):
             self._describe_input(bound, binding, key)
+        self._choose_range(bound, binding, quantity, key)
         return bound
+
+    def _choose_range(
+        self, bound: BoundSignal, binding: bus_config.Output, quantity: str | None, key: str
+    ) -> None:
+        """An output stays within the DBC's range, if that can be right. An input never does."""
+        trusted = bool(getattr(binding, "limits", None)) or bound.spec.name in self._shipped(
+            bound.spec.bus
+        )
+        if not trusted and (doubt := ranges.doubt_about(bound, quantity)):
+            bound.low, bound.high = bit_limits(bound.signal)
+            self._warn(f"{key}: {doubt}. That range is ignored; `limits` can state the true one")
+        if not isinstance(binding, bus_config.Input):
+            return
+        if not trusted:
+            bound.low, bound.high = ranges.believable(bound, quantity, binding.offset)
+        if bound.spec.j1939:
+            ranges.exclude_j1939_codes(bound, quantity, binding.unavailable is not None)
+        if problem := ranges.one_sided(bound, key):
+            self._warn(f"{key}: {problem}")
+
+    def _shipped(self, bus: str) -> list[str]:
+        dbcs = (dbc for dbc in self._dbcs[bus] if dbc.path == DBCS / SHIPPED_DBC)
+        return [name for dbc in dbcs for name in dbc.messages]
+
+    def _warn(self, message: str) -> None:
+        """Once, though a radar binds the same signal in many messages."""
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
 
     def _describe_input(self, bound: BoundSignal, binding: bus_config.Input, key: str) -> None:
         choices: Mapping[int, object] = bound.signal.choices or {}
         named = (code for code, name in choices.items() if means_no_value(str(name)))
         bound.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
         bound.latency, bound.threshold = binding.latency, binding.threshold
+        if getattr(binding, "source_address", None) is not None and not bound.spec.j1939:
+            raise HilError(f"{key}.source_address: {NOT_J1939}")
+        named_source = getattr(binding, "source_address", None)
+        bound.source = bound.spec.source if named_source is None else named_source
         if binding.on_values:
             if binding.threshold or INPUTS[bound.name].quantity:
                 raise HilError(
@@ -147,7 +182,10 @@ class Catalog:
             if fnmatchcase(name, pattern):
                 changes = {field: getattr(given, field) for field in given.model_fields_set}
                 rules = rules.model_copy(update=changes)
-        spec = MessageSpec(bus, message, rules)
+        lost = dbc.signal_defects.get(name, {})
+        spec = MessageSpec(bus, message, rules, {n: f"{dbc.path}: {lost[n]}" for n in lost})
+        if spec.j1939 and spec.source is None and self._has_twin(bus, spec):
+            spec.source = j1939.source_of(spec.id)
         if spec.fd and not self._buses[bus].fd:
             raise HilError(f"{key}: {name} is a CAN FD message; set bus.{bus}.fd = true")
         for other in self._specs.values():
@@ -157,3 +195,13 @@ class Catalog:
                     "put their DBCs on separate buses"
                 )
         return spec
+
+    def _has_twin(self, bus: str, spec: MessageSpec) -> bool:
+        """The DBCs describe this PGN once for each node, so the source address tells them apart."""
+        return j1939.source_of(spec.id) != j1939.NULL_ADDRESS and any(
+            other is not spec.message
+            and other.is_extended_frame
+            and j1939.same_message(spec.id, other.frame_id)
+            for dbc in self._dbcs[bus]
+            for other in dbc.messages.values()
+        )

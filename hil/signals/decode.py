@@ -7,8 +7,10 @@ from typing import Any
 
 from cantools.database.errors import DecodeError
 
-from hil.core.frame import Frame
+from hil.core.frame import ERROR, EXTENDED, REMOTE, Frame
+from hil.signals.j1939 import pgn_of
 from hil.signals.message_spec import BoundSignal, MessageSpec
+from hil.signals.sources import SourceSelector
 
 Raw = dict[str, Any]
 Handler = Callable[[Raw, float], None]  # takes a good frame's raw values and its time
@@ -49,20 +51,22 @@ Readings = Mapping[str, Reading]  # by the input's name. Only the decoding stage
 class Receiver:
     """One message's checks and counts."""
 
+    REFUSALS = ("malformed", "bad_checksum", "repeated")  # the counts of whole frames refused
+
     def __init__(self, spec: MessageSpec) -> None:
         self.spec = spec
         self.signals: list[tuple[BoundSignal, Reading]] = []
         self.watchers: list[Reading] = []  # told when a frame is refused
-        self._handlers: list[Handler] = []
+        self.handlers: list[Handler] = []
         self.frames = self.malformed = self.bad_checksum = self.repeated = self.implausible = 0
-        self._decode = spec.message.decode_simple
+        self._decode: Any = spec.pages.decode if spec.pages else spec.message.decode_simple
         self._selectors = [s.name for s in spec.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
         self._count = self._steps = 0  # of any page; and how often in a row it rose by one
 
     def subscribe(self, handler: Handler, watcher: Reading | None = None) -> None:
         """Call `handler` on each good frame, and tell `watcher` of each refused one."""
-        self._handlers.append(handler)
+        self.handlers.append(handler)
         if watcher:
             self.watchers.append(watcher)
 
@@ -86,11 +90,11 @@ class Receiver:
                     return self._refuse("has a stuck counter")
                 self._counters[page] = raw[spec.counter]
             for bound, reading in self.signals:
-                if bound.page and not _on_page(bound, raw):
+                if spec.pages and not on_page(bound, raw):
                     continue
                 value = raw[bound.signal.name]
                 if bound.valid and not is_valid(bound, raw):
-                    if bound.name != "range":
+                    if bound.name != "range" or raw[bound.valid] > bound.valid_high:
                         reading.refusal = "is flagged invalid"
                         continue
                     reading.present = False
@@ -107,10 +111,10 @@ class Receiver:
                 reading.time = time
                 reading.updates += 1
                 reading.refusal = ""
-            for handler in self._handlers:
+            for handler in self.handlers:
                 handler(raw, time)
         except (KeyError, IndexError, DecodeError):
-            # A signal that we need lies beyond the frame's end, or on a page that the DBC lacks.
+            # A signal that we need lies beyond the frame's end.
             self.malformed += 1
             self._refuse("comes in a malformed frame")
         return None
@@ -126,19 +130,25 @@ class Receiver:
             reading.refusal = why
 
 
-def _on_page(bound: BoundSignal, raw: Raw) -> bool:
-    return all(raw[name] == value for name, value in bound.page)
+def on_page(bound: BoundSignal, raw: Raw) -> bool:
+    """Whether the frame's page has the signal and its flag. A short frame may still lack them."""
+    pages, names = bound.spec.pages, (bound.signal.name, bound.valid)
+    return not pages or all(not name or name in raw or pages.holds(name, raw) for name in names)
 
 
 def is_valid(bound: BoundSignal, raw: Raw) -> bool:
     flag = raw[str(bound.valid)]
-    return bool(flag) if bound.valid_values is None else flag in bound.valid_values
+    if bound.valid_values is None:
+        return bool(flag and flag <= bound.valid_high)
+    return flag in bound.valid_values
 
 
 class Decoder:
     def __init__(self, signals: Iterable[BoundSignal]) -> None:
         self.readings: dict[str, Reading] = {}
         self.receivers: dict[tuple[str, int], Receiver] = {}
+        self._by_id: dict[tuple[str, int], Receiver] = {}
+        self._by_pgn: dict[tuple[str, int], list[SourceSelector]] = {}
         for bound in signals:
             resolution = 0.0 if bound.signal.is_float else abs(bound.gain)
             new = Reading(
@@ -155,23 +165,40 @@ class Decoder:
             receiver.watchers.append(reading)
 
     def receiver(self, spec: MessageSpec) -> Receiver:
-        if (spec.bus, spec.id) not in self.receivers:
-            self.receivers[spec.bus, spec.id] = Receiver(spec)
-        return self.receivers[spec.bus, spec.id]
+        key = spec.bus, spec.id
+        if key not in self.receivers:
+            receiver = self.receivers[key] = Receiver(spec)
+            if spec.j1939:
+                group = self._by_pgn.setdefault((spec.bus, pgn_of(spec.id)), [])
+                group.append(SourceSelector(receiver))
+            else:
+                self._by_id[key] = receiver
+        return self.receivers[key]
 
     def take(self, frames: Iterable[Frame]) -> list[Frame]:
         """Returns those that are none of ours."""
         others = []
         for frame in frames:
-            if receiver := self.receivers.get((frame.bus, frame.id)):
+            if receiver := self._by_id.get((frame.bus, frame.id)):
                 receiver.take(frame.data, frame.time)
-            else:
+            elif not (self._by_pgn and self._take_j1939(frame)):
                 others.append(frame)
         return others
 
+    def _take_j1939(self, frame: Frame) -> bool:
+        taken = False
+        if frame.id & (EXTENDED | REMOTE | ERROR) == EXTENDED:
+            for selector in self._by_pgn.get((frame.bus, pgn_of(frame.id)), ()):
+                taken |= selector.take(frame.id, frame.data, frame.time)
+        return taken
+
+    def cautions(self) -> list[str]:
+        groups = self._by_pgn.values()
+        return [caution for group in groups for each in group for caution in each.cautions()]
+
     def counts(self) -> dict[str, dict[str, int]]:
         """By message name."""
-        kinds = ("frames", "malformed", "bad_checksum", "repeated", "implausible")
+        kinds = ("frames", *Receiver.REFUSALS, "implausible")
         return {
             receiver.spec.name: {kind: getattr(receiver, kind) for kind in kinds}
             for receiver in self.receivers.values()

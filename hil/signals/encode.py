@@ -16,10 +16,7 @@ class Sender:
         pages: list[MuxSelector] = list(
             dict.fromkeys(bound.page for bound in self.signals if bound.page)
         )
-        self._pages = [
-            (spec.blank | dict(page), [p for p in self.signals if p.page in ((), page)])
-            for page in pages or [()]
-        ]
+        self._pages = [self._page(spec.blank | dict(page)) for page in pages or [()]]
         self._flagged = any(bound.valid for bound in self.signals)
         self._count = 0
         # Each page's counter must move on, which it would not if the pages filled its cycle.
@@ -41,6 +38,11 @@ class Sender:
             frames.append(Frame(now, spec.bus, spec.id, spec.encode(raw), spec.fd))
         self._count += self._skip
         return frames
+
+    def _page(self, blank: dict[str, Any]) -> tuple[dict[str, Any], list[BoundSignal]]:
+        """A signal that is on several pages has its value on each."""
+        pages = self.spec.pages
+        return blank, [p for p in self.signals if not pages or pages.holds(p.signal.name, blank)]
 
     @staticmethod
     def _set_flags(

@@ -1,7 +1,8 @@
 """One message on one bus, with its counter and checksum; and one signal bound within it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +10,26 @@ from cantools.database.can import Message, Signal
 
 from hil.core.checksums import checksum_bits, counter_modulus, make_checksum
 from hil.core.errors import HilError, suggest
-from hil.core.frame import EXTENDED
+from hil.core.frame import EXTENDED, ID_MASK
 from hil.rig import bus_config
+from hil.signals import j1939
+from hil.signals.pages import Pages
 
 MuxSelector = tuple[tuple[str, int], ...]  # the multiplexer values that select a signal
 
+NOT_J1939 = 'is only for a DBC that is marked with BA_ "ProtocolType" "J1939"; remove it'
 _BYTES = [bytes([value]) for value in range(256)]
 
 
 class MessageSpec:
-    def __init__(self, bus: str, message: Message, rules: bus_config.Message) -> None:
+    def __init__(
+        self,
+        bus: str,
+        message: Message,
+        rules: bus_config.Message,
+        defects: Mapping[str, str] | None = None,
+    ) -> None:
+        """`defects` says, by name, why the DBC's other signals of this message are unusable."""
         self.bus = bus
         self.message = message
         self.name = message.name
@@ -26,6 +37,16 @@ class MessageSpec:
         if rules.id_offset and not 0 <= number < 1 << (29 if message.is_extended_frame else 11):
             raise HilError(f"messages.{self.name}.id_offset: {number:#x} is no identifier; mend it")
         self.id = number | (EXTENDED if message.is_extended_frame else 0)
+        self.j1939 = message.protocol == "j1939"
+        self.source = getattr(rules, "source_address", None)
+        if self.source is not None:
+            if not self.j1939:
+                raise HilError(f"messages.{self.name}.source_address: {NOT_J1939}")
+            self.id = self.id & ~0xFF | self.source
+        elif self.j1939 and "id_offset" in rules.model_fields_set:
+            self.source = j1939.source_of(self.id)
+        self.pages = Pages(message) if message.is_multiplexed() else None
+        self._defects = defects or {}
         self.fd = message.is_fd or message.length > 8
         self.rules = rules
         self.cycle = rules.period or (message.cycle_time / 1000 if message.cycle_time else None)
@@ -49,7 +70,8 @@ class MessageSpec:
         for name, value in rules.constants.items():
             signal = self.signal(name, f"{key}.constants")
             raw = signal.conversion.numeric_scaled_to_raw(value)
-            low, high = raw_limits(signal)
+            placeholder = (signal.minimum, signal.maximum) == (0, 1)
+            low, high = bit_limits(signal) if placeholder else raw_limits(signal)
             if not low <= raw <= high:
                 raise HilError(f"{key}.constants.{name}: {value:g} is outside the DBC's range")
             self.blank[name] = raw
@@ -58,11 +80,28 @@ class MessageSpec:
 
     def signal(self, name: str, key: str) -> Signal:
         names = [signal.name for signal in self.message.signals]
+        if name in self._defects:
+            raise HilError(f"{key}: {self.name}.{name} cannot be used: {self._defects[name]}")
         if name not in names:
             raise HilError(f"{key}: {self.name} has no signal '{name}'; {suggest(name, names)}")
         return self.message.get_signal_by_name(name)
 
+    def matches(self, identifier: int) -> bool:
+        """Whether a received frame can be this message."""
+        if not self.j1939 or identifier & ~ID_MASK != EXTENDED:
+            return identifier == self.id
+        return j1939.same_message(self.id, identifier)
+
+    def sent_as(self, identifier: int) -> "MessageSpec":
+        """The same message under another identifier, which its checksum may cover."""
+        other = copy(self)
+        other.id = identifier
+        if self.rules.checksum:
+            other._protect(self.rules.checksum, f"messages.{self.name}.checksum")
+        return other
+
     def page(self, signal: Signal) -> MuxSelector:
+        """One page that holds the signal, for sending. There may be others."""
         if not signal.multiplexer_signal or not signal.multiplexer_ids:
             return ()
         selector = self.message.get_signal_by_name(signal.multiplexer_signal)
@@ -72,7 +111,7 @@ class MessageSpec:
 
     def encode(self, raw: dict[str, Any]) -> bytes:
         """Encode raw values, in which the checksum is zero, and fill the checksum in."""
-        data = self.message.encode(raw, scaling=False, strict=False)
+        data = self.message.encode(raw, scaling=False, padding=self.j1939, strict=False)
         if self.checksum is None:
             return data
         at = self._checksum_byte
@@ -148,6 +187,9 @@ class BoundSignal:
     unavailable: frozenset[int] = frozenset()  # raw codes that mean "no value"
     valid: str | None = None
     valid_values: frozenset[int] | None = None  # None: all but 0
+    valid_high: float = math.inf  # above this, `valid` itself has no value
+    source: int | None = None  # the J1939 address to believe; None: any
+    clipped: float = 0.0  # the last value that did not fit, or 0
     timeout: float = math.inf
     latency: float = 0.0
     threshold: float = 0.0
@@ -166,7 +208,12 @@ class BoundSignal:
     def raw(self, value: float) -> float:
         """The raw value, clipped to what the signal holds. cantools rounds it."""
         raw = (value - self.bias) / self.gain
-        return self.high if raw > self.high else raw if raw > self.low else self.low
+        if self.low <= raw <= self.high:
+            return raw
+        end = self.high if raw > self.high else self.low
+        if value and abs(raw - end) > 1:
+            self.clipped = value
+        return end
 
     def flag(self, valid: bool) -> int:
         """A raw value of the `valid` signal that says so."""
@@ -177,16 +224,18 @@ class BoundSignal:
         return next(v for v in range(len(self.valid_values) + 1) if v not in self.valid_values)
 
 
+def bit_limits(signal: Signal) -> tuple[float, float]:
+    """The least and greatest raw value that the bits hold."""
+    if signal.is_float:
+        return -3e38, 3e38
+    if signal.is_signed:
+        return -(2 ** (signal.length - 1)), 2 ** (signal.length - 1) - 1
+    return 0, 2**signal.length - 1
+
+
 def raw_limits(signal: Signal, limits: list[float] | None = None) -> tuple[float, float]:
     """What the bits hold, narrowed to `limits` or else to the DBC's range."""
-    low: float
-    high: float
-    if signal.is_float:
-        low, high = -3e38, 3e38
-    elif signal.is_signed:
-        low, high = -(2 ** (signal.length - 1)), 2 ** (signal.length - 1) - 1
-    else:
-        low, high = 0, 2**signal.length - 1
+    low, high = bit_limits(signal)
     least, most = limits or (signal.minimum, signal.maximum)
     if least is None or most is None or least == most:
         return low, high
@@ -205,6 +254,8 @@ def _first_page(message: Message, signal: Signal) -> int:
 def _blank(message: Message, signal: Signal) -> float:
     if signal.is_multiplexer:
         return _first_page(message, signal)
+    if message.protocol == "j1939" and j1939.has_codes(signal) and signal.raw_initial is None:
+        return bit_limits(signal)[1]  # "not available"
     low, high = raw_limits(signal)
     if isinstance(signal.raw_initial, int | float) and low <= signal.raw_initial <= high:
         return signal.raw_initial

@@ -11,7 +11,7 @@ from cantools.database.errors import DecodeError
 from hil.core.errors import HilError, suggest
 from hil.rig.bus_config import Input, Radar
 from hil.signals.catalog import Catalog
-from hil.signals.decode import Decoder, Raw, Reading, is_valid
+from hil.signals.decode import Decoder, Raw, Reading, is_valid, on_page
 from hil.signals.message_spec import BoundSignal, MessageSpec
 
 _KEEP = 1.15  # the lead keeps its place in a corridor this much wider, so an edge cannot flicker
@@ -56,9 +56,11 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
     )
 
     def bind_key(spec: MessageSpec, key: str, quantity: str, **more: object) -> BoundSignal:
-        binding = Input.model_validate(
-            {"signal": f"{spec.name}.{getattr(radar, key)}", "bus": spec.bus, **more}
+        signal, limits = (
+            f"{spec.name}.{getattr(radar, key)}",
+            getattr(getattr(radar, "limits", None), key, None),
         )
+        binding = Input.model_validate({"signal": signal, "bus": spec.bus, "limits": limits} | more)
         return catalog.bind_signal(key, binding, quantity, f"radar.{key}")
 
     slots = []
@@ -140,6 +142,8 @@ class LeadSelector:
         return sum(receiver.malformed + receiver.bad_checksum for receiver in self._receivers)
 
     def _take(self, number: int, slot: Slot, raw: Raw, time: float) -> None:
+        if slot.range.page and not on_page(slot.range, raw):
+            return
         track = self._track(slot, raw, time)
         self._slot_heard[number] = time
         if self._radar.id:
@@ -157,6 +161,8 @@ class LeadSelector:
 
     def _track(self, slot: Slot, raw: Raw, time: float) -> _Track | None:
         if slot.range.valid and not is_valid(slot.range, raw):
+            if raw[slot.range.valid] > slot.range.valid_high:
+                raise DecodeError
             return None
         distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
         far, closing, aside = (raw[bound.signal.name] if bound else 0 for bound in slot)

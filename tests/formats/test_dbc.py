@@ -1,3 +1,4 @@
+import contextlib
 import warnings
 
 import cantools
@@ -50,28 +51,66 @@ def test_units_survive_any_encoding(write, encoding):
 
 
 @pytest.mark.parametrize(
+    ("old", "new", "lost", "defect"),
+    [
+        ("32|8@1+", "24|16@1+", {"Range", "State"}, "line 1[34]: it overlaps"),
+        ("32|8@1+", "31|1@0+", {"Range", "State"}, "line 1[34]: it overlaps"),
+        ("32|8@1+", "60|8@1+", {"State"}, "line 14: .*does not fit"),
+        ("32|8@1+", "56|8@0+", {"State"}, "line 14: .*does not fit"),
+        ("32|8@1+", "32|99999999999@1+", {"State"}, "line 14: .*outside any frame"),
+        ("32|8@1+", "32|0@1+", {"State"}, "line 14: .*length 0"),
+        ("32|8@1+ (1,0)", "32|8@1+ (0,0)", {"State"}, "line 14: .*factor 0"),
+        ("32|8@1+ (1,0)", "32|8@1+ (0,5,0)", {"State"}, "line 14: invalid syntax"),
+        ("SG_ State :", "SG State :", {"State"}, "line 14: invalid syntax"),
+        ("SG_ State :", "SG_ State m1 :", {"State"}, "line 14: .*multiplex"),
+        ("SG_ State :", "SG_ Range :", {"Range", "State"}, "line 14: "),
+        ('"m" ECU', '"m ECU', {"Range"}, "line 13: invalid syntax"),
+        ("0|32@1-", "0|24@1-", {"Range"}, "line 13: .*float"),
+        ("Range : 1;", "Rnge : 1;", {"Range"}, "line 22: no such signal"),
+    ],
+)
+def test_a_defect_costs_only_the_signals_that_it_touches(write, old, new, lost, defect):
+    with pytest.warns(HilWarning, match=f"skipped signal RADAR.\\w+ \\({defect}") as caught:
+        dbc = load_dbc(write(DBC.replace(old, new), "car.dbc"))
+    assert len(caught) == 1
+    assert {signal.name for signal in dbc.messages["RADAR"].signals} == {"Range", "State"} - lost
+    assert spec(dbc.messages["WHEELS"]) == SOUND["WHEELS"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("2147484160", "4096", "line 12: .* read as extended"),
+        ("SG_ State :", "SG_ State m :", "line 14: the mark m of State is ignored"),
+        ("SG_ State :", "SG_ State M :", None),
+        ("(0.01,0)", "(.01,-.0)", None),
+        ("[0|3]", "[3|0]", None),
+    ],
+)
+def test_a_slip_whose_meaning_is_certain_costs_nothing(write, old, new, note):
+    with pytest.warns(HilWarning, match=note) if note else contextlib.nullcontext():
+        wheels, radar = load_dbc(write(DBC.replace(old, new), "car.dbc")).messages.values()
+    assert radar.is_extended_frame
+    assert wheels.decode(bytes([0x10, 0x27, 0, 0, 0, 0, 0, 0]))["Speed"] == 100
+    assert radar.decode(bytes([0, 0, 0x80, 0x3F, 1, 0, 0, 0])) == {"Range": 1.0, "State": "on"}
+
+
+def test_a_name_may_begin_with_a_digit(write):
+    text = DBC.replace("RADAR", "2017_RADAR").replace("State", "5_State")
+    radar = load_dbc(write(text, "car.dbc")).messages["2017_RADAR"]
+    assert radar.decode(bytes(8))["5_State"] == "off"
+
+
+@pytest.mark.parametrize(
     ("old", "new", "defect"),
     [
-        ("32|8@1+", "24|16@1+", "line 14: .*overlapping"),
-        ("32|8@1+", "60|8@1+", "line 14: .*does not fit"),
-        ("32|8@1+", "32|99999999999@1+", "line 14: .*outside any frame"),
-        ("32|8@1+", "32|0@1+", "line 14: .*length 0"),
-        ("32|8@1+ (1,0)", "32|8@1+ (0,0)", "line 14: .*factor 0"),
-        ("32|8@1+ (1,0)", "32|8@1+ (0,5,0)", "line 14: invalid syntax"),
-        ("[0|3]", "[3|0]", "line 14: .*minimum"),
-        ("SG_ State :", "SG State :", "line 14: invalid syntax"),
-        ("SG_ State :", "SG_ State m1 :", "line 14: .*multiplex"),
-        ("SG_ State :", "SG_ Range :", "line 14: two signals"),
-        ('"m" ECU', '"m ECU', "line 13: invalid syntax"),
-        ("0|32@1-", "0|24@1-", "line 13: .*float"),
         ("RADAR: 8", "RADAR: 99999999999", "line 12: .*longer"),
         ("BO_ 2147484160 RADAR", "B0_ 2147484160 RADAR", "line 12: invalid syntax"),
         ("BO_ 2147484160 RADAR", "BO_ 0x200 RADAR", "line 12: invalid syntax"),
-        ("2147484160", "4096", "line 12: .*11 bits"),
-        ("Range : 1;", "Rnge : 1;", "line 22: no such signal"),
+        ("2147484160", "1073741825", "line 12: .*29 bits"),
     ],
 )
-def test_a_defect_costs_its_message_and_gives_the_line(write, old, new, defect):
+def test_a_bad_header_costs_its_message_and_gives_the_line(write, old, new, defect):
     with pytest.warns(HilWarning, match=f"skipped message RADAR \\({defect}") as caught:
         dbc = load_dbc(write(DBC.replace(old, new), "car.dbc"))
     assert len(caught) == 1
@@ -135,8 +174,8 @@ def test_sound_real_files_equal_cantools(data):
 def test_awkward_real_files_load(data, name, total, defects, named):
     with pytest.warns(HilWarning, match=named):
         dbc = load_dbc(data / f"dbc/awkward/{name}.dbc")
-    assert list(dbc.defects) == defects
-    assert len(dbc.messages) + len(defects) == total
+    assert list(dbc.signal_defects) == defects
+    assert len(dbc.messages) == total
     for message in dbc.messages.values():
         if not message.is_multiplexed():
             zeros = bytes(message.length)

@@ -67,7 +67,7 @@ def test_bad_frames_are_counted_and_leave_the_reading(bindings):
     assert not decoder.readings["engine_speed"].updates, "its code for 'not available'"
     counts = {"frames": 5, "malformed": 1, "bad_checksum": 1, "repeated": 1, "implausible": 1}
     assert decoder.counts()["Wheels"] == counts
-    assert decoder.counts()["Beacon"]["malformed"] == 1
+    assert decoder.counts()["Beacon"]["malformed"] == 0, "a page that the DBC lacks is no fault"
 
 
 def test_a_short_frame_serves_for_the_signals_that_it_holds(bindings):
