@@ -34,7 +34,12 @@ def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
     sensed = {name for car in rig.platoon for name in own_inputs(car.law, car.index)} & set(INPUTS)
     for name in sorted(sensed):
         yield f"the law's input {name}", "such signal"
-    for key in ("cut_in", "cut_out"):
+    for key in ("lane", "lane_changes"):
+        if getattr(rig.scenario.lead, key):
+            yield f"scenario.lead.{key}", "change of target"
+    if rig.scenario.set_speeds:
+        yield "scenario.set_speeds", "driver"
+    for key in ("cut_in", "cut_out", "traffic"):
         if getattr(rig.scenario, key):
             yield f"scenario.{key}", "change of target"
     if rig.scenario.lead.kind == "none":

@@ -11,6 +11,7 @@ from hil.core.errors import HilError, naming
 from hil.core.terminal import note, say
 from hil.record.folder import RUN_FILES, slug
 from hil.record.junit import Case, write_junit
+from hil.rig.shipped import expand_groups
 
 if TYPE_CHECKING:
     from hil.rig.schema import Rig
@@ -18,7 +19,10 @@ if TYPE_CHECKING:
 
 def command(
     rigs: Annotated[
-        list[str], Argument(metavar="RIG…", help="TOML files, or names from `hil list`.")
+        list[str],
+        Argument(
+            metavar="RIG…", help="TOML files, or names from `hil list`, or folders of those names."
+        ),
     ],
     level: Annotated[
         str, Option(metavar="frames|model", help="Through real frames, or the laws alone.")
@@ -36,6 +40,7 @@ def command(
     """Run on a simulated clock, as fast as possible and repeatably."""
     from hil.runners.levels import run_at_level
 
+    rigs = expand_groups(rigs)
     several = len(rigs) > 1
     cases = [Case(name) for name in rigs]
     folders = _folders(out, rigs) if several else [out]

@@ -10,6 +10,7 @@ from hil.core.frame import Frame
 from hil.core.names import ACTUATORS
 from hil.core.rows import Event
 from hil.plant.faults import Faults
+from hil.plant.roll_back import RollBack
 from hil.rig.schema import Car
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder
@@ -38,6 +39,7 @@ class EmulatedCar:
         self.car, self._faults, self._dt = car, faults, dt
         self.dynamics = make_dynamics(plant, speed, slope)
         self.slope = slope
+        self._back: RollBack | None = None
         self._own = make_actuation(plant, dt)  # the driver's foot, and a car's own controller
         self._actuators = bindings.actuators
         if self._actuators not in (*self._own.outputs, ("accel",)):
@@ -113,6 +115,15 @@ class EmulatedCar:
         if self._faults.on_actuators:
             command = self._impair(command, now)
         self.dynamics.step(command, self._dt, self.slope)
+        if self._back:
+            self._back.step(self._dt, self.slope)
+
+    def motion(self) -> tuple[float, float, float]:
+        """Position, speed and acceleration. The speed is negative while it rolls back."""
+        dynamics, back = self.dynamics, self._back
+        if back and back.speed:
+            return dynamics.position, -back.speed, -back.accel
+        return dynamics.position, dynamics.speed, dynamics.accel
 
     def _read_command(self, heard: float) -> Command:
         command = Command()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
+from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.names import INPUTS
 from hil.plant.faults import Faults, Values
@@ -44,6 +45,8 @@ class EmulatedSensors:
     ) -> None:
         self._rig, self._index, self._world, self._faults = rig, car.index, world, faults
         self._bindings = bindings
+        if rig.scenario.set_speeds and "set_speed" not in bindings.inputs:
+            raise HilError("scenario.set_speeds: needs inputs.set_speed; bind it")
         self._random = random.Random(f"{rig.scenario.seed}/{car.index}/sensors")
         self._under_way: list[tuple[float, int, list[Frame]]] = []
         self._order = count()
@@ -53,8 +56,7 @@ class EmulatedSensors:
             sender = Sender(spec, bindings.signals_read)
             self._add(spec, [bound.name for bound in sender.signals], sender.frames)
         if bindings.tracks:
-            dynamics = world.cars[car.index - 1].dynamics
-            scan = Scan(bindings.tracks, rig.sensors.radar.clutter, dynamics)
+            scan = Scan(bindings.tracks, rig.sensors.radar, world, car.index, self._noise)
             self._add(bindings.tracks.slots[0].range.spec, ["range", "range_rate"], scan.frames)
         self.periods = [(channel.spec, channel.period) for channel in self._channels]
         if bindings.tracks:
@@ -128,9 +130,10 @@ class EmulatedSensors:
         if group == "driver" or name in ("forward_gear", "reverse"):
             return self._switch(name)
         if name == "yaw_rate":
-            return lambda: 0.0
+            return lambda: world.road.curvature(car.motion()[0]) * car.motion()[1]
         if name == "set_speed":
-            return lambda: car.car.controller.set_speed
+            steps = [(0.0, car.car.controller.set_speed), *self._rig.scenario.set_speeds]
+            return lambda: next(speed for time, speed in reversed(steps) if time <= world.now)
         if name == "grade":
             return lambda: math.asin(car.slope)
         if group == "car":
@@ -143,7 +146,12 @@ class EmulatedSensors:
         if what == "speed":
             # A wheel that stands sends no pulses, and so no noise.
             noise = self._noise(sensors.speed.noise)
-            return lambda: (speed := world.motion(sender)[1]) and max(speed + noise(), 0.0)
+            if (
+                self._bindings.inputs[name].signal.is_signed
+                and "reverse" not in self._bindings.inputs
+            ):
+                return lambda: (v := world.motion(sender)[1]) and math.copysign(v + noise(), v)
+            return lambda: (v := world.motion(sender)[1]) and max(abs(v) + noise(), 0.0)
         if what == "accel":
             noise = self._noise(sensors.speed.accel_noise)
             return lambda: world.motion(sender)[2] + noise()

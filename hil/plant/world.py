@@ -1,9 +1,12 @@
-"""The road: where the leader, the followers and any stranger are, and what each can see."""
+"""The road: where the leader, the followers and any other cars are, and what each can see."""
 
 from hil.core.rows import Truth
 from hil.plant.car import Broadcast, EmulatedCar
 from hil.plant.faults import Faults
-from hil.plant.lead import make_profile
+from hil.plant.lead import Profile, make_profile
+from hil.plant.road import Road
+from hil.plant.traffic import ScriptedCar, Target
+from hil.rig.scenario import LaneChange
 from hil.rig.schema import Rig
 from hil.signals.bindings import Bindings
 
@@ -28,6 +31,16 @@ class World:
         self._leader = self.profile.at(0.0)
         self._leader_says = Broadcast()
         self._stranger_from: float | None = None
+        self.road = Road(rig.scenario.bends, self.cars[0].dynamics.position)
+        self._scripted = self._make_traffic()
+        # Unless the leader changes lanes, it is the car ahead of follower 1 like any other.
+        self._leader_in_line = True
+        lead, cut_out = rig.scenario.lead, rig.scenario.cut_out
+        changes = [LaneChange(start=cut_out.start, to=1, duration=0)] if cut_out else []
+        if self.exists(0) and (changes or lead.lane or lead.lane_changes):
+            changes += lead.lane_changes
+            self._scripted.append(ScriptedCar(lambda _: self.motion(0), 0.0, lead.lane, changes))
+            self._leader_in_line = False
 
     def move_to(self, now: float) -> None:
         """Step every car from the last tick to this one."""
@@ -43,8 +56,7 @@ class World:
         """Position, speed and acceleration of car `index`, the leader included."""
         if index == 0:
             return self._leader
-        dynamics = self.cars[index - 1].dynamics
-        return dynamics.position, dynamics.speed, dynamics.accel
+        return self.cars[index - 1].motion()
 
     def broadcast(self, index: int) -> Broadcast:
         return self.cars[index - 1].broadcast if index else self._leader_says
@@ -52,29 +64,47 @@ class World:
     def exists(self, index: int) -> bool:
         return 0 <= index <= len(self.cars) and (index > 0 or self._scenario.lead.kind != "none")
 
-    def ahead(self, index: int) -> tuple[float, float] | None:
-        """Range and range rate of the nearest car in the lane ahead of car `index`."""
-        scenario, now = self._scenario, self.now
+    def ahead(self, index: int) -> Target | None:
+        """The nearest car in the lane ahead of car `index`."""
+        targets = self.targets(index)
+        if self._scripted:
+            targets = [target for target in targets if target.in_lane]
+        return min(targets) if targets else None
+
+    def targets(self, index: int) -> list[Target]:
+        """The cars ahead of car `index`, in any lane. Of the followers, only the nearest."""
+        now, found = self.now, []
         position, speed, _ = self.motion(index)
-        nearest = None
-        left = index == 1 and scenario.cut_out is not None and now >= scenario.cut_out.start
-        if self.exists(index - 1) and not left:
+        if index > 1 or (self._leader_in_line and self.exists(0)):
             lead_position, lead_speed, _ = self.motion(index - 1)
-            nearest = lead_position - position, lead_speed - speed
-        cut_in = scenario.cut_in
+            found.append(Target(lead_position - position, lead_speed - speed))
+        for car in self._scripted:
+            if target := car.seen_by(index, position, speed, now):
+                found.append(target)
+        cut_in = self._scenario.cut_in
         if cut_in and cut_in.vehicle == index and now >= cut_in.start:
             if self._stranger_from is None:
                 self._stranger_from = position + cut_in.gap - cut_in.speed * now
             if cut_in.duration is None or now < cut_in.start + cut_in.duration:
-                stranger = self._stranger_from + cut_in.speed * now - position, cut_in.speed - speed
-                nearest = min(stranger, nearest or stranger)
-        return nearest
+                distance = self._stranger_from + cut_in.speed * now - position
+                found.append(Target(distance, cut_in.speed - speed))
+        return found
 
     def truth(self, index: int) -> Truth:
         """In the order of `hil.core.rows.TRUTH_COLUMNS`."""
         car = self.cars[index - 1]
-        speed, accel = car.dynamics.speed, car.dynamics.accel
+        _, speed, accel = car.motion()
         brake = car.dynamics.brake_torque
         if ahead := self.ahead(index):
-            return speed, *ahead, car.car.desired_gap(speed) - ahead[0], accel, brake
+            error = car.car.desired_gap(max(speed, 0.0)) - ahead.range
+            return speed, ahead.range, ahead.rate, error, accel, brake
         return speed, None, None, None, accel, brake
+
+    def _make_traffic(self) -> list[ScriptedCar]:
+        cars = []
+        for other in self._scenario.traffic:
+            speed = self._scenario.speed if other.speed is None else other.speed
+            profile = Profile(*zip(*(other.points or [(0.0, speed)]), strict=True))
+            start = self.cars[other.vehicle - 1].dynamics.position + other.gap
+            cars.append(ScriptedCar(profile.at, start, other.lane, other.lane_changes))
+        return cars

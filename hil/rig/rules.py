@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from hil.core.errors import HilError, warn
 from hil.rig.actions import check_action
-from hil.rig.scenario import Lead
+from hil.rig.scenario import Lead, Scenario
 from hil.rig.schema import Car, Rig
 from hil.vehicle.kinds import KINDS
 from hil.vehicle.settings import Vehicle
@@ -26,12 +26,15 @@ def check_rules(rig: Rig) -> None:
             checked.add(id(car.vehicle))
             _check_car(rig, car)
     _check_lead(rig.scenario.lead)
+    _check_road(rig.scenario)
     for n, action in enumerate(rig.actions):
         check_action(action, f"actions.{n}.")
     count = len(rig.platoon)
     named = [(f"faults.{n}.vehicle", fault.vehicle) for n, fault in enumerate(rig.faults)]
     named += [("expect.vehicles", index) for index in rig.expect.vehicles or ()]
     named += [("expect.figures.vehicle", figure.vehicle) for figure in rig.expect.figures]
+    others = enumerate(rig.scenario.traffic)
+    named += [(f"scenario.traffic.{n}.vehicle", other.vehicle) for n, other in others]
     if rig.scenario.cut_in:
         named.append(("scenario.cut_in.vehicle", rig.scenario.cut_in.vehicle))
     for key, index in named:
@@ -80,6 +83,7 @@ def _check_lead(lead: Lead) -> None:
     for key, field in Lead.model_fields.items():
         if (
             key != "kind"
+            and (lead.kind == "none" or key not in ("lane", "lane_changes"))
             and key not in _LEAD_KEYS[lead.kind]
             and getattr(lead, key) != field.default
         ):
@@ -90,3 +94,25 @@ def _check_lead(lead: Lead) -> None:
         not lead.points or any(a[0] >= b[0] for a, b in pairwise(lead.points))
     ):
         raise HilError("scenario.lead.points: give [time, speed] pairs, with times rising")
+
+
+def _check_road(scenario: Scenario) -> None:
+    timed = {"set_speeds": scenario.set_speeds}
+    changing = {"lead": scenario.lead.lane_changes}
+    for n, other in enumerate(scenario.traffic):
+        timed[f"traffic.{n}.points"], changing[f"traffic.{n}"] = other.points, other.lane_changes
+        if other.points and other.speed is not None:
+            raise HilError(f"scenario.traffic.{n}.points: replaces speed; keep one")
+    for name, points in timed.items():
+        if any(a[0] >= b[0] for a, b in pairwise(points)):
+            raise HilError(f"scenario.{name}: give [time, speed] pairs, with times rising")
+    for name, changes in changing.items():
+        if any(a.start + a.duration > b.start for a, b in pairwise(changes)):
+            raise HilError(f"scenario.{name}.lane_changes: each must end before the next starts")
+    if scenario.cut_out and scenario.lead.lane_changes:
+        raise HilError("scenario.cut_out: is a lane change; list it in scenario.lead.lane_changes")
+    if any(a.start + a.length > b.start for a, b in pairwise(scenario.bends)):
+        raise HilError("scenario.bends: each must end before the next starts")
+    for n, bend in enumerate(scenario.bends):
+        if abs(bend.radius) < 1:
+            raise HilError(f"scenario.bends.{n}.radius: must be 1 m or more, to either side")

@@ -17,6 +17,12 @@ _Profile = Annotated[
 ]
 
 
+class LaneChange(Section):
+    start: NonNegative = key(..., "s.")
+    to: int = key(..., "The new lane: 0 is ours, 1 the next to the left, −1 the next to the right.")
+    duration: NonNegative = key(4.0, "s. With 0 the car jumps.")
+
+
 class Lead(Section):
     kind: Literal["sine", "brake", "piecewise", "trace", "constant", "none"] = key(
         "sine", "The leader's motion. `none` is a clear road."
@@ -32,6 +38,23 @@ class Lead(Section):
     file: str | None = key(None, "`trace`: CSV of time and speed.")
     column: str | None = key(None, "`trace`: the speed column, if there are several.")
     unit: str | None = key(None, "`trace`: its unit, if the header does not say.")
+    lane: int = key(0, "At the start. 0 is ours; lanes to the left count up from 1.")
+    lane_changes: list[LaneChange] = key([], "The leader's, in order of time.")
+
+
+class OtherCar(Section):
+    gap: float = key(..., "How far ahead of follower `vehicle` it starts, m. Negative is behind.")
+    vehicle: int = key(1, "The follower from which `gap` counts.", ge=1)
+    lane: int = key(0, "At the start. 0 is ours; lanes to the left count up from 1.")
+    speed: NonNegative | None = key(None, "Its steady speed, m/s. Default: `scenario.speed`.")
+    points: list[_Point] = key([], "In place of `speed`: pairs of time and speed, joined by lines.")
+    lane_changes: list[LaneChange] = key([], "This car's, in order of time.")
+
+
+class Bend(Section):
+    start: NonNegative = key(..., "How far ahead of the first follower's start it begins, m.")
+    length: Positive = key(..., "m.")
+    radius: float = key(..., "m. Positive turns left, and negative right.")
 
 
 class CutIn(Section):
@@ -63,6 +86,11 @@ class Scenario(Section):
     )
     cut_in: CutIn | None = key(None, "A stranger enters the lane.")
     cut_out: CutOut | None = key(None, "The leader leaves the lane.")
+    traffic: list[OtherCar] = key([], "Other cars. They have no radio, and react to nobody.")
+    bends: list[Bend] = key([], "In order along the road, which is straight elsewhere.")
+    set_speeds: list[_Point] = key(
+        [], "Pairs of a time and the speed that the driver then sets. For `inputs.set_speed`."
+    )
 
 
 class SpeedSensor(Section):

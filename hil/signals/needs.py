@@ -60,6 +60,7 @@ def shipped_inputs(rig: Rig, car: Car) -> list[str]:
         for name, kind in INPUTS.items()
         if kind.role is not Role.LAW and not kind.on_request and (driveline or not kind.driveline)
     ]
+    names += ["set_speed"] if rig.scenario.set_speeds else []
     if _passes_error(rig) or any(name.startswith("lead_") for name in names):
         names += ["lead_speed", "lead_accel", "lead_error"]
     return [name for name in INPUTS if name in names]

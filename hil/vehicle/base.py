@@ -45,7 +45,7 @@ class Feedback:
 
 
 class Dynamics:
-    """A car's motion. It starts in steady state, and a hill holder keeps it from rolling back."""
+    """A car's motion. It starts in steady state, and never moves backwards."""
 
     def __init__(self, vehicle: Vehicle, speed: Number, slope: Number) -> None:
         self.vehicle = vehicle
@@ -57,6 +57,10 @@ class Dynamics:
     def step(self, command: Command, dt: float, slope: Number) -> None:
         """Advance by `dt` with the command held."""
         raise NotImplementedError
+
+    def holding(self) -> Number:
+        """What drive, brakes and tyres together give against rolling back, m/s²."""
+        return math.inf
 
     def feedback(self, slope: Number) -> Feedback:
         """What perfect sensors would report."""

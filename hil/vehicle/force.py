@@ -21,6 +21,10 @@ class ForceDynamics(LaggedDynamics):
         load = vehicle.drag * self.speed * self.speed + vehicle.rolling_force - vehicle.disturbance
         return load / vehicle.mass + GRAVITY * slope
 
+    def holding(self) -> Number:
+        vehicle = self.vehicle
+        return abs(self._drive.value) + (vehicle.rolling_force + vehicle.disturbance) / vehicle.mass
+
 
 class ForceActuation(Actuation):
     outputs = (("force",),)

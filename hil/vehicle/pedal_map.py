@@ -38,6 +38,9 @@ class PedalMapDynamics(LaggedDynamics):
     def resistance(self, slope: Number) -> Number:
         return GRAVITY * slope  # the maps hold the rest
 
+    def holding(self) -> Number:
+        return abs(self._drive.value)
+
 
 class PedalMapActuation(Actuation):
     outputs = (("throttle", "brake"),)

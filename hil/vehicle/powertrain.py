@@ -9,7 +9,7 @@ from hil.vehicle.base import GRAVITY, Command, Dynamics, Feedback
 from hil.vehicle.engine import make_engine
 from hil.vehicle.gearbox import Gearbox, clutch
 from hil.vehicle.lag import Lag
-from hil_controllers.ops import Number, clip, maximum, where
+from hil_controllers.ops import Number, clip, maximum, minimum, where
 
 if TYPE_CHECKING:
     from hil.vehicle.settings import Vehicle
@@ -38,12 +38,18 @@ class PowertrainDynamics(Dynamics):
         coasting = locked * self._engine.closed_torque(engine_speed) * self._gearbox.ratio
         self._brake = Lag(vehicle.brake_lag, maximum(coasting - drive, 0.0))
         self.brake_torque = self._brake.value
+        self._drive_torque = drive  # at the wheels, N·m
 
     def step(self, command: Command, dt: float, slope: Number) -> None:
         steps = math.ceil(dt / _LONGEST_STEP)
         for _ in range(steps):
             self._advance(command, dt / steps, slope)
         self.brake_torque = self._brake.value
+
+    def holding(self) -> Number:
+        vehicle, torque = self.vehicle, self._drive_torque + self._brake.value
+        force = minimum(torque / vehicle.wheel_radius + vehicle.rolling_force, self._grip)
+        return force / vehicle.mass
 
     def feedback(self, slope: Number) -> Feedback:
         engine_speed, _ = self._engine_speed()
@@ -73,7 +79,8 @@ class PowertrainDynamics(Dynamics):
 
         inertia = vehicle.wheel_inertia + locked * vehicle.engine_inertia * ratio * ratio
         rim_mass = inertia / (radius * radius)
-        push = (torque * ratio - brake) / radius - vehicle.rolling_force
+        self._drive_torque = torque * ratio
+        push = (self._drive_torque - brake) / radius - vehicle.rolling_force
         load = self._body_load(slope)
         # The tyre is stiff, so solve for the slip at the end of the step (backward Euler).
         stiffness = self._grip / (_PEAK_SLIP * maximum(rim, _CRAWL))
