@@ -98,6 +98,9 @@ class SpeedSensor(Section):
     latency: NonNegative = key(0.01, "s.", le=10)
     noise: NonNegative = key(0.01, "Standard deviation, m/s.")
     accel_noise: NonNegative = key(0.02, "Standard deviation, m/s².")
+    step: NonNegative = key(0.0, "Of the speed, m/s. With 0, only the DBC rounds it.")
+    accel_step: NonNegative = key(0.0, "Of the acceleration, m/s².")
+    accel_bias: float = key(0.0, "Every car's accelerometer reads this much too high, m/s².")
 
 
 class RadarSensor(Section):
@@ -105,6 +108,8 @@ class RadarSensor(Section):
     latency: NonNegative = key(0.04, "s.", le=10)
     range_noise: NonNegative = key(0.03, "Standard deviation, m.")
     rate_noise: NonNegative = key(0.03, "Standard deviation, m/s.")
+    range_step: NonNegative = key(0.0, "m. With 0, only the DBC rounds the range.")
+    rate_step: NonNegative = key(0.0, "m/s.")
     max_range: Positive = key(200.0, "Beyond this the road reads clear, m.")
     clutter: bool = key(False, "With `[radar]`: also cars beside, beyond the lead and oncoming.")
 
@@ -113,13 +118,21 @@ class RadioSensor(Section):
     rate_hz: _Rate | None = key(None, "Default: the DBC's cycle time.")
     leader_rate_hz: _Rate | None = key(None, "Of the leader's data; holds with `ideal` too.")
     latency: NonNegative = key(0.02, "s.", le=10)
+    speed_step: NonNegative = key(0.0, "m/s, if coarser than that of the sender's sensor.")
+    accel_step: NonNegative = key(0.0, "m/s², likewise.")
 
 
 class Sensors(Section):
-    ideal: bool = key(False, "All messages at the loop rate, with no noise and no latency.")
+    ideal: bool = key(False, "All messages at the loop rate, with no noise, bias, step or latency.")
     speed: SpeedSensor = table(SpeedSensor, "Speed and acceleration.")
     radar: RadarSensor = table(RadarSensor, "Front and rear radar.")
     v2v: RadioSensor = table(RadioSensor, "The radio.")
+
+    @property
+    def radio_steps(self) -> tuple[float, float]:
+        """Of a speed and an acceleration that come by radio."""
+        own, radio = self.speed, self.v2v
+        return max(own.step, radio.speed_step), max(own.accel_step, radio.accel_step)
 
 
 class Fault(Section):
