@@ -19,6 +19,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("hil", "platoon-hil").addoption
     add("--hil-on", choices=_VIRTUAL + _TRANSMITTING, default="sim", help="Where hil_run runs.")
     add("--hil-arm", action="store_true", help="Transmit on real buses. Things may move.")
+    add("--hil-lockstep", action="store_true", help="Run benches on a simulated clock.")
     add("--hil-set", action="append", metavar="KEY=VALUE", help="Override a key of every rig.")
     add("--hil-files", action="append", metavar="DIR", help="Search here for DBCs and maps.")
     add("--hil-out", metavar="DIR", help="Keep the runs here, not in pytest's temporary folder.")
@@ -26,6 +27,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     target = config.getoption("hil_on")
+    if target == "hardware" and config.getoption("hil_lockstep"):
+        raise pytest.UsageError("--hil-lockstep: a real car cannot wait for its turn; leave it out")
     if target in _TRANSMITTING:
         if not config.getoption("hil_arm"):
             raise pytest.UsageError(
@@ -69,7 +72,9 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
                 files=[here, *(start / name for name in option("hil_files") or ())],
             )
             advise(loaded)
-            result = run_on(option("hil_on"), loaded, folder, option("hil_arm"))
+            result = run_on(
+                option("hil_on"), loaded, folder, option("hil_arm"), option("hil_lockstep")
+            )
         except Unplayable as reason:
             raise pytest.skip.Exception(printable(reason), _use_item_location=True) from None
         except HilError as error:

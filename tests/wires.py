@@ -91,6 +91,13 @@ def serial_cable():
         cable.cut()
 
 
+def as_on_windows(monkeypatch, profile):
+    """For this process only. `tests/windows/` does more, and does it to child processes too."""
+    for name in ("mkfifo", "geteuid"):
+        monkeypatch.delattr(os, name, raising=False)
+    monkeypatch.setenv("LOCALAPPDATA", str(profile))
+
+
 def has_vcan():
     return os.path.exists("/sys/class/net/vcan0")
 
@@ -111,10 +118,12 @@ def collect(link, count, now=0.0):
     return frames
 
 
-def connect(interface, channel, name="car", **changes):
+def connect(interface, channel, name="car", transmit=True, wanted=None, **changes):
     """`open_link` with the settings that most tests want."""
     from hil.buses.link import open_link
+    from hil.rig.bus_config import Bus
 
     options = {"sleep_after_open": 0} if interface == "slcan" else {}
-    settings = {"bitrate": None, "fd": False, "options": options, "transmit": True, "wanted": None}
-    return open_link(name, interface, channel, **settings | changes)
+    settings = {"bitrate": 500_000, "options": options} | changes
+    bus = Bus(interface=interface, channel=channel, **settings)
+    return open_link(name, bus, transmit=transmit, wanted=wanted)

@@ -5,15 +5,13 @@ import struct
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any
 
 import can
 
 from hil.buses.base import BUS_IS_OFF, MAX_BATCH, STALE, Link, LinkLostError, describe
-from hil.buses.messages import to_message
 from hil.core.frame import Frame
 
 # What drivers raise on input that they cannot parse.
@@ -21,11 +19,18 @@ _DAMAGE = (ValueError, IndexError, TypeError, struct.error)
 _GONE = (errno.ENODEV, errno.EPIPE, errno.ECONNRESET)
 # The others put something else, or nothing, in an error frame's identifier.
 _LINUX_ERROR_CLASSES = ("gs_usb", "socketcand", "virtual")
+_MOST_RECOVERABLE = (
+    8  # in one `receive`; a driver may repeat the same error for as long as it lasts
+)
+# IXXAT's driver tells its errors apart only by these texts.
+_IXXAT_RECOVERABLE = ("Error warning limit exceeded", "Data overrun occurred")
 
 
 class PolledLink(Link):
     # No software filters are set: they hide error frames, and make `recv(0)` return None while
     # frames still wait.
+
+    _NO_WAIT = 0.0  # the timeout with which `recv` returns at once
 
     def __init__(self, name: str, bus: Any, interface: str, *, transmit: bool, fd: bool) -> None:
         super().__init__(name, transmit=transmit, fd=fd)
@@ -38,17 +43,23 @@ class PolledLink(Link):
         deadline = time.monotonic() + 0.5
         while time.monotonic() < deadline:
             try:
-                if self._bus.recv(0) is None:
+                if self._bus.recv(self._NO_WAIT) is None:
                     return
             except _DAMAGE:
                 pass
+            except Exception as error:
+                self._count(error)
+                return
 
     def _read(self, now: float, frames: list[Frame]) -> None:
+        enough = self.counts["recoverable_errors"] + _MOST_RECOVERABLE
         for _ in range(MAX_BATCH):
             try:
-                message = self._bus.recv(0)
-            except _DAMAGE:
-                self.counts["damaged"] += 1
+                message = self._bus.recv(self._NO_WAIT)
+            except Exception as error:
+                self._count(error)
+                if self.counts["recoverable_errors"] >= enough:
+                    return
                 continue
             if message is None:
                 return
@@ -69,12 +80,24 @@ class PolledLink(Link):
             self._discard_unsent()
             raise TimeoutError("the bus gives only errors: check the bit rate and the other nodes")
         for frame in frames:
-            self._bus.send(to_message(frame.id, frame.data, frame.fd), 0)
+            self._bus.send(self._message(frame), 0)
             self.counts["sent"] += 1
 
+    def _count(self, error: Exception) -> None:
+        """Count an error of the driver's `recv`, or raise it if the link cannot go on."""
+        if isinstance(error, _DAMAGE):
+            self.counts["damaged"] += 1
+        elif self._is_recoverable(error):
+            self.counts["recoverable_errors"] += 1
+        else:
+            raise error
+
+    def _is_recoverable(self, error: Exception) -> bool:
+        """Whether the adapter is still on the bus, so that a controlled stop can be sent."""
+        return self._interface == "ixxat" and str(error).startswith(_IXXAT_RECOVERABLE)
+
     def _discard_unsent(self) -> None:
-        with suppress(NotImplementedError):
-            self._bus.flush_tx_buffer()
+        """Only for drivers that are known to send nothing when they do that."""
 
     def _means_bus_off(self, frame: Frame) -> bool:
         return self._interface in _LINUX_ERROR_CLASSES and super()._means_bus_off(frame)
@@ -84,11 +107,46 @@ class PolledLink(Link):
         self._bus.shutdown()
 
 
+class KvaserLink(PolledLink):
+    def _discard_unsent(self) -> None:
+        self._bus.flush_tx_buffer()
+
+
+class VectorLink(PolledLink):
+    # With 0, the driver spins until `time.time()` moves, which takes 15.6 ms on Windows.
+    _NO_WAIT = -1.0
+    _bus: Any
+
+    def _discard_unsent(self) -> None:
+        self._bus.reset()  # `flush_tx_buffer` would transmit a wake-up frame
+
+
 class PcanLink(PolledLink):
     """PCAN tells of bus-off only when asked."""
 
     _BUS_OFF = 0x10  # PCAN_ERROR_BUSOFF
+    _RECOVERABLE = 0x2 | 0x40 | 0x40000  # PCAN_ERROR_OVERRUN, _QOVERRUN and _BUSPASSIVE
+    _QUEUE_EMPTY = 0x20
     _bus: Any
+
+    def __init__(self, name: str, bus: Any, interface: str, *, transmit: bool, fd: bool) -> None:
+        # The driver's exceptions hold only a text, so keep the status that each read returned.
+        self._status = 0
+        library = bus.m_objPCANBasic
+        library.Read, library.ReadFD = self._noting(library.Read), self._noting(library.ReadFD)
+        super().__init__(name, bus, interface, transmit=transmit, fd=fd)
+
+    def _noting(self, read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def noted(handle: Any) -> Any:
+            result = read(handle)
+            self._status = result[0]
+            return result
+
+        return noted
+
+    def _is_recoverable(self, error: Exception) -> bool:
+        status = self._status & ~self._QUEUE_EMPTY
+        return bool(status) and not status & ~self._RECOVERABLE
 
     def _read(self, now: float, frames: list[Frame]) -> None:
         if self._bus.status() & self._BUS_OFF:
@@ -128,7 +186,7 @@ class ThreadedLink(PolledLink):
                 message = self._try_once()
             except Exception as error:
                 self._inbox.append(error)
-                if not isinstance(error, _DAMAGE):
+                if not (isinstance(error, _DAMAGE) or self._is_recoverable(error)):
                     return
                 message = None
             if message is not None:
@@ -153,9 +211,9 @@ class ThreadedLink(PolledLink):
             queued_at, frame = item
             self._sending_since = queued_at
             try:
-                if time.monotonic() - queued_at > STALE:
+                if time.monotonic() - queued_at > STALE and not self.lockstep:
                     raise TimeoutError("the adapter was too slow, so old frames were dropped")
-                self._bus.send(to_message(frame.id, frame.data, frame.fd), STALE)
+                self._bus.send(self._message(frame), STALE)
             except Exception as error:
                 self._failures.append(error)
             self._sending_since = None
@@ -165,10 +223,8 @@ class ThreadedLink(PolledLink):
             item = self._inbox.popleft()
             if isinstance(item, can.Message):
                 self._take(item, now, frames)
-            elif isinstance(item, _DAMAGE):
-                self.counts["damaged"] += 1
             else:
-                raise item
+                self._count(item)
 
     def _write(self, frames: Sequence[Frame]) -> None:
         now, since = time.monotonic(), self._sending_since
@@ -177,7 +233,7 @@ class ThreadedLink(PolledLink):
             if getattr(error.__cause__ or error, "errno", None) in _GONE:
                 raise LinkLostError(f"the adapter is unplugged ({describe(error)})")
             raise error
-        if since is not None and now - since > STALE:
+        if since is not None and now - since > STALE and not self.lockstep:
             raise TimeoutError("the adapter is not taking frames: does any node acknowledge them?")
         for frame in frames:
             self._outbox.put((now, frame))
@@ -189,3 +245,12 @@ class ThreadedLink(PolledLink):
         self._sender.join(2 * STALE)
         self._listener.join(2 * STALE)
         super()._close()
+
+
+# The drivers that are known not to block.
+LINKS: dict[str, type[PolledLink]] = {
+    "kvaser": KvaserLink,
+    "pcan": PcanLink,
+    "vector": VectorLink,
+    "virtual": PolledLink,
+}

@@ -3,18 +3,19 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
 import can
 
-from hil.buses.messages import check_frame, flagged_id
+from hil.buses.messages import check_frame, flagged_id, to_message
 from hil.core.frame import ERROR, Frame
 
 MAX_BATCH = 2000  # frames per `receive`, so that a flood cannot hold the loop
 STALE = 0.1  # s; a command that has not left by then is better dropped than sent
 _BUS_OFF_CLASS = 0x40  # the error class, as Linux numbers them
 BUS_IS_OFF = "the bus is off: check its wiring, termination and bit rate"
+_COUNTS = ("received", "sent", "damaged", "error_frames", "recoverable_errors", "send_failures")
 
 
 class LinkLostError(Exception):
@@ -28,9 +29,9 @@ class Link(ABC):
         self.name = name
         self.lost: str | None = None  # why, once the adapter is unplugged or the bus is off
         self.send_error = ""  # why the last `send` that returned False did
-        self.counts = dict.fromkeys(
-            ("received", "sent", "damaged", "error_frames", "send_failures"), 0
-        )
+        self.counts = dict.fromkeys(_COUNTS, 0)
+        self.unswitched: Collection[int] = ()  # CAN FD identifiers with no bit-rate switch
+        self.lockstep = False  # the run's clock is simulated, so no frame ever becomes too old
         self._transmit = transmit
         self._fd = fd
         self._fileno: int | None = None
@@ -106,6 +107,9 @@ class Link(ABC):
 
     def _means_bus_off(self, frame: Frame) -> bool:
         return bool(frame.id & _BUS_OFF_CLASS)
+
+    def _message(self, frame: Frame) -> can.Message:
+        return to_message(frame.id, frame.data, frame.fd, frame.id not in self.unswitched)
 
     def _take(self, message: can.Message, now: float, frames: list[Frame]) -> None:
         """Append a driver's message, unless it is our echo or damaged."""

@@ -35,7 +35,7 @@ def uart_load(bus: Bus, traffic: Traffic) -> Load | None:
 
 def _can_load(bus: Bus, traffic: Traffic) -> Load | None:
     if not bus.bitrate or bus.fd or bus.interface in ("serial", "vesc"):
-        return None  # CAN FD has a second bit rate, which only the driver knows
+        return None  # CAN FD has two bit rates, and frames that use one or both
     bits = sum(
         rate * ((67 if frame_id & EXTENDED else 47) + 8 * length)
         for (frame_id, length), rate in traffic.items()

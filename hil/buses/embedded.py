@@ -1,7 +1,5 @@
 """The python-can interface "embedded": a virtual bus that joins separate processes."""
 
-import os
-import select
 import struct
 import threading
 import time
@@ -11,9 +9,11 @@ from typing import Any
 import can
 
 from hil.buses.base import Link
+from hil.buses.lanes import LaneMember
 from hil.buses.messages import check_frame, flagged_id, to_message
-from hil.buses.pipes import ATOMIC, Member
+from hil.buses.pipes import Member
 from hil.core.frame import Frame
+from hil.core.system import has_unix_pipes
 
 # Wall-clock time, identifier with its flags, payload length, the flags below, and the length that
 # a remote frame asks for. The payload follows.
@@ -21,11 +21,15 @@ _HEAD = struct.Struct("<dIBBB")
 _FD, _FAST_DATA, _OWN = 1, 2, 4
 
 
+def _join(channel: str) -> Member | LaneMember:
+    return Member(channel) if has_unix_pipes() else LaneMember(channel)
+
+
 class EmbeddedBus(can.BusABC):
     """Every bus that one user opens with the same `channel` hears the others.
 
     It needs no root, kernel module or server, and neither the network nor another user can reach
-    it. Sending never blocks: a node that stops reading loses frames once its pipe is full.
+    it. Sending never blocks: a node that stops reading loses frames once its buffer is full.
     Bit timing and arbitration are not modelled. CAN FD frames are always carried.
     """
 
@@ -38,7 +42,7 @@ class EmbeddedBus(can.BusABC):
         **kwargs: Any,
     ) -> None:
         try:
-            self._member = Member(str(channel))
+            self._member = _join(str(channel))
         except OSError as error:
             raise can.CanInitializationError(str(error)) from error
         self.channel_info = f"embedded bus '{channel}'"
@@ -64,16 +68,15 @@ class EmbeddedBus(can.BusABC):
 
     def _recv_internal(self, timeout: float | None) -> tuple[can.Message | None, bool]:
         # One frame at a time, so that `fileno` stays readable for as long as any is left.
-        inbox = self._member.inbox
         try:
             head = self._member.read(_HEAD.size)
             if not head and (timeout is None or timeout > 0):
-                select.select([inbox], [], [], timeout)
+                self._member.wait(timeout)
                 head = self._member.read(_HEAD.size)
             if not head:
                 return None, False
             sent_at, frame_id, length, flags, dlc = _HEAD.unpack(head)
-            message = to_message(frame_id, os.read(inbox, length), bool(flags & _FD))
+            message = to_message(frame_id, self._member.read(length), bool(flags & _FD))
         except (OSError, ValueError) as error:
             raise can.CanOperationError(f"cannot read {self.channel_info}: {error}") from error
         message.timestamp, message.channel, message.dlc = sent_at, self._channel, dlc
@@ -81,7 +84,9 @@ class EmbeddedBus(can.BusABC):
         return message, False
 
     def fileno(self) -> int:
-        return self._member.inbox
+        if self._member.fileno is None:
+            raise NotImplementedError("on this system the embedded bus has no file descriptor")
+        return self._member.fileno
 
     def shutdown(self) -> None:
         if not self._is_shutdown:
@@ -94,8 +99,8 @@ class EmbeddedLink(Link):
 
     def __init__(self, name: str, channel: str, *, transmit: bool) -> None:
         super().__init__(name, transmit=transmit, fd=True)
-        self._member = Member(channel)
-        self._fileno = self._member.inbox
+        self._member = _join(channel)
+        self._fileno = self._member.fileno
         self._rest = b""
 
     def _read(self, now: float, frames: list[Frame]) -> None:
@@ -114,9 +119,9 @@ class EmbeddedLink(Link):
     def _write(self, frames: Sequence[Frame]) -> None:
         sent_at, batch = time.time(), b""
         for _, _, frame_id, data, fd in frames:
-            flags = _FD | _FAST_DATA if fd else 0
+            flags = _FD | _FAST_DATA * (frame_id not in self.unswitched) if fd else 0
             record = _HEAD.pack(sent_at, frame_id, len(data), flags, len(data)) + data
-            if len(batch) + len(record) > ATOMIC:
+            if len(batch) + len(record) > self._member.atomic:
                 self._member.broadcast(batch)
                 batch = b""
             batch += record

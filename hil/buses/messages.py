@@ -25,13 +25,13 @@ def flagged_id(message: can.Message) -> int:
     return number | EXTENDED * message.is_extended_id | REMOTE * message.is_remote_frame
 
 
-def to_message(frame_id: int, data: bytes, fd: bool = False) -> can.Message:
+def to_message(frame_id: int, data: bytes, fd: bool = False, switch: bool = True) -> can.Message:
     return can.Message(
         arbitration_id=frame_id & ID_MASK,
         is_extended_id=bool(frame_id & EXTENDED),
         is_remote_frame=bool(frame_id & REMOTE),
         is_error_frame=bool(frame_id & ERROR),
         is_fd=fd,
-        bitrate_switch=fd,
+        bitrate_switch=fd and switch,
         data=bytearray(data),  # a copy, since gs_usb pads it in place
     )

@@ -15,17 +15,15 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-# A write of up to this many bytes arrives whole or not at all, so senders never interleave.
-ATOMIC = getattr(select, "PIPE_BUF", 512)
 _BELLS = 256
 
 
 def private_folder() -> Path:
-    if not hasattr(os, "mkfifo"):
-        raise OSError(
-            "the embedded bus needs Unix named pipes, which this system lacks; "
-            "use `hil sim`, an adapter, or WSL"
-        )
+    if not hasattr(os, "geteuid"):
+        # Windows closes a user's profile to other users. TEMP may be a folder that all share.
+        folder = Path(os.environ.get("LOCALAPPDATA") or Path.home()) / "platoon-hil-bus"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        return folder
     folder = Path(tempfile.gettempdir()) / f"platoon-hil-{os.geteuid()}"
     with suppress(FileExistsError):
         folder.mkdir(mode=0o700)
@@ -40,6 +38,9 @@ def private_folder() -> Path:
 
 class Member:
     """One process's place on a channel."""
+
+    # A write of up to this many bytes arrives whole or not at all, so senders never interleave.
+    atomic = getattr(select, "PIPE_BUF", 512)
 
     def __init__(self, channel: str) -> None:
         self._folder = private_folder()
@@ -62,19 +63,22 @@ class Member:
         # The pipe gets its real name only once it has a reader, or it would look abandoned.
         draft = self._folder / f"{self._name}.new"
         os.mkfifo(draft, 0o600)
-        self.inbox = os.open(draft, os.O_RDWR | os.O_NONBLOCK)
+        self.fileno = os.open(draft, os.O_RDWR | os.O_NONBLOCK)
         draft.rename(self._folder / self._name)
         self._bells[self._bell] = os.urandom(8)
         self._meet()
 
     def read(self, size: int) -> bytes:
         try:
-            return os.read(self.inbox, size)
+            return os.read(self.fileno, size)
         except BlockingIOError:
             return b""
 
+    def wait(self, timeout: float | None) -> None:
+        select.select([self.fileno], [], [], timeout)
+
     def broadcast(self, data: bytes) -> None:
-        """Give up to ATOMIC bytes to every peer that has room for them."""
+        """Give up to `atomic` bytes to every peer that has room for them."""
         if self._bells[self._bell] != self._heard:
             self._meet()
         for name, pipe in tuple(self._peers.items()):
@@ -87,13 +91,13 @@ class Member:
 
     def echo(self, data: bytes) -> None:
         with suppress(BlockingIOError):
-            os.write(self.inbox, data)
+            os.write(self.fileno, data)
 
     def close(self) -> None:
         (self._folder / self._name).unlink(missing_ok=True)
-        for pipe in (self.inbox, *self._peers.values()):
+        for pipe in (self.fileno, *self._peers.values()):
             os.close(pipe)
-        self.inbox = -1
+        self.fileno = -1
         self._peers.clear()
         self._bells.close()
 

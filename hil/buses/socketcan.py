@@ -57,12 +57,13 @@ class SocketcanLink(Link):
             raise LinkLostError("the interface is down or unplugged") from error
 
     def _write(self, frames: Sequence[Frame]) -> None:
-        if self._is_stuck():
+        if not self.lockstep and self._is_stuck():
             raise TimeoutError("frames are not leaving: does any other node acknowledge them?")
         try:
             for _, _, frame_id, data, fd in frames:
                 if fd:
-                    self._socket.send(_FD.pack(frame_id, len(data), _FAST_DATA, data))
+                    flags = 0 if frame_id in self.unswitched else _FAST_DATA
+                    self._socket.send(_FD.pack(frame_id, len(data), flags, data))
                 else:
                     self._socket.send(_CLASSIC.pack(frame_id, len(data), data))
                 self.counts["sent"] += 1

@@ -13,8 +13,8 @@ from contextlib import suppress
 from typing import Any
 
 from hil.buses.base import Link
-from hil.buses.messages import check_frame, to_message
-from hil.buses.serial_port import SerialPort
+from hil.buses.messages import check_frame
+from hil.buses.serial_port import LinePort, SerialPort
 from hil.core.frame import ERROR, FD_LENGTHS, Frame
 
 
@@ -48,17 +48,20 @@ class _MemoryPort:
 
 class _UartLink(Link):
     port_attribute: str  # where the driver keeps its port
-    spoiler = b""
+    _after_closing = b""
 
     def __init__(self, name: str, bus: Any, *, transmit: bool, fd: bool) -> None:
         super().__init__(name, transmit=transmit, fd=fd)
         self._bus = bus
-        self._port = SerialPort(getattr(bus, self.port_attribute), self.spoiler)
+        self._port = self._wrap(getattr(bus, self.port_attribute))
         self._fileno = self._port.fileno
         self._memory = _MemoryPort()
         setattr(bus, self.port_attribute, self._memory)
         self._rest = b""
         self._port.discard_input()
+
+    @abstractmethod
+    def _wrap(self, serial: Any) -> SerialPort: ...
 
     @abstractmethod
     def _packets(self, data: bytes) -> Iterator[bytes]:
@@ -73,7 +76,7 @@ class _UartLink(Link):
     def _write(self, frames: Sequence[Frame]) -> None:
         self._memory.take()
         for frame in frames:
-            self._bus.send(to_message(frame.id, frame.data, frame.fd))
+            self._bus.send(self._message(frame))
         self._port.write(self._memory.take())
         self.counts["sent"] += len(frames)
 
@@ -82,7 +85,7 @@ class _UartLink(Link):
         with suppress(Exception):
             self._bus.shutdown()
             if goodbye := self._memory.take():
-                self._port.write(goodbye)
+                self._port.write(goodbye + self._after_closing)
         self._port.close()
 
 
@@ -92,18 +95,28 @@ _SLCAN_FRAME = re.compile(
     )
 )
 # Acknowledgements, and the set-up commands that we hear when the far end is a driver too.
-_SLCAN_CHATTER = re.compile(rb"[zZCOL]?|[SY]\d|s[0-9A-F]{4}")
+_SLCAN_CHATTER = re.compile(rb"[zZCOL]?|[MSY]\d|s[0-9A-F]{4}")
+# Lawicel's protocol opens a silent channel with L, and then refuses M1 and O. A CANable ignores L.
+# It takes M1 while it is closed, and stays silent until M0, even for the next program.
+_NOT_SILENT = b"M0\r"
+_OPEN_SILENT = b"C\rL\rM1\rO\r"
+_OPEN_ACTIVE = b"C\r" + _NOT_SILENT + b"O\r"
 
 
 class SlcanLink(_UartLink):
     port_attribute = "serialPortOrig"
-    spoiler = b"!\r"
 
     def __init__(self, name: str, bus: Any, *, transmit: bool, fd: bool) -> None:
-        # Adapters refuse some of the driver's set-up commands, which must not count against us.
+        silent = bus._listen_only
+        getattr(bus, self.port_attribute).write(_OPEN_SILENT if silent else _OPEN_ACTIVE)
+        self._after_closing = _NOT_SILENT if silent else b""
+        # Adapters refuse some of the set-up commands, which must not count against us.
         time.sleep(0.02)
         super().__init__(name, bus, transmit=transmit, fd=fd)
         self._refused = False
+
+    def _wrap(self, serial: Any) -> SerialPort:
+        return LinePort(serial)
 
     def _packets(self, data: bytes) -> Iterator[bytes]:
         if b"\a" in data:
@@ -133,8 +146,10 @@ class SerialLink(_UartLink):
     """AA, milliseconds (4 bytes), length, identifier (4 bytes), payload, BB; no checksum."""
 
     port_attribute = "_ser"
-    spoiler = bytes(19)  # fills the place where the far end expects BB
     _in_step = True
+
+    def _wrap(self, serial: Any) -> SerialPort:
+        return SerialPort(serial, spoiler=bytes(19))  # fills the place of the closing BB
 
     def _packets(self, data: bytes) -> Iterator[bytes]:
         at = 0

@@ -4,7 +4,7 @@ import select
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import can
@@ -59,6 +59,7 @@ class VescBus(can.BusABC):
         self.channel_info = f"VESC on {channel}"
         self.trouble: str | None = None
         self.unpacker = packets.Unpacker()
+        self.clock: Callable[[], float] = time.perf_counter  # `monotonic` is coarse on Windows
         self._host = role == "host"
         self._id = controller_id
         self._period, self._hold = poll_period, hold
@@ -85,7 +86,7 @@ class VescBus(can.BusABC):
         else:
             self._reports[number] = bytes(msg.data)
             if number == packets.STATUS:
-                self._reported_at = time.monotonic()
+                self._reported_at = self.clock()
         jam, self._jam = self._jam, None
         if jam:
             raise can.CanTimeoutError(str(jam))
@@ -107,7 +108,7 @@ class VescBus(can.BusABC):
             message.timestamp = time.time()
             return message, False
         # python-can calls again until its timeout is over, so only wait for the next poll.
-        wait = self._next_poll - time.monotonic() if self._host else self._period
+        wait = self._next_poll - self.clock() if self._host else self._period
         wait = max(0.0, wait if timeout is None else min(wait, timeout))
         if self.port.fileno is None:
             time.sleep(min(wait, 0.001))
@@ -117,7 +118,7 @@ class VescBus(can.BusABC):
 
     def exchange(self) -> list[tuple[int, bytes]]:
         """Poll or answer, without waiting. Gives what has come, as identifiers and payloads."""
-        now = time.monotonic()
+        now = self.clock()
         try:
             payloads = self.unpacker.feed(self.port.read())
         except LinkLostError as error:
@@ -183,9 +184,22 @@ class VescLink(Link):
     def __init__(self, name: str, bus: VescBus, *, transmit: bool) -> None:
         super().__init__(name, transmit=transmit, fd=False)
         self._bus = bus
+        self.port = bus.port
         self._fileno = bus.port.fileno
+        self._kept: list[Frame] = []
+
+    def set_time(self, now: float) -> None:
+        """In lockstep, polls and time-outs follow the simulated clock."""
+        self._bus.clock = lambda: now
+
+    def serve(self) -> None:
+        """Poll or answer now. What comes meanwhile is kept for the next `receive`."""
+        self._kept = self.receive(self._bus.clock())
+        self.counts["received"] -= len(self._kept)
 
     def _read(self, now: float, frames: list[Frame]) -> None:
+        frames += self._kept
+        self._kept = []
         frames.extend(Frame(now, self.name, *frame) for frame in self._bus.exchange())
         self.counts["damaged"] = self._bus.unpacker.damaged
 

@@ -12,6 +12,12 @@ def command(
     embedded: Annotated[
         bool, Option("--embedded", help="Use virtual buses in place of the rig's own.")
     ] = False,
+    lockstep: Annotated[
+        bool,
+        Option(
+            "--lockstep", help="Take turns on a simulated clock: repeatable, and not real time."
+        ),
+    ] = False,
     settings: o.Settings = None,
     files: o.Files = None,
     duration: o.Duration = None,
@@ -21,8 +27,10 @@ def command(
     stream: o.Streaming = False,
     stream_to: o.StreamTo = None,
 ) -> None:
-    """Run the plant emulator and the bridge together, in real time."""
+    """Run the plant emulator and the bridge together, in real time or in lockstep."""
     from hil.runners.bench import run_bench
+    from hil.runners.lockstep import run_lockstep
 
     loaded = o.open_rig(rig, settings, files, duration)
-    conclude(run_bench(loaded, o.output(out, no_trace, stream, stream_to), arm, embedded), as_json)
+    run = run_lockstep if lockstep else run_bench
+    conclude(run(loaded, o.output(out, no_trace, stream, stream_to), arm, embedded), as_json)

@@ -12,6 +12,14 @@ def command(
         float | None,
         Option(metavar="SECONDS", min=0, help="Hold the scenario until a command is heard."),
     ] = None,
+    lockstep: Annotated[
+        bool,
+        Option(
+            "--lockstep",
+            help="Take turns with the controller on a simulated clock. It must answer frame "
+            "0x7FA with 0x7FB, within --wait seconds (30).",
+        ),
+    ] = False,
     settings: o.Settings = None,
     files: o.Files = None,
     duration: o.Duration = None,
@@ -25,4 +33,4 @@ def command(
     from hil.runners.plant import run_plant
 
     loaded = o.open_rig(rig, settings, files, duration)
-    conclude(run_plant(loaded, o.output(out, no_trace, stream, stream_to), wait), as_json)
+    conclude(run_plant(loaded, o.output(out, no_trace, stream, stream_to), wait, lockstep), as_json)

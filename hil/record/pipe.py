@@ -7,8 +7,12 @@ import struct
 import threading
 from typing import Any, BinaryIO
 
+from hil.core.system import has_unix_pipes
+
+RELAYED = -1  # in place of the file descriptor of the plant's pipe, where none can be inherited
 HEADER = struct.Struct("<I")
 _MOST_BACKLOG = 32 << 20  # bytes; minutes of a run
+_MOST_WAITING = 5000  # messages; about as long
 
 
 def read_message(source: BinaryIO) -> Any:
@@ -21,54 +25,81 @@ def read_message(source: BinaryIO) -> Any:
     return pickle.loads(data) if len(data) == size else None
 
 
+def _packed(message: Any) -> bytes:
+    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return HEADER.pack(len(data)) + data
+
+
+def _write_all(fd: int, data: bytes) -> None:
+    rest = memoryview(data)
+    while rest:
+        rest = rest[os.write(fd, rest) :]
+
+
 class RecordPipe:
     def __init__(self, fd: int) -> None:
         self._fd = fd
         self._backlog = bytearray()
-        self._queue: queue.Queue[bytes] | None = None
         self.dropped = 0  # messages, while the recorder was stalled or gone
-        try:
-            os.set_blocking(fd, False)
-        except (AttributeError, OSError):  # Windows, before Python 3.12
-            self._queue = queue.Queue(50_000)
-            threading.Thread(target=self._pump, args=[self._queue], daemon=True).start()
+        os.set_blocking(fd, False)
 
     def put(self, message: Any, wait: bool = False) -> None:
         """With `wait`, for before and after the loop, return only once all has been taken."""
         if wait or len(self._backlog) < _MOST_BACKLOG:
-            data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-            self._backlog += HEADER.pack(len(data))
-            self._backlog += data
+            self._backlog += _packed(message)
         else:
             self.dropped += 1
         try:
-            if self._queue:
-                self._queue.put(bytes(self._backlog), block=wait)
-                self._backlog.clear()
-            elif wait:
+            if wait:
                 os.set_blocking(self._fd, True)
-                self._write_all(bytes(self._backlog))
+                _write_all(self._fd, bytes(self._backlog))
                 self._backlog.clear()
                 os.set_blocking(self._fd, False)
             else:
                 del self._backlog[: os.write(self._fd, self._backlog)]
-        except (BlockingIOError, queue.Full):
+        except BlockingIOError:
             pass
         except OSError:
             self._backlog.clear()
             self.dropped += 1
 
-    def _pump(self, waiting: "queue.Queue[bytes]") -> None:
-        while True:
-            self._write_all(waiting.get())
+    def close(self) -> None:
+        """Call it before the file descriptor is closed."""
 
-    def _write_all(self, data: bytes) -> None:
-        rest = memoryview(data)
+
+class ThreadedPipe(RecordPipe):
+    """For Windows, whose pipes hold 4 kB: less than one batch of ticks. Any thread may `put`."""
+
+    def __init__(self, fd: int) -> None:
+        self._fd = fd
+        self.dropped = 0
+        self._waiting: queue.Queue[bytes] = queue.Queue(_MOST_WAITING)
+        self._writer = threading.Thread(target=self._write, daemon=True)
+        self._writer.start()
+
+    def put(self, message: Any, wait: bool = False) -> None:
         try:
-            while rest:
-                rest = rest[os.write(self._fd, rest) :]
-        except OSError:
+            self._waiting.put(_packed(message), block=wait)
+        except queue.Full:
             self.dropped += 1
+        if wait:
+            self._waiting.join()
+
+    def close(self) -> None:
+        self._waiting.put(b"")
+        self._writer.join()
+
+    def _write(self) -> None:
+        while data := self._waiting.get():
+            try:
+                _write_all(self._fd, data)
+            except OSError:
+                self.dropped += 1
+            self._waiting.task_done()
+
+
+def open_pipe(fd: int) -> RecordPipe:
+    return RecordPipe(fd) if has_unix_pipes() else ThreadedPipe(fd)
 
 
 class Batcher:

@@ -15,6 +15,7 @@ from hil.record.feed import Feed, News
 from hil.record.figures import Figures, plain
 from hil.record.folder import LineFile, write_summary
 from hil.record.live import LiveView
+from hil.record.stalls import Stalls
 from hil.record.stream import Stream
 from hil.record.timing import TimingStats
 from hil.record.verdict import judge
@@ -112,6 +113,7 @@ class Recorder:
         self._events: list[Event] = []
         self._time = 0.0
         self.timing = TimingStats()
+        self.stalls = Stalls(plan.dt)
         self._trace = self._log = None
         if plan.folder and plan.keep_trace:
             self._trace = LineFile(plan.folder / "trace.csv")
@@ -156,6 +158,7 @@ class Recorder:
 
     def events(self, events: Sequence[Event]) -> None:
         self._events += events[: max(_MOST_EVENTS - len(self._events), 0)]
+        events = [self.stalls.explain(event) for event in events]
         if self._view:
             self._view.events += events
         if self.feed:
@@ -183,7 +186,10 @@ class Recorder:
         duration = round(self._time + plan.dt, 6)
         self._amend(duration if plan.open_ended else None)
         failures += [self._amend_error] if self._amend_error else []
-        warnings = list(outcome.warnings)
+        warnings = outcome.warnings + self.stalls.warnings()
+        # Once more, since the news of one process's stall can come after the other's fault.
+        events = sorted(map(self.stalls.explain, self._events), key=lambda event: event[:2])
+        faults = [self.stalls.explain_fault(fault) for fault in outcome.faults]
         if len(self._events) == _MOST_EVENTS:
             warnings.append(
                 f"only the first {_MOST_EVENTS} events are kept; the trace has every mode"
@@ -191,11 +197,11 @@ class Recorder:
         if self._stream and (problem := self._stream.close()):
             warnings.append(problem)
         vehicles = [tally.result() for tally in self._tallies.values()]
-        summary = judge(plan.expect, vehicles, outcome.faults, failures)
+        summary = judge(plan.expect, vehicles, faults, failures)
         summary |= {
             "events": [
                 {"t": round(t, 6), "vehicle": vehicle, "mode": mode, "code": code, "reason": reason}
-                for t, vehicle, mode, reason, code in sorted(self._events, key=lambda e: e[:2])
+                for t, vehicle, mode, reason, code in events
             ],
             "timing": self.timing.result(),
             "command": plan.command,
@@ -204,6 +210,8 @@ class Recorder:
             **outcome.details,
             "folder": str(plan.folder) if plan.folder else None,
         }
+        if stalls := self.stalls.listed():
+            summary["stalls"] = stalls
         if plan.folder:
             write_summary(plan.folder, summary)
         if self._view:

@@ -16,6 +16,11 @@ class Bus(Section):
     )
     bitrate: int | None = key(None, "bit/s.", gt=0)
     fd: bool = key(False, "CAN FD.")
+    data_bitrate: int | None = key(None, "bit/s in the data phase of CAN FD.", gt=0)
+    acknowledge: bool = key(
+        False,
+        "Acknowledge frames also when not armed. Needed if only one other node is on the bus.",
+    )
     dbc: Names = key(["platoon.dbc"], "DBC files. The default is the shipped one.")
     shipped_bindings: bool = key(
         False, "Keep the bindings of `platoon.dbc` on this bus, though the rig has other DBCs too."

@@ -25,6 +25,12 @@ class Loop(Section):
     priority: int = key(50, "Real-time priority to ask for. 0 asks for none.", ge=0, le=99)
     cpu: int | None = key(None, "Pin the loop to this core.", ge=0)
     trigger: str | None = key(None, "Tick when this message arrives; the deadline is a backstop.")
+    lockstep_id: int = key(
+        0x7FA,
+        "Identifier of the turn in `hil plant --lockstep`. The answer has the next one.",
+        ge=0,
+        le=0x7FE,
+    )
 
 
 class Controller(Section):

@@ -1,25 +1,26 @@
 """Plant and bridge together in real time: the bridge in this process, the plant in its child."""
 
 import os
-import secrets
 import sys
 import threading
 import time
 import warnings
 from collections import deque
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming
+from hil.core.system import has_unix_pipes
 from hil.plant.emulator import Emulator
-from hil.record.pipe import Batcher, RecordPipe, read_message
+from hil.record.pipe import RELAYED, Batcher, open_pipe, read_message
 from hil.record.run import Run
 from hil.rig.actions import Action
 from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.keys import has_keyboard
-from hil.runners.links import is_embedded, open_links
+from hil.runners.links import bench_channel, open_links
 from hil.runners.operator import Operator
 from hil.runners.pacer import clock
 from hil.runners.plant import plant_loop
@@ -34,17 +35,10 @@ _END = "end"
 
 def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool = False) -> Run:
     """`embedded` puts embedded buses in place of the rig's own."""
-    # A rig that names an embedded channel means others to listen in on it.
-    named = any("channel" in bus.model_fields_set for bus in rig.buses.values())
-    private = secrets.token_hex(6) if embedded or (is_embedded(rig) and not named) else None
     with ExitStack() as stack:
         with naming(rig.source):
             require_safety(rig, "bench")
-            if not (arm or embedded or is_embedded(rig)):
-                raise HilError(
-                    "bus: a bench transmits on the rig's buses; add --arm to allow that, "
-                    "or --embedded to use virtual ones"
-                )
+            private = bench_channel(rig, arm, embedded)
             emulator = Emulator(rig, external=True)  # here only to refuse a bad rig or action
             bridge = Bridge(rig, rig.ego, emulator.bindings)
             operator = Operator(rig, {rig.ego.index: bridge}, emulator)
@@ -53,12 +47,12 @@ def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool
             )
             loop = BridgeLoop(rig, bridge, links, armed=True, operator=operator)
             loop.plant_ends_too = True
-            reading, writing = os.pipe()
-            with open(reading, "rb"), open(writing, "wb"):
-                plant = stack.enter_context(spawn(__name__, [writing]))
+            with _plant_pipe() as (reading, writing):
+                plant = stack.enter_context(spawn(__name__, [] if writing is None else [writing]))
                 assert plant.stdin
                 assert plant.stdout
-                orders = RecordPipe(plant.stdin.fileno())  # a stalled plant must not block the loop
+                orders = open_pipe(plant.stdin.fileno())  # a stalled plant must not block the loop
+                stack.callback(orders.close)
                 orders.put((rig.tables, rig.source, private, writing, output.watched), wait=True)
                 refusal = plant.stdout.readline().decode().strip()
                 if refusal != "ready":
@@ -68,27 +62,46 @@ def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool
                 plan = make_plan(rig, "bench", output, emulator.duration, states, keys)
                 record = stack.enter_context(recording(plan, "bridge", reading, output))
         stack.callback(orders.put, _END)  # before we wait for the recorder, which waits for it
+        relay = threading.Thread(target=record.relay, args=[plant.stdout], daemon=True)
+        if reading == RELAYED:
+            relay.start()
         operator.forward = orders.put
         if output.watched:
             loop.console.open(record.ticks, record.requests, armed=True)
 
         def start() -> float:
-            # The wall clock is the one that every system shares between processes.
-            epoch, wall = clock() + _HEAD_START + rig.dt, time.time() + _HEAD_START + rig.dt
+            # Every process has the same `clock`. Windows' wall clock moves in steps of 15.6 ms.
+            epoch = clock() + _HEAD_START + rig.dt
             # Half a period early, so that each side's frames are there for the other's tick.
-            orders.put(wall - rig.dt / 2, wait=True)
+            orders.put(epoch - rig.dt / 2, wait=True)
             return epoch
 
         outcome = loop.run(record.ticks, emulator.duration, keys, start)
         orders.put(_END, wait=True)
+        if reading == RELAYED:
+            relay.join()
         return record.finish(outcome)
+
+
+@contextmanager
+def _plant_pipe() -> Iterator[tuple[int, int | None]]:
+    """The two ends of a pipe from the plant to the recorder, for them to inherit.
+
+    On Windows the plant writes to its standard output instead, and this process passes that on.
+    """
+    if not has_unix_pipes():
+        yield RELAYED, None
+        return
+    reading, writing = os.pipe()
+    with open(reading, "rb"), open(writing, "wb"):
+        yield reading, writing
 
 
 def main() -> None:
     """The plant's process."""
     ignore_signals()
     warnings.simplefilter("ignore")  # the parent has given them
-    orders, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "w")
+    orders, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)  # a law that prints must not fill a pipe that nobody reads
     tables, source, private, fd, watched = read_message(orders)
     ending = Ending()
@@ -102,18 +115,18 @@ def main() -> None:
         ending.reason = "the bridge"
 
     def start() -> float:
-        with suppress(BrokenPipeError):  # the parent has given up, as the next read shows
+        with suppress(OSError):  # the parent has given up, as the next read shows
             print("ready", file=answers, flush=True)
-        wall = read_message(orders)
-        if not isinstance(wall, float):
+        epoch = read_message(orders)
+        if not isinstance(epoch, float):
             os._exit(0)
         threading.Thread(target=watch_parent, daemon=True).start()
-        return wall - time.time() + clock()
+        return epoch
 
     try:
         rig = build_rig(tables, source)
         emulator = Emulator(rig, external=True)
-        pipe = RecordPipe(fd)
+        pipe = open_pipe(answers.fileno() if fd is None else fd)
         ticks = Batcher(pipe, rig.dt, watched)
         with open_links(
             rig, emulator.bindings, transmit=True, as_plant=True, private=private

@@ -3,8 +3,8 @@
 from typing import Any
 
 from hil.bridge.tick import Bridge
+from hil.buses.adapters import check_bus
 from hil.buses.capacity import Traffic, uart_load
-from hil.buses.link import check_interface
 from hil.core.errors import naming, warn
 from hil.plant.emulator import Emulator
 from hil.record.verdict import check_expect
@@ -16,7 +16,7 @@ from hil.signals.message_spec import MessageSpec
 def check_rig(rig: Rig) -> dict[str, Any]:
     with naming(rig.source):
         for name, bus in rig.buses.items():
-            check_interface(name, bus.interface, bus.fd)
+            check_bus(name, bus)
         emulator = Emulator(rig, external=True)
         bindings = emulator.bindings
         bridge = Bridge(rig, rig.ego, bindings)

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+_WINDOWS_ARROWS = {"H": "\x1b[A", "P": "\x1b[B", "M": "\x1b[C", "K": "\x1b[D"}  # as on a terminal
+
 
 def has_keyboard() -> bool:
     try:
@@ -17,6 +19,12 @@ def has_keyboard() -> bool:
         return False
 
 
+def _windows_key(read: Callable[[], str]) -> str:
+    """A special key comes as a prefix and a letter: Delete's is S, and Page Down's is Q."""
+    key = read()
+    return _WINDOWS_ARROWS.get(read(), "") if key in "\x00\xe0" else key
+
+
 @contextmanager
 def keyboard(wanted: bool) -> Iterator[Callable[[], str]]:
     """Yields a function that returns whatever has been typed since its last call."""
@@ -25,7 +33,7 @@ def keyboard(wanted: bool) -> Iterator[Callable[[], str]]:
     elif sys.platform == "win32":
         import msvcrt
 
-        yield lambda: msvcrt.getwch() if msvcrt.kbhit() else ""
+        yield lambda: _windows_key(msvcrt.getwch) if msvcrt.kbhit() else ""
     else:
         import termios
         import tty

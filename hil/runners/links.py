@@ -1,17 +1,33 @@
 """Opening a rig's buses, and sending on several of them."""
 
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from hil.buses.base import Link
 from hil.buses.link import open_link
+from hil.core.errors import HilError
 from hil.core.frame import Frame
+from hil.rig.bus_config import Bus
 from hil.rig.schema import Rig
 from hil.signals.bindings import Bindings
+from hil.signals.message_spec import MessageSpec
 
 
 def is_embedded(rig: Rig) -> bool:
     return all(bus.interface == "embedded" for bus in rig.buses.values())
+
+
+def bench_channel(rig: Rig, arm: bool, embedded: bool) -> str | None:
+    """The `private` of a bench's links. Refuses a bench that would transmit without `arm`."""
+    if not (arm or embedded or is_embedded(rig)):
+        raise HilError(
+            "bus: a bench transmits on the rig's buses; add --arm to allow that, "
+            "or --embedded to use virtual ones"
+        )
+    # A rig that names an embedded channel means others to listen in on it.
+    named = any("channel" in bus.model_fields_set for bus in rig.buses.values())
+    return secrets.token_hex(6) if embedded or (is_embedded(rig) and not named) else None
 
 
 @contextmanager
@@ -22,33 +38,42 @@ def open_links(
     transmit: bool,
     as_plant: bool = False,
     private: str | None = None,
+    lockstep: bool = False,
 ) -> Iterator[dict[str, Link]]:
-    """With no `wiring`, nothing is filtered out.
+    """With no `bindings`, or in `lockstep`, nothing is filtered out.
 
     `private` replaces every bus with an embedded one of that name, which no other run will join.
     """
     with ExitStack() as stack:
         links: dict[str, Link] = {}
         for name, bus in rig.buses.items():
-            interface, channel, options = bus.interface, bus.channel, bus.options
-            if as_plant:
-                channel = channel if bus.plant_channel is None else bus.plant_channel
-                options = options | bus.plant_options
             if private:
-                interface, channel, options = "embedded", f"{private}-{len(links)}", {}
-            specs = [*bindings.sent, *([] if as_plant else bindings.received)] if bindings else []
-            links[name] = open_link(
-                name,
-                interface,
-                channel,
-                bitrate=bus.bitrate,
-                fd=bus.fd,
-                options=options,
-                transmit=transmit,
-                wanted={spec.id for spec in specs if spec.bus == name} or None,
+                bus = Bus(channel=f"{private}-{len(links)}")
+            elif as_plant:
+                channel = bus.channel if bus.plant_channel is None else bus.plant_channel
+                options = bus.options | bus.plant_options
+                bus = bus.model_copy(update={"channel": channel, "options": options})
+            sent, received = (bindings.sent, bindings.received) if bindings else ([], [])
+            wanted = {s.id for s in (sent if as_plant else sent + received) if s.bus == name}
+            link = links[name] = open_link(
+                name, bus, transmit=transmit, wanted=None if lockstep else wanted or None
             )
-            stack.callback(links[name].close)
+            stack.callback(link.close)
+            link.lockstep = lockstep
+            link.unswitched = {s.id for s in sent + received if s.bus == name and not _switches(s)}
         yield links
+
+
+def _switches(spec: MessageSpec) -> bool:
+    """Whether a CAN FD message's data goes at the data bit rate. It does unless the DBC says no."""
+    dbc = spec.message.dbc
+    if dbc is None or "CANFD_BRS" not in dbc.attribute_definitions:
+        return True
+    definition = dbc.attribute_definitions["CANFD_BRS"]
+    value = dbc.attributes["CANFD_BRS"].value if "CANFD_BRS" in dbc.attributes else None
+    if isinstance(value, int) and value < len(definition.choices or ()):
+        value = definition.choices[value]
+    return str(definition.default_value if value is None else value) != "0"
 
 
 def send(links: Mapping[str, Link], frames: Sequence[Frame]) -> list[str]:

@@ -33,7 +33,7 @@ class Pacer:
     ) -> None:
         self._links, self._rate, self._epoch, self._trigger = links, rate_hz, epoch, trigger
         self._spin = spin
-        self._clock, self._sleep = clock, sleep or _sleep
+        self._clock, self._sleep = clock, sleep or sleep_on
         self._origin = 0.0  # of the grid of deadlines, which a trigger moves
         self._last = -1.0
         self.tick = -1
@@ -81,7 +81,7 @@ class Pacer:
         return True
 
 
-def _sleep(fds: list[int], seconds: float) -> None:
+def sleep_on(fds: list[int], seconds: float) -> None:
     if fds:
         select.select(fds, [], [], seconds)
     else:

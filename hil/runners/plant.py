@@ -4,12 +4,13 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
+from time import process_time
 
 from hil.buses.base import Link
 from hil.core.errors import naming
 from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher
-from hil.record.recorder import Outcome
+from hil.record.recorder import Outcome, Recorder
 from hil.record.run import Run
 from hil.rig.actions import Action
 from hil.rig.clock import tick_count, tick_time
@@ -29,6 +30,7 @@ from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time
 from hil.runners.recording import recording
 from hil.runners.subprocesses import Ending, catching_signals
+from hil.runners.turns import USUAL_WAIT, Turns, check_turn_ids, take_turns
 
 _FURTHEST_BEHIND = 2.0  # s
 
@@ -55,11 +57,13 @@ def plant_loop(
         for link in links.values():
             discard_backlog(link)
         pacer = Pacer(list(links.values()), rig.loop.rate_hz, 0.0, start())
+        worked = process_time()
         while done < total and not (ending.reason or failure):
             _, arrived = pacer.wait()
             if pacer.lateness > _FURTHEST_BEHIND:
-                failure = "the plant cannot keep up; lower loop.rate_hz or scenario.followers"
+                failure = _too_late(pacer.lateness, process_time() - worked)
                 break
+            worked = process_time()
             while forwarded:
                 action = forwarded.popleft()
                 operator.apply(action, action.time)
@@ -72,13 +76,13 @@ def plant_loop(
                 frames = emulator.tick(now, received)
                 send(links, frames)
                 events, emulator.events = emulator.events, []
+                last = tick == due[-1]
+                timing = (pacer.lateness, clock() - pacer.woke, pacer.missed) if last else None
                 if alone:
-                    last = tick == due[-1]
-                    timing = (pacer.lateness, clock() - pacer.woke, pacer.missed) if last else None
                     logged = [(min(f.time, now), *f[1:]) for f in arrived + frames]
                     ticks.add((emulator.rows, logged, events + emulator.outside_events, timing))
                 else:
-                    ticks.add((emulator.rows, [], events, None))
+                    ticks.add((emulator.rows, [], events, timing))
                 emulator.outside_events, received, arrived = [], [], []
                 if now >= operator.due:
                     operator.play(now)
@@ -92,18 +96,41 @@ def plant_loop(
     return outcome
 
 
-def run_plant(rig: Rig, output: RecordOptions, wait: float | None = None) -> Run:
-    """With `wait`, the scenario starts when a command is heard, within that many seconds."""
+def _too_late(lateness: float, worked: float) -> str:
+    """`worked` is the processor time that the plant has used since its last tick began."""
+    if worked > lateness / 2:
+        return "the plant cannot keep up; lower loop.rate_hz or scenario.followers"
+    return f"the host stalled for {lateness:.2f} s, which is too long for the plant to catch up"
+
+
+def run_plant(
+    rig: Rig, output: RecordOptions, wait: float | None = None, lockstep: bool = False
+) -> Run:
+    """With `wait`, the scenario starts when a command is heard, within that many seconds.
+
+    In `lockstep`, the controller has that long for each of its answers.
+    """
     with ExitStack() as stack:
         with naming(rig.source):
             require_safety(rig, "plant")
             emulator = Emulator(rig, external=True)
             Operator(rig, {}, emulator)  # refuses bad actions before a bus is opened
+            if lockstep:
+                check_turn_ids(rig, emulator.bindings)
             links = stack.enter_context(
-                open_links(rig, emulator.bindings, transmit=True, as_plant=True)
+                open_links(rig, emulator.bindings, transmit=True, as_plant=True, lockstep=lockstep)
             )
             states = emulator.state_names() | {rig.ego.index: ()}
             plan = make_plan(rig, "plant", output, emulator.duration, states)
+        if lockstep:
+            recorder, ending = Recorder(plan), stack.enter_context(catching_signals())
+            turns = Turns(rig, links, wait or USUAL_WAIT, ending)
+            failures = take_turns(rig, emulator, turns, recorder, ending)
+            outcome = outcome_of(emulator.bridges.values())
+            outcome.failures += failures
+            outcome.details = bus_health(emulator.ego.decoder, links) | {"lockstep": True}
+            _judge_controller(outcome, rig, emulator, ending, awaited=True)
+            return Run(recorder.finish(outcome), plan.folder)
         record = stack.enter_context(recording(plan, "plant"))
         ending = stack.enter_context(catching_signals())
         # The wait comes last of all, since a pause before the run could time an ECU out.
@@ -111,19 +138,25 @@ def run_plant(rig: Rig, output: RecordOptions, wait: float | None = None) -> Run
         if wait:
             start = partial(_await_command, rig, _before_start(rig), links, wait, ending)
         outcome = plant_loop(rig, emulator, links, record.ticks, ending, start, alone=True)
-        ending.heeded = True
-        if not emulator.ego.taken_over:
-            never = f"follower {rig.ego.index} was never sent an enabled command"
-            judged = wait or rig.expect != Expect()
-            (outcome.failures if judged else outcome.warnings).append(never)
-        elif emulator.ego_faulted:
-            outcome.faults.append(f"follower {rig.ego.index} reported a latched fault")
-        elif emulator.ego.abandoned:
-            outcome.faults.append(
-                f"follower {rig.ego.index}'s commands ceased while it was driving"
-            )
-        note_early_end(outcome, ending, rig, emulator.duration)
+        _judge_controller(outcome, rig, emulator, ending, awaited=bool(wait))
         return record.finish(outcome)
+
+
+def _judge_controller(
+    outcome: Outcome, rig: Rig, emulator: Emulator, ending: Ending, awaited: bool
+) -> None:
+    """Add what the bus has shown of the outside controller. `awaited`: one was expected."""
+    ending.heeded = True
+    who = f"follower {rig.ego.index}"
+    if not emulator.ego.taken_over:
+        judged = awaited or rig.expect != Expect()
+        never = f"{who} was never sent an enabled command"
+        (outcome.failures if judged else outcome.warnings).append(never)
+    elif emulator.ego_faulted:
+        outcome.faults.append(f"{who} reported a latched fault")
+    elif emulator.ego.abandoned:
+        outcome.faults.append(f"{who}'s commands ceased while it was driving")
+    note_early_end(outcome, ending, rig, emulator.duration)
 
 
 def _before_start(rig: Rig) -> Emulator:

@@ -174,7 +174,7 @@ class BridgeLoop:
         if not self._armed or self._lost >= self._commanding:
             return
         bridge.supervisor.shut_down(Cause(EventCode.RUN_ENDED, f"ended by {reason}"))
-        for _ in range(max(round(parting_time(bridge.car.safety) / self._rig.dt), 3)):
+        for _ in range(parting_ticks(self._rig)):
             now, frames = pacer.wait()
             sent = self._tick(now, frames)
             events = bridge.events.take()
@@ -185,6 +185,10 @@ class BridgeLoop:
 def parting_time(safety: Safety) -> float:
     """How long safe commands are sent before a run ends, s. The braking has built up by then."""
     return max(_PARTING, safety.stop_decel / safety.max_jerk + 0.1)
+
+
+def parting_ticks(rig: Rig) -> int:
+    return max(round(parting_time(rig.ego.safety) / rig.dt), 3)
 
 
 def run_bridge(rig: Rig, output: RecordOptions, arm: bool, kind: type[Bridge] = Bridge) -> Run:

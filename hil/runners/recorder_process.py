@@ -20,7 +20,7 @@ from hil.core.frame import Frame
 from hil.core.rows import Row, Timing, Truth
 from hil.core.terminal import note
 from hil.record.feed import Watcher
-from hil.record.pipe import read_message
+from hil.record.pipe import RELAYED, read_message
 from hil.record.recorder import Outcome, Recorder, RecordPlan
 from hil.runners.priority import give_way
 from hil.runners.script_link import ScriptAddress, ScriptLink
@@ -60,19 +60,30 @@ class _Merger:
                     self._recorder.row(row, truth)
 
 
-def _pump(name: str, source: BinaryIO, inbox: "queue.Queue[tuple[str, Any]]") -> None:
+def _pump(
+    name: str, source: BinaryIO, inbox: "queue.Queue[tuple[str, Any]]", relay: BinaryIO | None
+) -> None:
+    """Plain bytes are a piece of the plant's stream, which the bridge has passed on."""
     while True:
         message = read_message(source)
+        if relay and isinstance(message, bytes):
+            relay.write(message)
+            relay.flush()
+            continue
         inbox.put((name, message))
         if not isinstance(message, list):
+            if relay:
+                relay.close()
             return
 
 
 def _record_tick(recorder: Recorder, merger: _Merger | None, source: str, tick: Any) -> None:
     rows, frames, events, timing = tick
     recorder.frames(map(Frame._make, frames))
+    if timing and rows:
+        recorder.stalls.note(source, rows[0][0][0], timing[0], timing[2])
     recorder.events(events)
-    if timing:
+    if timing and not (merger and source == "plant"):  # a bench's timing is its bridge's
         recorder.timing.add(timing)
     if not merger:
         for row, truth in rows:
@@ -84,14 +95,21 @@ def _record_tick(recorder: Recorder, merger: _Merger | None, source: str, tick: 
 
 
 def record(
-    plan: RecordPlan, sources: dict[str, BinaryIO], watcher: Watcher | None = None
+    plan: RecordPlan,
+    sources: dict[str, BinaryIO],
+    watcher: Watcher | None = None,
+    relay: BinaryIO | None = None,
 ) -> dict[str, Any]:
-    """Each source sends lists of ticks and reports, and at the end an `Outcome`."""
+    """Each source sends lists of ticks and reports, and at the end an `Outcome`.
+
+    `relay` is where the source "plant" reads from, if its messages come through the bridge.
+    """
     recorder = Recorder(plan)
     merger = _Merger(recorder, plan.dt) if len(sources) > 1 else None
     inbox: queue.Queue[tuple[str, Any]] = queue.Queue(200)
     for name, source in sources.items():
-        threading.Thread(target=_pump, args=(name, source, inbox), daemon=True).start()
+        args = name, source, inbox, relay if name == "bridge" else None
+        threading.Thread(target=_pump, args=args, daemon=True).start()
     outcome, running, flushed = Outcome(), set(sources), time.monotonic()
     while running:
         try:
@@ -148,6 +166,10 @@ def main() -> None:
     give_way()
     plan, own_name, plant_fd, page_port, script = read_message(sys.stdin.buffer)
     sources: dict[str, BinaryIO] = {own_name: sys.stdin.buffer}
+    relay = None
+    if plant_fd == RELAYED:
+        plant_fd, writing = os.pipe()
+        relay = os.fdopen(writing, "wb")
     if plant_fd is not None:
         sources["plant"] = os.fdopen(plant_fd, "rb")
     try:
@@ -156,7 +178,7 @@ def main() -> None:
         _answer("error", str(error))
         return
     _answer("ready", None)
-    summary = record(plan, sources, watcher)
+    summary = record(plan, sources, watcher, relay)
     if watcher:
         watcher.close(summary)
     _answer("summary", summary)

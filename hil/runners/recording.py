@@ -1,14 +1,15 @@
 """Starting the recorder's process, and collecting its summary and the operator's requests."""
 
 import json
+import os
 import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 
 from hil.core.errors import HilError
-from hil.record.pipe import Batcher, RecordPipe
+from hil.record.pipe import RELAYED, Batcher, open_pipe
 from hil.record.recorder import Outcome, RecordPlan
 from hil.record.run import Run
 from hil.record.verdict import judge
@@ -24,11 +25,12 @@ class Recording:
         self, plan: RecordPlan, name: str, plant_fd: int | None, output: RecordOptions
     ) -> None:
         self._plan, self._scripted = plan, output.script is not None
-        self.process = spawn("hil.runners.recorder_process", [] if plant_fd is None else [plant_fd])
+        inherited = [] if plant_fd is None or plant_fd == RELAYED else [plant_fd]
+        self.process = spawn("hil.runners.recorder_process", inherited)
         assert self.process.stdin
         assert self.process.stdout
         self._answers = self.process.stdout
-        self._pipe = RecordPipe(self.process.stdin.fileno())
+        self._pipe = open_pipe(self.process.stdin.fileno())
         self._pipe.put((plan, name, plant_fd, output.page_port, output.script), wait=True)
         self.ticks = Batcher(self._pipe, plan.dt, plan.watched)
         self.requests: deque[dict[str, Any]] = deque()  # for `Console`
@@ -46,6 +48,11 @@ class Recording:
             self.requests.append(content)
         raise HilError("the recorder's process did not start; its error is above")
 
+    def relay(self, plant: IO[bytes]) -> None:
+        """Pass the plant's output on until it ends. For a thread, if `plant_fd` is RELAYED."""
+        while chunk := os.read(plant.fileno(), 1 << 16):
+            self._pipe.put(chunk)
+
     def finish(self, outcome: Outcome) -> Run:
         self.ticks.flush()
         if self._pipe.dropped:
@@ -61,6 +68,7 @@ class Recording:
     def close(self) -> None:
         """The process ends when its input does."""
         assert self.process.stdin
+        self._pipe.close()
         self.process.stdin.close()
         if self._listener.is_alive():
             self._listener.join()

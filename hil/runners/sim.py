@@ -5,7 +5,7 @@ from time import perf_counter
 from hil.bridge.tick import Bridge
 from hil.core.errors import naming
 from hil.plant.emulator import Emulator
-from hil.record.recorder import Recorder
+from hil.record.recorder import Outcome, Recorder
 from hil.record.run import Run
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
@@ -17,11 +17,14 @@ from hil.runners.subprocesses import Ending, catching_signals
 class SimRun:
     """A run that its caller moves on, tick by tick."""
 
+    command = "sim"
+
     def __init__(self, rig: Rig, output: RecordOptions, kind: type[Bridge] = Bridge) -> None:
         with naming(rig.source):
             self._emulator = emulator = Emulator(rig, external=False, bridge=kind)
             self.operator = Operator(rig, emulator.bridges, emulator)
-            self._plan = make_plan(rig, "sim", output, emulator.duration, emulator.state_names())
+            states = emulator.state_names()
+            self._plan = make_plan(rig, self.command, output, emulator.duration, states)
         self._rig, self._ticks, self._total = rig, 0, tick_count(rig, emulator.duration)
         self.recorder = Recorder(self._plan)
         self.now = 0.0  # of the last tick
@@ -46,19 +49,25 @@ class SimRun:
         if now >= self.operator.due:
             self.operator.play(now)
 
+    def run(self) -> Run:
+        """All the ticks that are left."""
+        with catching_signals() as ending:
+            while not (self.done or ending.reason):
+                self.tick()
+        return self.finish(ending)
+
     def finish(self, ending: Ending) -> Run:
+        return Run(self.recorder.finish(self._outcome(ending)), self._plan.folder)
+
+    def _outcome(self, ending: Ending) -> Outcome:
         rig, bridges = self._rig, self._emulator.bridges
         for bridge in bridges.values():  # of actions after the last tick
             self.recorder.events(bridge.events.take())
         outcome = outcome_of(bridges.values())
         outcome.details = bus_health(bridges[rig.ego.index].inbox.decoder)
         note_early_end(outcome, ending, rig, self._emulator.duration)
-        return Run(self.recorder.finish(outcome), self._plan.folder)
+        return outcome
 
 
 def run_sim(rig: Rig, output: RecordOptions, kind: type[Bridge] = Bridge) -> Run:
-    run = SimRun(rig, output, kind)
-    with catching_signals() as ending:
-        while not (run.done or ending.reason):
-            run.tick()
-    return run.finish(ending)
+    return SimRun(rig, output, kind).run()

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from types import FrameType
 
 _PATIENCE = 2.0  # s for a loop to heed a signal; two of the slowest ticks
-_ENDING = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Windows' Ctrl-Break
+_ENDING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 def spawn(module: str, fds: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
@@ -52,10 +51,10 @@ def catching_signals() -> Iterator[Ending]:
     def insist(number: int) -> None:
         nonlocal caught
         caught = max(caught, 2)
-        if sys.platform == "win32":
-            signal.raise_signal(number)
-        else:  # to the very thread, which may be asleep in a system call
+        if hasattr(signal, "pthread_kill"):  # the very thread may be asleep in a system call
             signal.pthread_kill(threading.main_thread().ident or 0, number)
+        else:
+            signal.raise_signal(number)
 
     timers: list[threading.Timer] = []
 

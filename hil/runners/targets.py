@@ -1,6 +1,8 @@
 """One rig on any of the places where the pytest plug-in can run it."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.core.errors import HilError, suggest
 from hil.record.run import Run
@@ -8,6 +10,9 @@ from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions
 from hil.runners.levels import run_at_level
+
+if TYPE_CHECKING:
+    from hil.runners.lockstep import LockstepRun
 
 _VIRTUAL = ("sim", "model", "embedded")
 _TRANSMITTING = ("vcan", "adapters", "hardware")
@@ -17,11 +22,14 @@ class Unplayable(HilError):
     """The rig asks for something that cannot happen there, so a pass would mean nothing."""
 
 
-def run_on(target: str, rig: Rig, folder: Path, arm: bool) -> Run:
+def run_on(target: str, rig: Rig, folder: Path, arm: bool, lockstep: bool = False) -> Run:
     check_target(target, rig, arm)
     output = RecordOptions(folder)
     if target in ("sim", "model"):
         return run_at_level(rig, "frames" if target == "sim" else "model", output)
+    if lockstep:
+        with lockstep_on(target, rig, output, arm) as run:
+            return run.run()
     if target == "hardware" and rig.scenario.duration is None:
         raise HilError(f"{rig.source}: scenario.duration: on hardware a test never ends; set it")
     return run_in_real_time(target, rig, output, arm)
@@ -61,6 +69,17 @@ def run_in_real_time(target: str, rig: Rig, output: RecordOptions, arm: bool) ->
     if target == "hardware":
         return run_bridge(rig, output, arm)
     return run_bench(on_vcan(rig) if target == "vcan" else rig, output, arm, target == "embedded")
+
+
+def lockstep_on(
+    target: str, rig: Rig, output: RecordOptions, arm: bool
+) -> AbstractContextManager["LockstepRun"]:
+    from hil.runners.lockstep import lockstep_bench
+
+    if target == "hardware":
+        raise HilError("lockstep: a real car cannot wait for its turn; use another target")
+    moved = on_vcan(rig) if target == "vcan" else rig
+    return lockstep_bench(moved, output, arm, target == "embedded")
 
 
 def on_vcan(rig: Rig) -> Rig:

@@ -14,7 +14,7 @@ import can
 import pytest
 
 from hil.buses import backends
-from hil.core.errors import HilError
+from hil.core.errors import HilError, HilWarning
 from hil.core.frame import ERROR, EXTENDED, Frame
 from wires import collect, connect, eventually
 
@@ -226,3 +226,59 @@ def test_a_flood_is_taken_in_bounded_batches_and_illegal_frames_are_skipped():
             peer.send(can.Message())
         assert [len(link.receive(0)) for _ in range(3)] == [1998, 102, 0]
         assert link.counts["damaged"] == 2
+
+
+def test_unarmed_pcan_is_silent_unless_the_rig_wants_acknowledgements(pcan):
+    library, basic = pcan
+    for changes in ({"transmit": False}, {"transmit": False, "acknowledge": True}, {}):
+        connect("pcan", "PCAN_USBBUS1", **changes).close()
+    modes = [c.args[2] for c in library.SetValue.mock_calls if c.args[1] is basic.PCAN_LISTEN_ONLY]
+    assert modes == [basic.PCAN_PARAMETER_ON, basic.PCAN_PARAMETER_OFF, basic.PCAN_PARAMETER_OFF]
+
+
+@pytest.mark.parametrize("error", ["BUSPASSIVE", "OVERRUN", "QOVERRUN"])
+def test_pcan_goes_on_after_a_recoverable_error(pcan, error):
+    library, basic = pcan
+    trouble = getattr(basic, f"PCAN_ERROR_{error}"), 0, 0
+    library.inbox.append(trouble)  # left over from before
+    with closing(connect("pcan", "PCAN_USBBUS1")) as link:
+        library.inbox += [(0, 1, 0), trouble, (0, 2, 0)]
+        assert [f.id for f in link.receive(0)] == [1, 2]
+        assert (link.lost, link.counts["recoverable_errors"]) == (None, 2)
+        assert link.send([COMMAND])
+        library.inbox += [trouble] * 1000  # a lasting state must not hold the loop
+        link.receive(0)
+        assert len(library.inbox) > 900
+
+
+@pytest.mark.parametrize(
+    "given", [{"data_bitrate": 2_000_000}, {"options": {"data_bitrate": 2_000_000}}]
+)
+def test_pcan_gets_a_whole_bit_timing_for_can_fd(pcan, given):
+    library, basic = pcan
+    library.InitializeFD.return_value = basic.PCAN_ERROR_OK
+    library.ReadFD = library.Read
+    connect("pcan", "PCAN_USBBUS1", fd=True, **given).close()
+    text = library.InitializeFD.call_args.args[1].decode()
+    timing = {key: int(value) for key, value in (part.split("=") for part in text.split(", "))}
+    for phase, rate in (("nom", 500_000), ("data", 2_000_000)):
+        quanta = 1 + timing[f"{phase}_tseg1"] + timing[f"{phase}_tseg2"]
+        assert timing["f_clock"] / (timing[f"{phase}_brp"] * quanta) == rate
+
+
+def test_kvaser_is_silent_when_unarmed_and_takes_a_data_bit_rate(kvaser, monkeypatch):
+    from can.interfaces.kvaser import canlib
+
+    _, library, constants = kvaser
+    monkeypatch.setattr(canlib, "canSetBusParamsFd", library.SetBusParamsFd, raising=False)
+    assert library.SetBusOutputControl.call_args.args[1] == constants.canDRIVER_NORMAL
+    connect("kvaser", "0", transmit=False, fd=True, data_bitrate=2_000_000).close()
+    assert library.SetBusOutputControl.call_args.args[1] == constants.canDRIVER_SILENT
+    assert library.SetBusParamsFd.call_args.args[1] == constants.canFD_BITRATE_2M_80P
+    with pytest.warns(HilWarning, match=r"bus\.car\.data_bitrate: .* the arbitration rate"):
+        connect("kvaser", "0", fd=True).close()
+
+
+def test_gs_usb_says_that_it_cannot_be_silent(gs_usb):
+    with pytest.warns(HilWarning, match="gs_usb adapter cannot be made silent"):
+        connect("gs_usb", "0", transmit=False).close()

@@ -121,12 +121,6 @@ def test_a_folder_that_others_could_reach_is_refused(flaw, temp, monkeypatch):
         link()
 
 
-def test_a_system_without_named_pipes_is_told_what_to_use(monkeypatch):
-    monkeypatch.delattr(os, "mkfifo")
-    with pytest.raises(can.CanInitializationError, match="hil sim"):
-        bus()
-
-
 def test_echo_comes_only_when_asked_for_and_is_marked():
     with bus() as plain, bus(receive_own_messages=True) as echoing:
         plain.send(can.Message(arbitration_id=1))

@@ -27,6 +27,9 @@ from wires import Terminal, connect
         ("serial", {"fd": True}, r"\.fd: serial cannot carry CAN FD"),
         ("virtual", {"options": {"listen_only": True}}, r"\.options.listen_only: .*would ignore"),
         ("pcan", {"options": {"listen_only": True}}, r"\.options.listen_only: .*passive"),
+        ("ixxat", {"options": {"listen_only": True}}, r"\.options.listen_only: .*would ignore"),
+        ("kvaser", {"data_bitrate": 2_000_000}, r"\.data_bitrate: only CAN FD"),
+        ("pcan", {"fd": True}, r"\.data_bitrate: pcan cannot open CAN FD without it"),
         ("slcan", {"options": {"listen_only": True}}, r"\.options: .*without --arm"),
         ("slcan", {"options": {"channel": "x"}}, r"\.options.channel: .*remove"),
     ],
@@ -59,11 +62,12 @@ def test_missing_drivers_make_no_noise():
 import sys; sys.modules["asammdf"] = None  # python-can then imports faster
 from hil.buses.discover import adapters
 from hil.buses.link import HilError, open_link
+from hil.rig.bus_config import Bus
 adapters()
 for interface in ("kvaser", "pcan", "gs_usb", "socketcan"):
     try:
-        open_link("car", interface, "99", bitrate=None, fd=False, options={}, transmit=False,
-                  wanted=None)
+        bus = Bus(interface=interface, channel="99", bitrate=500_000)
+        open_link("car", bus, transmit=False, wanted=None)
     except HilError as error:
         print(error)
 """

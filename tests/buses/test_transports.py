@@ -1,5 +1,6 @@
 """One suite over every transport, with a plain python-can bus as the peer."""
 
+import os
 import select
 import uuid
 from contextlib import ExitStack, closing
@@ -8,7 +9,7 @@ import can
 import pytest
 
 from hil.core.frame import EXTENDED, REMOTE, Frame
-from wires import collect, connect, eventually, has_vcan, serial_cable
+from wires import as_on_windows, collect, connect, eventually, has_vcan, serial_cable
 
 
 class Wire:
@@ -21,7 +22,8 @@ class Wire:
             self.near = self.far = "vcan0" if interface == "socketcan" else uuid.uuid4().hex
 
     def link(self, far=False, **changes):
-        link = connect(self.interface, self.far if far else self.near, fd=self.fd, **changes)
+        rates = {"fd": True, "data_bitrate": 2_000_000} if self.fd else {}
+        link = connect(self.interface, self.far if far else self.near, **rates, **changes)
         return self._stack.enter_context(closing(link))
 
     def peer(self):
@@ -29,12 +31,14 @@ class Wire:
         return self._stack.enter_context(bus)
 
 
-@pytest.fixture(params=["embedded", "slcan", "serial", "socketcan"])
-def wire(request):
+@pytest.fixture(params=["embedded", "embedded-windows", "slcan", "serial", "socketcan"])
+def wire(request, monkeypatch, tmp_path):
+    if request.param == "embedded-windows":
+        as_on_windows(monkeypatch, tmp_path)
     if request.param == "socketcan" and not has_vcan():
         pytest.skip("no vcan0 here; scripts/vcan-guest has one")
     with ExitStack() as stack:
-        yield Wire(request.param, stack)
+        yield Wire(request.param.removesuffix("-windows"), stack)
 
 
 def frame(frame_id, data=b"\x01", fd=False):
@@ -80,6 +84,15 @@ def test_can_fd_goes_both_ways_where_the_transport_has_it(wire):
         assert collect(link, 1) == [frame(0x200, bytes(range(64)), fd=True)]
 
 
+def test_the_bit_rate_switch_is_off_for_the_identifiers_that_say_so(wire):
+    link, peer = wire.link(), wire.peer()
+    link.unswitched = {0x201}
+    assert link.send([frame(0x200, fd=True), frame(0x201, fd=True)]) == wire.fd
+    if wire.fd:
+        got = [peer.recv(10), peer.recv(10)]
+        assert [(m.is_fd, m.bitrate_switch) for m in got] == [(True, True), (True, False)]
+
+
 def test_a_burst_is_neither_lost_nor_reordered(wire):
     link, other = wire.link(), wire.link(far=True)
     burst = [frame(n, n.to_bytes(8)) for n in range(150)]
@@ -108,6 +121,9 @@ def test_an_illegal_frame_is_refused(wire, illegal):
 def test_fileno_wakes_select(wire):
     link, peer = wire.link(), wire.peer()
     peer.send(can.Message(arbitration_id=1))
+    if not hasattr(os, "mkfifo"):  # nothing that Windows could select on, so the loop polls
+        assert (link.fileno(), len(collect(link, 1))) == (None, 1)
+        return
     assert select.select([link.fileno()], [], [], 10)[0]
     assert len(collect(link, 1)) == 1
     eventually(lambda: link.receive(0) == [] and not select.select([link.fileno()], [], [], 0)[0])

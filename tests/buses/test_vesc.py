@@ -57,7 +57,7 @@ def reply_with(offset, value):
 
 @pytest.fixture
 def clock(monkeypatch):
-    clock = SimpleNamespace(now=100.0, monotonic=lambda: clock.now, time=time.time)
+    clock = SimpleNamespace(now=100.0, perf_counter=lambda: clock.now, time=time.time)
     monkeypatch.setattr(vesc, "time", clock)
     return clock
 

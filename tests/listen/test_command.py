@@ -47,7 +47,7 @@ def car_behind(adapter):
 def test_it_hears_a_car_through_an_slcan_adapter_and_sends_no_frame(hil):
     with Terminal() as adapter, car_behind(adapter) as written:
         result = listen(hil, adapter, "--listen", 1, "--json")
-    assert written == b"C\rS6\r\rO\rO\rC\r"  # opening and closing the adapter, and nothing else
+    assert written == b"C\rS6\r\rL\rL\rC\rL\rM1\rO\rC\rM0\r"  # opening silent, and closing
     report = json.loads(result.stdout)["listen"]
     assert (result.returncode, report["would_engage"]) == (0, True), report
     assert report["inputs"][0]["value"] == pytest.approx(24.5, abs=0.1)

@@ -13,12 +13,13 @@ from hil.rig.load import load_rig
 from hil.rig.shipped import shipped_rigs
 from hil.runners.check import check_rig
 from hil.runners.links import open_links
+from in_process import cli
 from wires import serial_cable
 
 
 def open_both_ends(name):
     for as_plant in (False, True):
-        with open_links(load_rig(name), None, transmit=False, as_plant=as_plant):
+        with open_links(load_rig(name), None, transmit=True, as_plant=as_plant):
             pass
 
 
@@ -91,13 +92,12 @@ def test_candlelight_opens_two_adapters_at_500_kbit(monkeypatch):
         assert 48_000_000 / (timing["brp"] * quanta) == 500_000
 
 
-@pytest.mark.realtime
-def test_a_bench_closes_the_loop_through_two_slcan_adapters(hil):
+def test_a_bench_closes_the_loop_through_two_slcan_adapters(tmp_path):
     with serial_cable() as (a, b):
         bus = f'bus.can0={{channel="{a}", plant_channel="{b}", options={{sleep_after_open=0}}}}'
         scenario = "scenario={followers=1, duration=3, lead={start=0, period=6}}"
-        result = hil("bench", "adapters/slcan", "--arm", "--json", "--set", bus, "--set", scenario)
-    summary = json.loads(result.stdout)
+        options = "--arm", "--lockstep", "--json", "--set", bus, "--set", scenario
+        summary = json.loads(cli("bench", "adapters/slcan", *options, "--out", tmp_path).out)
     assert summary["passed"], summary["failures"]
     # A car that held its speed would be 3.4 m too close by now.
     assert summary["vehicles"][0]["peak_spacing_error"] < 0.3
