@@ -11,6 +11,7 @@ from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.names import INPUTS
 from hil.plant.faults import Faults, Values
+from hil.plant.measurement import quantize
 from hil.plant.operator import SWITCH_ON_AT
 from hil.plant.scan import Scan
 from hil.plant.status import status_source
@@ -143,18 +144,15 @@ class EmulatedSensors:
         )
         if not world.exists(sender):
             return lambda: None
+        own = sensors.speed
+        steps = (own.step, own.accel_step) if group == "speed" else sensors.radio_steps
         if what == "speed":
             # A wheel that stands sends no pulses, and so no noise.
-            noise = self._noise(sensors.speed.noise)
-            if (
-                self._bindings.inputs[name].signal.is_signed
-                and "reverse" not in self._bindings.inputs
-            ):
-                return lambda: (v := world.motion(sender)[1]) and math.copysign(v + noise(), v)
-            return lambda: (v := world.motion(sender)[1]) and max(abs(v) + noise(), 0.0)
+            measure = self._sensor(own.noise, steps[0])
+            return lambda: (speed := world.motion(sender)[1]) and max(measure(speed), 0.0)
         if what == "accel":
-            noise = self._noise(sensors.speed.accel_noise)
-            return lambda: world.motion(sender)[2] + noise()
+            measure = self._sensor(own.accel_noise, steps[1], own.accel_bias)
+            return lambda: measure(world.motion(sender)[2])
         broadcast = world.broadcast(sender)
         return lambda: getattr(broadcast, what)
 
@@ -180,7 +178,8 @@ class EmulatedSensors:
         world, radar = self._world, self._rig.sensors.radar
         looking = self._index + name.startswith("rear")  # the car behind sees the same gap
         is_rate = name.endswith("rate")
-        noise = self._noise(radar.rate_noise if is_rate else radar.range_noise)
+        errors = (radar.range_noise, radar.range_step), (radar.rate_noise, radar.rate_step)
+        measure = self._sensor(*errors[is_rate])
         bound = self._bindings.inputs.get(name)
         # With no flag for a clear road, a radar reports its greatest range.
         nothing = radar.max_range if bound and not bound.valid and not is_rate else None
@@ -189,12 +188,13 @@ class EmulatedSensors:
             if looking == self._index and self._faults.active("blind", world.now):
                 return nothing
             seen = world.ahead(looking) if world.exists(looking) else None
-            return seen[is_rate] + noise() if seen and seen[0] <= radar.max_range else nothing
+            return measure(seen[is_rate]) if seen and seen[0] <= radar.max_range else nothing
 
         return read
 
-    def _noise(self, sigma: float) -> Callable[[], float]:
-        if self._rig.sensors.ideal or not sigma:
-            return lambda: 0.0
+    def _sensor(self, sigma: float, step: float, bias: float = 0.0) -> Callable[[float], float]:
+        """From a true value to the measured one."""
+        if self._rig.sensors.ideal:
+            return float
         gauss = self._random.gauss
-        return lambda: gauss(0.0, sigma)
+        return lambda true: quantize(true + (gauss(bias, sigma) if sigma else bias), step)
