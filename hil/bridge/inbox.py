@@ -10,7 +10,7 @@ from hil.signals.tracks import LeadSelector
 
 class Inbox:
     def __init__(self, bindings: Bindings) -> None:
-        self.decoder = Decoder(bindings.signals_read)
+        self.decoder = Decoder(bindings.signals_read + bindings.read_by_devices)
         self._selector = LeadSelector(bindings.tracks, self.decoder) if bindings.tracks else None
         chosen = self._selector.readings if self._selector else {}
         self.readings: Readings = self.decoder.readings | chosen

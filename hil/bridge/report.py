@@ -11,6 +11,7 @@ from hil.core.stages import Applied, Health
 from hil.core.thresholds import LARGEST_RELAYED_ERROR, STANDSTILL_SPEED
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
+from hil.signals.decode import Reading
 from hil.signals.needs import radio_inputs
 from hil.vehicle.base import Actuation, Command
 
@@ -30,10 +31,16 @@ class Reporter:
     """It only reads the controller and the actuation."""
 
     def __init__(
-        self, car: Car, actuators: tuple[str, ...], control: ControllerHost, actuation: Actuation
+        self,
+        car: Car,
+        actuators: tuple[str, ...],
+        control: ControllerHost,
+        actuation: Actuation,
+        yaw_rate: Reading | None = None,
     ) -> None:
         self._car, self._actuators, self._actuation = car, frozenset(actuators), actuation
         self._law, self._law_signals = control.law, control.law_signals
+        self._yaw_rate = yaw_rate
         self._uses_radio = bool(radio_inputs(car))
         self._emergency_below = -car.safety.max_decel if car.safety.enabled else -math.inf
 
@@ -45,6 +52,7 @@ class Reporter:
         law, accel, following = self._law, tick.applied.accel, tick.mode is Mode.ACTIVE
         if self._car.safety.enabled and tick.state.ego.speed < STANDSTILL_SPEED:
             accel = max(accel, 0.0)  # the brakes of a standing car are nothing to copy
+        yaw = self._yaw_rate
         error = self._law_signals.error_to_leader if following else None
         states = dict(zip(law.state_names, law.state_values, strict=True))
         shared = [states.get(name, 0.0) for name in self._car.law.shared] + [0.0, 0.0]
@@ -52,6 +60,8 @@ class Reporter:
             "mode": MODE_NUMBERS[tick.mode],
             "guard": bool(tick.request and tick.request.guarding),
             "zero": 0.0,
+            "ego_speed": tick.state.ego.speed,
+            "ego_yaw_rate": yaw.value if yaw and yaw.fresh(tick.state.time) else 0.0,
             "v2v_error": error or 0.0,
             "v2v_in_formation": error is not None and abs(error) < LARGEST_RELAYED_ERROR,
             "v2v_command": accel,

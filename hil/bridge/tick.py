@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from functools import partial
 
 from hil.bridge.actuator import Actuator
+from hil.bridge.devices import DeviceHost, DeviceResult
 from hil.bridge.events import EventLog
 from hil.bridge.inbox import Inbox
 from hil.bridge.outbox import Outbox
 from hil.bridge.report import Reporter, TickResult
+from hil.bridge.situation import situations
 from hil.control.cruise import Cruise
 from hil.control.request import Request, Task
 from hil.control.stage import ControllerHost
@@ -29,6 +31,8 @@ from hil.signals.message_spec import MessageSpec
 from hil.vehicle.base import Actuation
 from hil.vehicle.kinds import make_actuation
 from hil.vehicle.lag import LagActuation
+
+_NO_DEVICES = DeviceResult()
 
 
 class Bridge:
@@ -59,11 +63,14 @@ class Bridge:
         self._control = ControllerHost(car, actuation.mass, dt, cruise)
         self._guard = Guard(car, dt)
         self._actuator = Actuator(car, actuation, dt)
+        self._devices = DeviceHost(bindings.devices) if bindings.has_handlers else None
         self._outbox = Outbox(rig, bindings)
-        travel = self._actuator.travel
-        self._gate = Gate(safety, travel, bindings.outputs, dt) if safety.enabled else None
+        travel, extras = self._actuator.travel, bindings.extras + bindings.sent_by_devices
+        self._gate = Gate(safety, travel, bindings.outputs, dt, extras) if safety.enabled else None
 
-        self._reporter = Reporter(car, bindings.actuators, self._control, actuation)
+        self._reporter = Reporter(
+            car, bindings.actuators, self._control, actuation, self.inbox.readings.get("yaw_rate")
+        )
         self.events = EventLog(car.index)
         self.state_names = self._control.law.state_names
         self.last: TickResult | None = None
@@ -78,11 +85,14 @@ class Bridge:
         state = self._estimator.update(now, readings, before, self._health)
         health = self._monitors.check(readings, state, before, self._sent, unbound)
         decision = self.supervisor.step(state, health, before.holding)
+        decision, devices = self._run_devices(decision, readings, state, health)
         decision, request = self._run_control(decision, readings, state, health)
+        if not devices.ready and decision.task is not Task.STOP:
+            request = None
         request = self._guard.apply(request, state, health)
         command, applied = self._actuator.command(request, state, before, decision.cause)
         result = TickResult(state, health, decision.mode, request, command, applied)
-        sent = self._run_gate(self._encode(decision, result), decision, result)
+        sent = self._run_gate(self._encode(decision, result, devices), decision, result)
         self.last, self._applied, self._health, self._sent = result, applied, health, sent
         return sent
 
@@ -103,6 +113,11 @@ class Bridge:
         """An event between two ticks."""
         self.events.note(self.last.state.time if self.last else 0.0, cause)
 
+    def stop_devices(self) -> None:
+        """The run is about to end. The next tick sends what the device classes say last."""
+        if self._devices:
+            self._devices.stop()
+
     def row(self) -> Row:
         """The last tick, in the order of `hil.core.rows.BRIDGE_COLUMNS`."""
         assert self.last, "no tick has run yet"
@@ -117,6 +132,17 @@ class Bridge:
         law, actuation = self._control.law, self._actuator.actuation
         return [*law.cautions, *self._monitors.cautions(), *actuation.cautions()]
 
+    def _run_devices(
+        self, decision: Decision, readings: Readings, state: VehicleState, health: Health
+    ) -> tuple[Decision, DeviceResult]:
+        """If a device class fails, the mode changes on this same tick."""
+        if self._devices is None:
+            return decision, _NO_DEVICES
+        result = self._devices.step(decision.mode, readings, state, health, self._applied)
+        if result.fault and self.supervisor.handle(Event.FAULT, result.fault):
+            decision = self.supervisor.decide()
+        return decision, result
+
     def _run_control(
         self, decision: Decision, readings: Readings, state: VehicleState, health: Health
     ) -> tuple[Decision, Request | None]:
@@ -128,7 +154,7 @@ class Bridge:
             return self._run_control(self.supervisor.decide(), readings, state, health)
         return decision, request
 
-    def _encode(self, decision: Decision, result: TickResult) -> list[Frame]:
+    def _encode(self, decision: Decision, result: TickResult, devices: DeviceResult) -> list[Frame]:
         """A change of mode is an event, and all messages are then sent at once."""
         now, supervisor = result.state.time, self.supervisor
         guarding = bool(result.request and result.request.guarding)
@@ -137,14 +163,19 @@ class Bridge:
         if decision.task is Task.SILENCE:
             return []
         status = partial(self._reporter.status, result)
-        return self._outbox.encode(now, result.command, status, urgent=changed)
+        holding = partial(situations, result, self.car, self.bindings)
+        frames = self._outbox.encode(now, result.command, status, holding, urgent=changed)
+        if self._devices:
+            frames += self._outbox.encode_for_devices(now, devices.messages)
+        return frames
 
     def _run_gate(self, frames: list[Frame], decision: Decision, result: TickResult) -> list[Frame]:
         """A refusal latches a fault, so the next tick begins a stop."""
         if self._gate is None:
             return frames
         state, request = result.state, result.request
-        permit = Permit.of(decision.task, state, bool(request and request.emergency))
+        task = decision.task if request else Task.RELEASE  # a handshake releases the car too
+        permit = Permit.of(task, state, bool(request and request.emergency))
         frames, fault = self._gate.check(frames, result.command, permit)
         if fault:
             self.supervisor.handle(Event.FAULT, fault)

@@ -21,6 +21,7 @@ class _Place(NamedTuple):
     position: int  # the first byte of the checksum signal
     data_id: int | list[int] | None
     nibble: bool
+    upper: bool  # a checksum of four bits is the upper half of that byte
 
 
 class Scheme(NamedTuple):
@@ -48,10 +49,12 @@ def make_checksum(
     position: int,
     data_id: int | list[int] | None = None,
     nibble: bool = False,
+    upper: bool = False,
 ) -> Checksum:
     """A function from a payload to the value that its checksum signal should have.
 
-    `position` is the first byte of that signal; what the signal holds now is ignored.
+    `position` is the first byte of that signal; what the signal holds now is ignored. `upper`
+    says that a signal of four bits is the upper half of that byte.
     """
     known = _scheme(scheme)
     if nibble and not known.has_nibble_mode:
@@ -59,7 +62,7 @@ def make_checksum(
         raise ValueError(f"only {having} have a nibble mode, not {scheme}; remove it")
     if data_id is not None and not known.takes_data_id:
         raise ValueError(f"{scheme} takes no data_id; remove it, or choose an e2e scheme")
-    return known.make(_Place(scheme, frame_id, position, data_id, nibble))
+    return known.make(_Place(scheme, frame_id, position, data_id, nibble, upper))
 
 
 def _scheme(name: str) -> Scheme:
@@ -97,6 +100,19 @@ def _profile_1(place: _Place) -> Checksum:
     number = _data_id(place.scheme, place.data_id, 0xFFF if place.nibble else 0xFFFF)
     prefix = bytes([number & 0xFF, 0 if place.nibble else number >> 8])
     return _over_other_bytes(place, _crc8(0x1D, 0x00, 0x00), prefix)
+
+
+def _profile_1_low(place: _Place) -> Checksum:
+    low = _data_id(place.scheme, place.data_id, 0xFFFF) & 0xFF
+    return _over_other_bytes(place, _crc8(0x1D, 0x00, 0x00), bytes([low]))
+
+
+def _profile_1_alt(place: _Place) -> Checksum:
+    """The identifier's low byte with an even counter, and its high byte with an odd one."""
+    halves = _data_id(place.scheme, place.data_id, 0xFFFF).to_bytes(2, "little")
+    crcs = [_over_other_bytes(place, _crc8(0x1D, 0x00, 0x00), bytes([half])) for half in halves]
+    counter = place.position + 1
+    return lambda data: crcs[sum(data[counter : counter + 1]) & 1](data)
 
 
 def _profile_5(place: _Place) -> Checksum:
@@ -147,15 +163,54 @@ def _honda(place: _Place) -> Checksum:
     return checksum
 
 
+def _sum_with_identifier(place: _Place) -> Checksum:
+    seed = sum(place.frame_id.to_bytes(4, "big"))
+    return _over_other_bytes(place, lambda data: (seed + sum(data)) & 0xFF)
+
+
+def _hyundai(place: _Place) -> Checksum:
+    """Makes the sum of all nibbles a multiple of 16."""
+    position, shift = place.position, 4 * place.upper
+
+    def checksum(data: bytes) -> int:
+        own = sum(data[position : position + 1]) >> shift & 15
+        return (own - sum(data.translate(_NIBBLE_SUMS))) & 15
+
+    return checksum
+
+
+def _j1939(place: _Place, fold: Callable[[int], int]) -> Checksum:
+    """Folds the sum of the first seven bytes, the counter and the identifier's bytes."""
+    if (place.position, place.upper) != (7, True):
+        raise ValueError(f"{place.scheme} has its checksum in bits 60 to 63; check the signal")
+    seed = sum(place.frame_id.to_bytes(4, "big"))
+    return lambda data: fold(seed + sum(data[:7]) + (sum(data[7:8]) & 15))
+
+
+def _xbr(place: _Place) -> Checksum:
+    return _j1939(place, lambda total: (total + (total >> 4)) & 15)
+
+
+def _tsc1(place: _Place) -> Checksum:
+    return _j1939(place, lambda total: (total + (total >> 3) + (total >> 6 & 3)) & 7)
+
+
 SCHEMES = {
     # Profiles 1 and 11 never send a counter of 15.
     "e2e_p01": Scheme(_profile_1, counter_modulus=15, takes_data_id=True, has_nibble_mode=True),
+    "e2e_p01_low": Scheme(_profile_1_low, counter_modulus=15, takes_data_id=True),
+    "e2e_p01_alt": Scheme(_profile_1_alt, counter_modulus=15, takes_data_id=True),
     "e2e_p02": Scheme(_profile_2, counter_modulus=16, takes_data_id=True),
     "e2e_p05": Scheme(_profile_5, bits=16, counter_modulus=256, takes_data_id=True),
     "e2e_p11": Scheme(_profile_1, counter_modulus=15, takes_data_id=True, has_nibble_mode=True),
     "crc8_j1850": Scheme(lambda place: _over_other_bytes(place, _crc8(0x1D, 0xFF, 0xFF))),
     "toyota": Scheme(_toyota),
     "honda": Scheme(_honda, bits=4),
+    "hyundai": Scheme(_hyundai, bits=4),
+    "subaru": Scheme(_sum_with_identifier),
+    "tesla": Scheme(_sum_with_identifier),
+    "j1939_xbr": Scheme(_xbr, bits=4, counter_modulus=16),
+    "j1939_tsc1": Scheme(_tsc1, bits=4, counter_modulus=8),
     "comma_pedal": Scheme(_comma_pedal),
     "sum": Scheme(lambda place: _over_other_bytes(place, lambda data: sum(data) & 0xFF)),
     # Dividing by x⁸ + 1 leaves the XOR of the bytes.

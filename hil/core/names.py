@@ -174,6 +174,10 @@ OUTPUTS = {
         "status",
         "Always 0. Keeps up a message that a kit expects, though we do not use it.",
     ),
+    "ego_speed": OutputKind("speed", "", "status", "Our own speed, for a radar that wants it."),
+    "ego_yaw_rate": OutputKind(
+        "angular_speed", "", "status", "The input `yaw_rate`, or 0 without it, for such a radar."
+    ),
     "v2v_error": OutputKind(
         "length", "V2V_SEND.Error", "v2v", "For the car behind: our position error to the leader."
     ),

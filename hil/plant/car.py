@@ -9,11 +9,14 @@ from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.names import ACTUATORS
 from hil.core.rows import Event
+from hil.plant.devices.base import EmulatedActuators
+from hil.plant.devices.registry import make_devices
 from hil.plant.faults import Faults
 from hil.plant.roll_back import RollBack
 from hil.rig.schema import Car
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder
+from hil.signals.message_spec import BoundSignal
 from hil.vehicle.base import Command
 from hil.vehicle.kinds import make_actuation, make_dynamics
 
@@ -47,9 +50,16 @@ class EmulatedCar:
                 f"plant.kind: a '{plant.kind}' plant cannot obey {' and '.join(self._actuators)}; "
                 "match it to vehicle.kind, or bind outputs.accel"
             )
-        self.decoder = Decoder(bindings.outputs)
+        self.devices = make_devices(bindings, plant, faults)
+        self._kit = next((one for one in self.devices if isinstance(one, EmulatedActuators)), None)
+        self.decoder = Decoder(_readable(b) for b in bindings.outputs if b.idle_below is None)
         self._readings = self.decoder.readings
         actuators = [bound for bound in bindings.outputs if bound.name in self._actuators]
+        self._idle = [
+            (bound.name, value)
+            for bound in actuators
+            if bound.idle is not None and (value := bound.idle * bound.gain + bound.bias)
+        ]
         self._alternate = any(bound.spec.rules.send != "always" for bound in actuators)
         self._throttle_scale = 1.0
         if any(bound.is_angle for bound in actuators):
@@ -69,22 +79,28 @@ class EmulatedCar:
         self.events: list[Event] = []
 
     def receive(self, frames: list[Frame], now: float) -> None:
-        self.decoder.take(self._faults.incoming(frames, now))
+        frames = self._faults.incoming(frames, now)
+        self.decoder.take(frames)
+        for device in self.devices:
+            device.receive([frame for frame in frames if frame.bus == device.mounting.bus], now)
         times = [self._readings[name].time for name in self._actuators]
         heard = max(times) if self._alternate else min(times)
-        if heard > -math.inf:
-            self.command = self._read_command(heard)
-        if self._faults.active("self_disable", now):
-            self.command = Command()
+        last = self.command
+        if self._kit:
+            self.command, timed_out = self._kit.command, self._kit.starved
+        else:
+            if self._faults.active("self_disable", now):
+                self.command = Command()
+            elif heard > -math.inf:
+                self.command = self._read_command(heard)
+            timed_out = self.command.enable and now - heard > self.car.plant.watchdog
         self.taken_over = self.taken_over or self.command.enable
-        timed_out = self.command.enable and now - heard > self.car.plant.watchdog
         if timed_out and not self.timed_out:
             reason = f"the plant's watchdog acts: no command for {now - heard:.2f} s"
             self.events.append(
                 (now, self.car.index, "fault", reason, FaultCode.PLANT_WATCHDOG.value)
             )
             # A bridge that ends in good order leaves the brakes on. Other silence is a failure.
-            last = self.command
             self.abandoned |= not (
                 last.brake_torque or last.brake_current or min(last.accel, last.force) < 0
             )
@@ -131,8 +147,12 @@ class EmulatedCar:
             reading = self._readings[name]
             if reading.time == heard or not self._alternate:
                 setattr(command, name, reading.value)
-        if enable := self._readings.get("enable"):
-            command.enable = enable.value > 0.5
+        enable = self._readings.get("enable")
+        enabled = enable is not None and enable.value > 0.5
+        if not enabled and any(getattr(command, name) == value for name, value in self._idle):
+            return Command()
+        if enable:
+            command.enable = enabled
         else:
             command.enable = self.taken_over or any(getattr(command, n) for n in self._actuators)
         command.throttle *= self._throttle_scale
@@ -146,7 +166,7 @@ class EmulatedCar:
             return self._drive(pedal)
         if not self.taken_over:
             return self._drive(_DRIVER_GAIN * (self._start_speed - self.dynamics.speed))
-        if self.timed_out:
+        if self.timed_out and not self._kit:
             decel = self.car.plant.watchdog_decel
             return replace(self._drive(-decel), throttle=0.0) if decel else Command()
         if not self.command.enable:
@@ -166,3 +186,10 @@ class EmulatedCar:
             command = replace(command, **{n: getattr(command, n) * share for n in ACTUATORS})
         self._applied = command
         return command
+
+
+def _readable(bound: BoundSignal) -> BoundSignal:
+    """An idle value may lie outside the signal's range."""
+    if bound.idle is None:
+        return bound
+    return replace(bound, low=min(bound.low, bound.idle), high=max(bound.high, bound.idle))

@@ -8,6 +8,7 @@ from itertools import count
 from hil.core.errors import HilError, suggest
 from hil.core.frame import Frame
 from hil.core.names import INPUTS, OUTPUTS
+from hil.plant.devices.registry import emulated_parts
 from hil.rig.scenario import Fault
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings
@@ -267,7 +268,8 @@ def _part(fault: Fault) -> str:
 
 def _fit_device(fault: Fault, bindings: Bindings) -> None:
     if fault.kind == "device_fault":
-        if not any(signal.entry.of == _part(fault) for signal in bindings.health):
+        parts = emulated_parts(bindings) | {signal.entry.of for signal in bindings.health}
+        if _part(fault) not in parts:
             raise HilError(
                 f"target: no signal of [health] is of '{_part(fault)}', so nothing would report "
                 f"the fault; add one, or choose from {', '.join(_GROUPS)}"

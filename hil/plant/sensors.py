@@ -10,9 +10,11 @@ from itertools import count
 from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.names import INPUTS
+from hil.plant.devices.base import EmulatedDevice, EmulatedRadar
 from hil.plant.faults import Faults, Values
 from hil.plant.measurement import quantize
 from hil.plant.operator import SWITCH_ON_AT
+from hil.plant.radar_view import RadarView
 from hil.plant.scan import Scan
 from hil.plant.status import status_source
 from hil.plant.world import World
@@ -31,7 +33,7 @@ _USUAL_PERIOD = 0.02
 class _Channel:
     """Frames that are sampled together."""
 
-    spec: MessageSpec
+    spec: MessageSpec | None  # None: a device sends it, but the rig does not read it
     sources: dict[str, Source]
     encode: Callable[[Values, float], list[Frame]]
     period: float
@@ -53,16 +55,20 @@ class EmulatedSensors:
         self._order = count()
         self._channels: list[_Channel] = []
         self._health = {signal.bound.name: signal for signal in bindings.health}
+        self.periods: list[tuple[MessageSpec, float]] = []
+        emulated = {
+            spec
+            for device in world.cars[car.index - 1].devices
+            for spec in self._add_device(device)
+        }
         for spec in dict.fromkeys(bound.spec for bound in bindings.signals_read):
-            sender = Sender(spec, bindings.signals_read)
-            self._add(spec, [bound.name for bound in sender.signals], sender.frames)
-        if bindings.tracks:
-            scan = Scan(bindings.tracks, rig.sensors.radar, world, car.index, self._noise)
-            self._add(bindings.tracks.slots[0].range.spec, ["range", "range_rate"], scan.frames)
-        self.periods = [(channel.spec, channel.period) for channel in self._channels]
-        if bindings.tracks:
-            _, period = self.periods.pop()
-            self.periods += [(spec, period) for spec in bindings.tracks.specs]
+            if spec not in emulated:
+                sender = Sender(spec, bindings.signals_read)
+                self._add([spec], [bound.name for bound in sender.signals], sender.frames)
+        if (tracks := bindings.tracks) and tracks.slots[0].range.spec not in emulated:
+            scan = Scan(tracks, self._radar_view(sided=tracks.slots[0].side is not None))
+            specs = list(dict.fromkeys([tracks.slots[0].range.spec, *tracks.specs]))
+            self._add(specs, ["range", "range_rate"], scan.frames)
 
     def frames(self, now: float) -> list[Frame]:
         """What reaches the bus on this tick."""
@@ -71,7 +77,8 @@ class EmulatedSensors:
         for channel in self._channels:
             while channel.due <= soon and not channel.silent:
                 values = {name: source() for name, source in channel.sources.items()}
-                values = self._faults.distort(channel.spec, values, now)
+                if channel.spec:
+                    values = self._faults.distort(channel.spec, values, now)
                 # The start is a steady state, so samples due before it are taken now.
                 arrival = (channel.due if channel.due < 0 else now) + channel.latency
                 sampled = channel.encode(values, now)
@@ -86,19 +93,41 @@ class EmulatedSensors:
         for channel in self._channels:
             if channel.spec is spec:
                 values = {name: source() for name, source in channel.sources.items()}
-                return channel.encode(values, now)[0]
+                return next((f for f in channel.encode(values, now) if f.id == spec.id), None)
         return None
 
+    def _radar_view(self, sided: bool = True) -> RadarView:
+        return RadarView(self._rig.sensors.radar, self._world, self._index, self._sensor, sided)
+
+    def _add_device(self, device: EmulatedDevice) -> list[MessageSpec]:
+        """Returns those of the rig's messages that the device sends."""
+        if isinstance(device, EmulatedRadar):
+            device.view = self._radar_view().slots
+        read = {s.id: s for s in self._bindings.received if s.bus == device.mounting.bus}
+        taken = []
+        for report in device.reports():
+            specs = [read[number] for number in report.ids if number in read]
+            self._add(specs, list(report.measures), report.encode, report.period)
+            taken += specs
+        return taken
+
     def _add(
-        self, spec: MessageSpec, names: list[str], encode: Callable[[Values, float], list[Frame]]
+        self,
+        specs: list[MessageSpec],
+        names: list[str],
+        encode: Callable[[Values, float], list[Frame]],
+        cycle: float | None = None,
     ) -> None:
+        """`specs` are sampled together, and faults on values name the first of them."""
+        spec = specs[0] if specs else None
         rig, sensors = self._rig, self._rig.sensors
         sources = {name: self._source(name) for name in names}
         names = [name for name in names if name not in self._health]
         groups = [INPUTS[name].group for name in names]
         given = [period for name in names if (period := sensor_period(rig, name))]
         usual = min((_USUAL_PERIODS.get(g, _USUAL_PERIOD) for g in groups), default=_USUAL_PERIOD)
-        period = max(min(given, default=spec.cycle or usual), rig.dt)
+        period = max(min(given, default=cycle or specs[0].cycle or usual), rig.dt)
+        self.periods += [(one, period) for one in specs]
         latencies = {
             "speed": sensors.speed.latency,
             "radar": sensors.radar.latency,

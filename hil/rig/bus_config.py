@@ -1,11 +1,17 @@
 """The rig's tables that say where signals are: buses, bindings, messages and radar tracks."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
 from hil.core.checksums import SCHEMES
 from hil.core.section import Names, NonNegative, Positive, Section, as_list, key, table
+from hil.core.situations import Situation
+
+if TYPE_CHECKING:
+    SituationName: TypeAlias = str
+else:
+    SituationName = Literal[tuple(situation.value for situation in Situation)]
 
 
 class Bus(Section):
@@ -29,7 +35,7 @@ class Bus(Section):
     plant_options: dict[str, Any] = table(dict, "Added to `options` at the emulator's end.")
 
 
-class Output(Section):
+class Binding(Section):
     signal: str | None = key(None, "`MESSAGE.Signal`.")
     bus: str | None = key(None, "Needed where several buses have a message of this name.")
     unit: str | None = key(None, "Replaces the DBC's unit.")
@@ -37,7 +43,18 @@ class Output(Section):
     offset: float = key(0.0, "In SI units.")
 
 
-class Input(Output):
+class Output(Binding):
+    idle: float | None = key(
+        None,
+        "Sent while not in control, in the DBC's units. It may lie outside the DBC's range. "
+        "Default: what stands for 0.",
+    )
+    idle_below: float | None = key(
+        None, "`idle` is also sent while the output is below this, in SI units."
+    )
+
+
+class Input(Binding):
     valid: str | None = key(
         None, "A signal of the same message. Zero voids the reading; for `range`, a clear road."
     )
@@ -97,12 +114,33 @@ class Checksum(Section):
 
 
 class Message(Section):
-    counter: str | None = key(None, "A signal that counts up. A repeat voids the frame.")
+    counter: str | None = key(
+        None, "A signal that counts up. A repeat, or jump after jump, voids the frame."
+    )
+    counter_modulus: int | None = key(
+        None, "It counts from 0 to one less than this. Default: all that its bits hold.", ge=2
+    )
     checksum: Checksum | None = key(None, "A wrong one voids the frame.")
     constants: dict[str, float] = table(dict, "Values of unbound signals, in the DBC's units.")
     period: Positive | None = key(None, "s between frames. Commands go on every tick by default.")
     send: Literal["always", "braking", "not_braking"] = key(
         "always", "For actuators, such as a VESC, that obey whichever command came last."
+    )
+    when: dict[SituationName, dict[str, float]] = table(
+        dict,
+        "By situation, values that replace the constants. They may lie outside the DBC's range.",
+    )
+    braking_below: list[float] | None = key(
+        None,
+        "The situation `braking` begins below this acceleration, m/s². With a second value, it "
+        "ends above that. Default: while the brakes are commanded, or below 0.",
+        min_length=1,
+        max_length=2,
+    )
+    keep_alive: bool = key(False, "Send it, although no output is bound to it.")
+    bus: str | None = key(None, "For `keep_alive`, where several buses have such a message.")
+    idle_for: NonNegative | None = key(
+        None, "Cease this long after control ends, so that the device's own time-out acts, s."
     )
     id_offset: int = key(0, "Added to the DBC's identifier, for a device with another node number.")
 

@@ -23,6 +23,11 @@ class HealthSignal(Section):
         "The signal confirms that the actuators are enabled. It is checked only while the bridge "
         "commands them, and has `timeout` to follow.",
     )
+    needs_sending: bool = key(
+        False,
+        "The device reports this while nothing is sent to it. In an unarmed run or a replay it "
+        "counts only after it has been healthy.",
+    )
     optional: bool = key(False, "If no DBC has the message, leave this entry out, with a warning.")
 
 

@@ -2,10 +2,11 @@
 
 The gate changes nothing: it passes a frame or refuses it. It shares no code with the stages that
 limit and encode a command. It reads each frame back with cantools, and takes the identifiers,
-signals and limits from the rig.
+signals, limits, idle values and fixed values from the rig.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cantools.database.errors import DecodeError
@@ -14,6 +15,7 @@ from hil.control.request import Task
 from hil.core.codes import Cause, FaultCode
 from hil.core.frame import Frame
 from hil.core.names import ACTUATORS
+from hil.core.situations import CONTROLLED
 from hil.core.thresholds import ROUNDING_SHARE, ROUNDING_STEPS
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Safety
@@ -54,10 +56,29 @@ class _Actuator(NamedTuple):
     span: tuple[float, float]  # what the signal can hold
     travel: tuple[float, float]  # what the rig allows
     rounding: float
+    idle: float | None  # raw
+    idle_below: float | None
+
+
+class _Listed(NamedTuple):
+    """A signal for which the rig lists the values. They are raw."""
+
+    signal: str
+    released: set[float]  # while not in control
+    controlled: set[float] | None  # None: any
+
+
+class _Message(NamedTuple):
+    spec: MessageSpec
+    actuators: list[_Actuator]
+    listed: list[_Listed]
 
 
 class Gate:
-    """The tick's last stage. `travel` gives the range of each bound actuator but `accel`."""
+    """The tick's last stage. `travel` gives the range of each bound actuator but `accel`.
+
+    `extras` are the messages that may go out although they carry no output.
+    """
 
     def __init__(
         self,
@@ -65,15 +86,20 @@ class Gate:
         travel: Mapping[str, tuple[float, float]],
         outputs: Sequence[BoundSignal],
         dt: float,
+        extras: Sequence[MessageSpec] = (),
     ) -> None:
         self._safety = safety
         self._dt = dt
         self._accel = 0.0  # of the tick before
         ranges = {"accel": (-safety.emergency_decel, safety.max_accel), "enable": (0.0, 1.0)}
-        self._messages: dict[tuple[str, int], tuple[MessageSpec, list[_Actuator]]] = {}
+        self._messages = {
+            (spec.bus, spec.id): _Message(spec, [], list(_listed(spec)))
+            for spec in (*extras, *(bound.spec for bound in outputs))
+        }
         for bound in outputs:
-            spec = bound.spec
-            _, actuators = self._messages.setdefault((spec.bus, spec.id), (spec, []))
+            _, actuators, listed = self._messages[bound.spec.bus, bound.spec.id]
+            if bound.idle is not None:
+                listed.append(_Listed(bound.signal.name, {bound.idle}, None))
             if bound.name in (*ACTUATORS, "enable"):
                 actuators.append(_actuator(bound, ranges.get(bound.name) or travel[bound.name]))
 
@@ -93,10 +119,15 @@ class Gate:
             if pressed & _DRIVES and (permit.stopping or pressed & _BRAKES):
                 raise _Refused("the command drives while it brakes or stops")
         except _Refused as refusal:
-            harmless = {key for key, (_, actuators) in self._messages.items() if not actuators}
-            passed = [frame for frame in frames if (frame.bus, frame.id) in harmless]
+            passed = [frame for frame in frames if self._is_harmless(frame, permit.control)]
             return passed, Cause(FaultCode.GATE_REFUSED, f"the gate intervened: {refusal}")
         return frames, None
+
+    def _is_harmless(self, frame: Frame, control: bool) -> bool:
+        try:
+            return not self._decode(frame, control)[1]
+        except _Refused:
+            return False
 
     def _check_accel(self, accel: float, permit: Permit) -> None:
         """The limits of acceleration and jerk hold for a car with pedals too."""
@@ -114,22 +145,34 @@ class Gate:
         if not abs(accel - self._accel) < ROUNDING_SHARE:
             raise _Refused(f"an acceleration of {accel:g} m/s² is outside {low:g} to {high:g}")
 
-    def _read_back(self, frame: Frame, command: Command, control: bool) -> set[str]:
-        """Check one frame, and return the actuators that it sets above zero."""
+    def _decode(self, frame: Frame, control: bool) -> tuple[Any, list[_Actuator]]:
+        """Check a frame's identifier and listed values. Returns its raw values and actuators."""
         if (frame.bus, frame.id) not in self._messages:
             raise _Refused(f"identifier {frame.id:#x} on bus {frame.bus} is not an output")
-        spec, actuators = self._messages[frame.bus, frame.id]
-        pressed: set[str] = set()
-        if not actuators:
-            return pressed
+        spec, actuators, listed = self._messages[frame.bus, frame.id]
+        if not (actuators or listed):
+            return {}, []
         try:
             raw: Any = spec.message.decode_simple(frame.data, False, False, False, False)
         except DecodeError as error:
             raise _Refused(f"{spec.name} cannot be read back: {error}") from None
-        for name, signal, gain, bias, span, travel, rounding in actuators:
+        for signal, released, controlled in listed:
+            allowed = controlled if control else released
+            if allowed and signal in raw and not _among(raw[signal], allowed):
+                raise _Refused(f"{spec.name}.{signal} has the raw value {raw[signal]:g}")
+        return raw, actuators
+
+    def _read_back(self, frame: Frame, command: Command, control: bool) -> set[str]:
+        """Check one frame, and return the actuators that it sets above zero."""
+        raw, actuators = self._decode(frame, control)
+        pressed: set[str] = set()
+        for name, signal, gain, bias, span, travel, rounding, idle, idle_below in actuators:
             if signal not in raw:
                 continue  # it is on another page of the message
             value, meant = raw[signal] * gain + bias, getattr(command, name)
+            rests = not control or (idle_below is not None and meant < idle_below)
+            if rests and idle is not None and _among(raw[signal], {idle}):
+                continue
             low, high = travel if control else (0.0, 0.0)
             if not low - rounding <= value <= high + rounding:
                 raise _Refused(f"{name} is {value:g}, outside {low:g} to {high:g}")
@@ -145,6 +188,24 @@ def _actuator(bound: BoundSignal, travel: tuple[float, float]) -> _Actuator:
         rounding = ROUNDING_SHARE * (travel[1] - travel[0])
     else:
         rounding = ROUNDING_STEPS * abs(bound.gain)
-    return _Actuator(
-        bound.name, bound.signal.name, bound.gain, bound.bias, bound.span, travel, rounding
+    scaling = bound.gain, bound.bias, bound.span, travel, rounding
+    return _Actuator(bound.name, bound.signal.name, *scaling, bound.idle, bound.idle_below)
+
+
+def _among(raw: float, values: set[float]) -> bool:
+    """A floating-point signal reads back a little changed."""
+    return raw in values or (
+        isinstance(raw, float) and any(math.isclose(raw, v, rel_tol=ROUNDING_SHARE) for v in values)
     )
+
+
+def _listed(spec: MessageSpec) -> Iterator[_Listed]:
+    """The signals of a `when` table, and the constants of a keep-alive or a fixed frame."""
+    rules = spec.rules
+    constants = rules.constants if rules.keep_alive else {}
+    for name in {*constants, *(name for values in rules.when.values() for name in values)}:
+        raw = spec.message.get_signal_by_name(name).conversion.numeric_scaled_to_raw
+        given = {case: raw(values[name]) for case, values in rules.when.items() if name in values}
+        usual = {given.get("always", spec.blank[name])}
+        released = {value for case, value in given.items() if case not in CONTROLLED}
+        yield _Listed(name, usual | released, usual | set(given.values()))

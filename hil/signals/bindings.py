@@ -9,6 +9,14 @@ from hil.core.names import ACTUATORS, INPUTS, OUTPUTS, SHIPPED_DBC, Role
 from hil.rig.bus_config import Bus, Input, Output
 from hil.rig.schema import Car, Rig
 from hil.signals.catalog import Catalog
+from hil.signals.extras import (
+    BoundDevice,
+    bind_devices,
+    bind_idle,
+    bind_periodic,
+    check_identifiers,
+    warn_of_unused,
+)
 from hil.signals.health import BoundHealth, bind_health
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.signals.needs import law_inputs, shipped_inputs, shipped_outputs
@@ -30,6 +38,20 @@ class Bindings:
     tracks: TrackSignals | None
     actuators: tuple[str, ...]
     health: list[BoundHealth] = field(default_factory=list)
+    extras: list[MessageSpec] = field(default_factory=list)  # keep-alives and fixed frames
+    devices: list[BoundDevice] = field(default_factory=list)
+
+    @property
+    def has_handlers(self) -> bool:
+        return any(device.entry.handler for device in self.devices)
+
+    @property
+    def read_by_devices(self) -> list[BoundSignal]:
+        return [bound for device in self.devices for bound in device.reads.values()]
+
+    @property
+    def sent_by_devices(self) -> list[MessageSpec]:
+        return [spec for device in self.devices for spec in device.sends.values()]
 
     @property
     def signals_read(self) -> list[BoundSignal]:
@@ -38,12 +60,17 @@ class Bindings:
 
     @property
     def received(self) -> list[MessageSpec]:
-        specs = [bound.spec for bound in self.signals_read]
+        specs = [bound.spec for bound in self.signals_read + self.read_by_devices]
         return list(dict.fromkeys(specs + (self.tracks.specs if self.tracks else [])))
 
     @property
+    def periodic(self) -> list[MessageSpec]:
+        """The messages that go out on their own schedule."""
+        return list(dict.fromkeys([*(bound.spec for bound in self.outputs), *self.extras]))
+
+    @property
     def sent(self) -> list[MessageSpec]:
-        return list(dict.fromkeys(bound.spec for bound in self.outputs))
+        return self.periodic + self.sent_by_devices
 
     @property
     def commands_accel(self) -> bool:
@@ -133,12 +160,32 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
         for name, several in outputs.items()
         for one in several
     ]
+    given = (one for several in outputs.values() for one in several)
+    for bound, output in zip(written, given, strict=True):
+        bind_idle(bound, output)
     bindings = Bindings(catalog, signals, written, tracks, _actuators(car, actuation, written))
     bindings.health += bind_health(catalog, rig.health if own else {})
     for bound, entry in bindings.health:
         bound.timeout = entry.timeout or _timeout(rig, _beside(bound.spec, signals), bound.spec)
     _check_outputs(car, actuation, bindings)
+    if own:
+        _add_extras(rig, bindings)
+    if car is rig.ego:
+        warn_of_unused(rig.messages, bindings.received, bindings.sent)
     return bindings
+
+
+def _add_extras(rig: Rig, bindings: Bindings) -> None:
+    """What goes out beside the outputs. A keep-alive that carries one goes out in any case."""
+    carrying, catalog = bindings.periodic, bindings.catalog
+    periodic = {spec: key for key, spec in bind_periodic(rig, catalog) if spec not in carrying}
+    bindings.devices += bind_devices(rig, catalog)
+    for bound in bindings.read_by_devices:
+        bound.timeout = _timeout(rig, None, bound.spec)
+    extras = [(key, spec) for spec, key in periodic.items()]
+    extras += [(f"devices.{d.name}", spec) for d in bindings.devices for spec in d.sends.values()]
+    check_identifiers(extras, bindings.received + carrying)
+    bindings.extras += periodic
 
 
 def _check_names(table: str, given: Mapping[str, Any], known: Mapping[str, Any]) -> None:

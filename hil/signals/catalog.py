@@ -73,7 +73,7 @@ class Catalog:
     def bind_signal(
         self,
         name: str,
-        binding: bus_config.Output,
+        binding: bus_config.Binding,
         quantity: str | None,
         key: str,
         travel: float = 1.0,
@@ -117,7 +117,7 @@ class Catalog:
         return bound
 
     def _choose_range(
-        self, bound: BoundSignal, binding: bus_config.Output, quantity: str | None, key: str
+        self, bound: BoundSignal, binding: bus_config.Binding, quantity: str | None, key: str
     ) -> None:
         """An output stays within the DBC's range, if that can be right. An input never does."""
         trusted = bool(getattr(binding, "limits", None)) or bound.spec.name in self._shipped(

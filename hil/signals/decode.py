@@ -1,6 +1,7 @@
 """Frames into readings. One that is malformed or fails its protection is counted and skipped."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from cantools.database.errors import DecodeError
 
 from hil.core.frame import ERROR, EXTENDED, REMOTE, Frame
+from hil.signals.counter import CounterCheck
 from hil.signals.j1939 import pgn_of
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.signals.sources import SourceSelector
@@ -62,6 +64,9 @@ class Receiver:
         self._decode: Any = spec.pages.decode if spec.pages else spec.message.decode_simple
         self._selectors = [s.name for s in spec.message.signals if s.is_multiplexer]
         self._counters: dict[Any, int] = {}
+        self._jumps: dict[Any, CounterCheck] = defaultdict(
+            lambda: CounterCheck(spec.modulus, spec.cycle)
+        )
         self._count = self._steps = 0  # of any page; and how often in a row it rose by one
 
     def subscribe(self, handler: Handler, watcher: Reading | None = None) -> None:
@@ -88,7 +93,11 @@ class Receiver:
                 if self._counters.get(page) == raw[spec.counter] and self._steps < 3:
                     self.repeated += 1
                     return self._refuse("has a stuck counter")
-                self._counters[page] = raw[spec.counter]
+                count = self._counters[page] = raw[spec.counter]
+                # Pages that count up together are in order, whatever each one's step is.
+                if self._steps < 3 and self._jumps[page].keeps_jumping(count, time):
+                    self.repeated += 1
+                    return self._refuse("has a counter that keeps jumping")
             for bound, reading in self.signals:
                 if spec.pages and not on_page(bound, raw):
                     continue

@@ -21,7 +21,7 @@ class BoundHealth(NamedTuple):
 
     def is_ok(self, value: float) -> bool:
         slack = abs(self.bound.gain) * _WHOLE
-        return any(abs(value - ok) <= slack for ok in self.entry.ok)
+        return value in self.entry.ok or any(abs(value - ok) <= slack for ok in self.entry.ok)
 
 
 def bind_health(catalog: Catalog, entries: Mapping[str, HealthSignal]) -> Iterator[BoundHealth]:

@@ -64,7 +64,13 @@ class MessageSpec:
         if rules.counter:
             signal = self.signal(rules.counter, f"{key}.counter")
             scheme = rules.checksum.scheme if rules.checksum else None
-            self.modulus = counter_modulus(scheme, signal.length)
+            self.modulus = rules.counter_modulus or counter_modulus(scheme, signal.length)
+            if self.modulus > 1 << signal.length:
+                raise HilError(
+                    f"{key}.counter_modulus: {signal.name} holds only {1 << signal.length} values"
+                )
+        elif rules.counter_modulus:
+            raise HilError(f"{key}.counter_modulus: needs `counter`; name the signal")
         # Raw values of the signals that nothing sets.
         self.blank: dict[str, Any] = {s.name: _blank(message, s) for s in message.signals}
         for name, value in rules.constants.items():
@@ -155,6 +161,7 @@ class MessageSpec:
                 signal.start // 8,
                 checksum.data_id,
                 checksum.nibble,
+                upper=signal.start % 8 >= 4,
             )
         except ValueError as error:
             raise HilError(f"{key}: {error}") from None
@@ -183,6 +190,9 @@ class BoundSignal:
     high: float
     page: MuxSelector
     is_angle: bool = False  # a throttle sent as an angle, not as a share of its travel
+    # For outputs only.
+    idle: float | None = None  # raw; sent while not in control
+    idle_below: float | None = None  # and also while the SI value is below this
     # For inputs only.
     unavailable: frozenset[int] = frozenset()  # raw codes that mean "no value"
     valid: str | None = None

@@ -75,7 +75,8 @@ def test_sum_and_xor(payload, position):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_short_payload_still_gives_a_value_that_fits(scheme):
     position = 0 if scheme == "e2e_p02" else 6
-    checksum = make_checksum(scheme, 0x123, position, 7 if "e2e" in scheme else None)
+    position = 7 if "j1939" in scheme else position
+    checksum = make_checksum(scheme, 0x123, position, 7 if "e2e" in scheme else None, upper=True)
     for length in range(9):
         assert 0 <= checksum(b"\xff" * length) < 1 << checksum_bits(scheme)
 

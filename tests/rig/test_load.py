@@ -139,13 +139,23 @@ def test_a_key_of_another_kind_of_vehicle_is_warned_of():
         load_rig("default", {"vehicle.tau": 0.5})
 
 
+ELSEWHERE = [
+    "as_pacmod",
+    "honda_civic_hatchback_ex_2017_can_generated",
+    "hyundai_kia_generic",
+    "toyota_nodsu_pt_generated",
+]
+
+
 @pytest.mark.parametrize("name", [*shipped_rigs(), SAMPLES / "other.toml"], ids=str)
 def test_a_resolved_rig_is_the_same_rig(name, tmp_path, request):
     try:
         rig = load_rig(name)
     except HilError:
         data = request.getfixturevalue("data")
-        rig = load_rig(name, files=[data / "dbc", data / "maps" / "autoware_lexus"])
+        for dbc in ELSEWHERE:  # loading a rig does not read its DBCs
+            (tmp_path / f"{dbc}.dbc").touch()
+        rig = load_rig(name, files=[data / "dbc", data / "maps" / "autoware_lexus", tmp_path])
     text = rig_text(rig)
     again = load_rig(write(tmp_path, text))
     assert again.platoon[-1].law == rig.platoon[-1].law

@@ -108,7 +108,8 @@ def test_the_loop_closes_among_other_traffic(radar, tmp_path):
 
     # The traffic was really on the bus: nearer than the lead, beside us and oncoming.
     dbc, keys = database(rig), rig.radar
-    frames = [f for f in read_log(run.path / "can.log") if f.bus == "can1" and f.id != 0x60A]
+    ids = {slot.range.spec.id for slot in bind(rig, rig.ego).tracks.slots}
+    frames = [f for f in read_log(run.path / "can.log") if f.bus == "can1" and f.id in ids]
     objects = [dbc.decode_message(f.id, f.data) for f in frames if any(f.data[1:6])]
     near = [o for o in objects if 0 < o[keys.range] < 20]
     assert any(o[keys.range_rate] < -30 for o in near)

@@ -88,7 +88,7 @@ def test_the_traffic_fits_115200_baud():
     rig = load_rig("robot/vesc_uart", {"bus.motor.channel": "/dev/ttyUSB1"})
     with warnings.catch_warnings(action="error"):
         rates = check_rig(rig)["frames_per_second"]
-    assert rates == pytest.approx({"motor": 100 + 50, "board": 4 * 25 + 25 + 10})
+    assert rates == pytest.approx({"motor": 100 + 2 * 50, "board": 4 * 25 + 25 + 10})
 
 
 @pytest.mark.realtime

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hil.control.request import Task
 from hil.core.frame import Frame
 from hil.estimation.state import DriverState
+from hil.rig.bus_config import Message
 from hil.rig.schema import Safety
 from hil.safety.gate import Gate, Permit
 from hil.vehicle.base import Command
@@ -47,12 +48,26 @@ RELEASED = DRIVING._replace(control=False)
 STATUS = Frame(0.0, "a", 5, b"\0")
 
 
+def spec_of(message, **rules):
+    blank = {signal.name: 0 for signal in message.signals} | rules.get("constants", {})
+    return SimpleNamespace(
+        bus="a",
+        id=message.frame_id,
+        name=message.name,
+        message=message,
+        rules=Message(**rules),
+        blank=blank,
+    )
+
+
 def make_gate(accel=0.0, span=(-1e12, 1e12), permit=EMERGENCY):
     """A gate that has passed a ramp to `accel`."""
     outputs = [
         SimpleNamespace(
             name=signal.name,
-            spec=SimpleNamespace(bus="a", id=message.frame_id, name=message.name, message=message),
+            spec=spec_of(message),
+            idle=None,
+            idle_below=None,
             signal=signal,
             gain=signal.scale,
             bias=signal.offset,

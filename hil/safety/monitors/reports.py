@@ -18,15 +18,19 @@ _CODES = {
 class StatusMonitor:
     """A status that is not healthy, or that does not come, is a fault of its part at once."""
 
-    def __init__(self, signals: Sequence[BoundHealth]) -> None:
+    def __init__(self, signals: Sequence[BoundHealth], in_control: bool = True) -> None:
         self._signals = [signal for signal in signals if not signal.entry.commanded]
+        # Without our frames these may never be healthy. They count once they have been.
+        self._excused = {s.bound.name for s in signals if s.entry.needs_sending and not in_control}
 
     def check(self, now: float, readings: Readings) -> dict[str, Cause]:
         """The first fault of each part that has one."""
         faults: dict[str, Cause] = {}
         for signal in self._signals:
             part, reading = signal.entry.of, readings[signal.bound.name]
-            if part not in faults and not (reading.fresh(now) and signal.is_ok(reading.value)):
+            if reading.fresh(now) and signal.is_ok(reading.value):
+                self._excused.discard(signal.bound.name)
+            elif part not in faults and signal.bound.name not in self._excused:
                 reason = f"{part} not healthy: {_complaint(signal, reading, now)}"
                 faults[part] = Cause(_CODES[part], reason)
         return faults
