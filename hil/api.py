@@ -39,16 +39,19 @@ def session(
     *,
     on: str = "sim",
     arm: bool = False,
+    lockstep: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> "Session":
     """Start a run that this script watches and acts on. Use it in a `with` block, which ends it.
 
     `on` is a target of pytest's `--hil-on`. One that transmits on your buses needs `arm`.
-    The run is written to `out`, or to a new folder under `runs/`.
+    With `lockstep`, a bench runs on the simulated clock. The run is written to `out`, or
+    to a new folder under `runs/`.
     """
     from hil.scripting.start import start_session
 
-    return start_session(_open(rig, overrides), on, arm, None if out is None else Path(out))
+    folder = None if out is None else Path(out)
+    return start_session(_open(rig, overrides), on, folder, arm, lockstep)
 
 
 def _open(rig: Rig | str | os.PathLike[str], overrides: Mapping[str, Any] | None) -> Rig:

@@ -1,15 +1,14 @@
-"""The `hil_run` fixture. pytest loads this in every project, so it imports the rest only on use."""
+"""The pytest plug-in. pytest loads it in every project, so it imports the rest only on use."""
 
-import os
-from collections.abc import Callable, Mapping
-from itertools import count
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pytest
 
 if TYPE_CHECKING:
     from hil.record.run import Run
+    from hil.scripting.session import Session
 
 _VIRTUAL = ("sim", "model", "embedded")
 _TRANSMITTING = ("vcan", "adapters", "hardware")
@@ -17,7 +16,7 @@ _TRANSMITTING = ("vcan", "adapters", "hardware")
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("hil", "platoon-hil").addoption
-    add("--hil-on", choices=_VIRTUAL + _TRANSMITTING, default="sim", help="Where hil_run runs.")
+    add("--hil-on", choices=_VIRTUAL + _TRANSMITTING, default="sim", help="Where the fixtures run.")
     add("--hil-arm", action="store_true", help="Transmit on real buses. Things may move.")
     add("--hil-lockstep", action="store_true", help="Run benches on a simulated clock.")
     add("--hil-set", action="append", metavar="KEY=VALUE", help="Override a key of every rig.")
@@ -44,50 +43,21 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Ru
 
     A run that does not pass fails the test, unless `check` is false.
     """
-    from hil.analysis.advice import advise
-    from hil.core.errors import HilError
-    from hil.core.terminal import printable
-    from hil.record.folder import slug
-    from hil.rig.load import load_rig
-    from hil.rig.tables import parse_settings
-    from hil.runners.targets import Unplayable, run_on
+    from hil.scripting.fixtures import RunsOfATest
 
-    option, here = request.config.getoption, request.path.parent
-    start = request.config.invocation_params.dir
-    parent = start / option("hil_out") if option("hil_out") else tmp_path
-    stem = slug(request.node.name).strip("-")[:80]
+    return RunsOfATest(request, tmp_path).run
 
-    def run(
-        rig: str | os.PathLike[str] = "default",
-        overrides: Mapping[str, Any] | None = None,
-        *,
-        check: bool = True,
-    ) -> "Run":
-        __tracebackhide__ = True
-        folder = next(path for n in count(1) if not (path := parent / f"{stem}-{n}").exists())
-        try:
-            loaded = load_rig(
-                here / rig if (here / rig).is_file() else rig,
-                {**(overrides or {}), **parse_settings(option("hil_set") or ())},
-                files=[here, *(start / name for name in option("hil_files") or ())],
-            )
-            advise(loaded)
-            result = run_on(
-                option("hil_on"), loaded, folder, option("hil_arm"), option("hil_lockstep")
-            )
-        except Unplayable as reason:
-            raise pytest.skip.Exception(printable(reason), _use_item_location=True) from None
-        except HilError as error:
-            if not check:
-                raise
-            raise pytest.fail.Exception(printable(error), pytrace=False) from None
-        where = f"run: {result.path}"
-        request.node.add_report_section("call", "hil", printable(where))
-        if cause := result.summary.get("interrupted"):
-            # The driver took the signal. The next test must not set the car moving again.
-            pytest.exit(printable(f"the run was ended by {cause}; {where}"))
-        if check and not result.passed:
-            pytest.fail(printable("\n".join([*result.summary["failures"], where])))
-        return result
 
-    return run
+@pytest.fixture
+def hil_session(
+    request: pytest.FixtureRequest, tmp_path: Path
+) -> Iterator[Callable[..., "Session"]]:
+    """hil_session(rig, overrides, check=True) is `hil.session`, on the target of --hil-on.
+
+    A run that does not pass fails the test as its `with` block ends, unless `check` is false.
+    """
+    from hil.scripting.fixtures import RunsOfATest
+
+    runs = RunsOfATest(request, tmp_path)
+    yield runs.session
+    runs.close()

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,6 +18,8 @@ for name in ("SIGINT", "SIGHUP"):
         signal.signal(number, lambda *_: None)
 
 SHARED = Path(__file__).parents[2] / "shared"
+OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+OFFLINE += ["--disable-background-networking", "--disable-component-update"]
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +38,14 @@ def data(need):
     """The folder of third-party recordings, DBCs and maps, which the repository does not hold."""
     need((SHARED / "data").is_dir(), "the third-party data in ../shared/data")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="module")
+def browser(need):
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    need(path, "Chromium")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 class Command:

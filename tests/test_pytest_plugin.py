@@ -9,6 +9,7 @@ import pytest
 import hil.runners.bench
 import hil.runners.model_level
 import hil.runners.sim
+import hil.scripting.fixtures
 from hil.runners.targets import on_vcan
 from wires import Terminal, eventually, serial_cable
 
@@ -17,6 +18,15 @@ pytest_plugins = ["pytester"]
 RIG = "scenario = { followers = 1, duration = 0.3 }\nexpect.min_gap = 1\n"
 PLAIN = "def test_plain(hil_run):\n    hil_run('rig.toml')\n"
 FAULTY = "def test_faulty(hil_run):\n    hil_run('rig.toml', {'faults': [{'kind': 'flood'}]})\n"
+SCRIPTED = """
+def test_plain(hil_session):
+    with hil_session("rig.toml", {"scenario.duration": 60}) as bench:
+        bench.wait_until(lambda car: car["mode"] == "active", timeout=20)
+        bench.set("controller.gap", 7)
+        bench.advance(0.3)
+        bench.inject({"kind": "drop", "target": "radar"})
+        bench.wait_until(lambda car: car["mode"] == "stopping", timeout=1)
+"""
 # Only the way that it ran matters here, and a loaded machine may make a real-time run fail.
 LENIENT = "def test_plain(hil_run):\n    hil_run('rig.toml', check=False)\n"
 
@@ -79,6 +89,51 @@ def test_typo(hil_run):
             "*vehicle.mas: unknown key; did you mean 'mass'?",
         ]
     )
+
+
+def test_a_session_fails_a_test_for_all_but_the_faults_that_it_provoked(project):
+    pytester = project(
+        SCRIPTED
+        + """
+def test_unmet(hil_session):
+    with hil_session("rig.toml", {"expect.min_gap": 50}) as bench:
+        bench.inject({"kind": "drop", "target": "radar"})
+def test_unprovoked(hil_session):
+    fault = {"kind": "drop", "target": "radar", "start": 0.1}
+    with hil_session("rig.toml", {"faults": [fault]}) as bench:
+        bench.advance(0.5)
+def test_waits(hil_session):
+    hil_session("rig.toml").wait_until(lambda car: car["speed"] < 1, timeout=0.1)
+"""
+    )
+    result = pytester.runpytest("--hil-out=kept")
+    result.assert_outcomes(passed=1, failed=3)
+    lines = ["E*expect.min_gap*", "E*latched a fault: radar lost*", "E*speed = 24.*"]
+    result.stdout.fnmatch_lines([*lines, "E*run: *kept?test_waits-1"])
+    assert (pytester.path / "kept/test_waits-1/summary.json").exists()
+
+
+def test_a_session_runs_in_lockstep_and_skips_the_model_level(project):
+    pytester = project(SCRIPTED)
+    pytester.runpytest("--hil-on=model").assert_outcomes(skipped=1)
+    options = ["--hil-on=embedded", "--hil-lockstep", "--hil-out=kept"]
+    pytester.runpytest(*options).assert_outcomes(passed=1)
+    assert summary(pytester)["lockstep"]
+
+
+@pytest.mark.slow
+@pytest.mark.realtime
+def test_on_hardware_a_session_tunes_but_skips_at_a_fault_and_stops_the_car(project, hil):
+    with serial_cable() as (a, b):
+        pytester = project(SCRIPTED, slcan(a, f'plant_channel = "{b}"'))
+        car = hil.start("plant", pytester.path / "checks/rig.toml", "--duration=60", "--wait=60")
+        result = pytester.runpytest("--hil-on=hardware", "--hil-arm", "--hil-out=kept")
+        car.send_signal(signal.SIGINT)
+        seen = car.communicate()[0]
+    result.assert_outcomes(skipped=1)
+    codes = [event["code"] for event in summary(pytester)["events"]]
+    assert codes[-2:] == ["setting_changed", "run_ended"]
+    assert "stopping: as the bus shows" in seen
 
 
 def test_the_model_level_skips_faults_and_takes_settings(project):

@@ -37,6 +37,8 @@ def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
     for key in ("lane", "lane_changes"):
         if getattr(rig.scenario.lead, key):
             yield f"scenario.lead.{key}", "change of target"
+    if rig.actions:
+        yield "actions", "operator"
     if rig.scenario.set_speeds:
         yield "scenario.set_speeds", "driver"
     for key in ("cut_in", "cut_out", "traffic"):

@@ -4,6 +4,7 @@ from typer import Option
 
 from hil.cli import options as o
 from hil.cli.result import conclude
+from hil.core.errors import HilError
 
 
 def command(
@@ -26,11 +27,16 @@ def command(
     no_trace: o.NoTrace = False,
     stream: o.Streaming = False,
     stream_to: o.StreamTo = None,
+    ui: o.Ui = False,
+    ui_port: o.UiPort = None,
 ) -> None:
     """Run the plant emulator and the bridge together, in real time or in lockstep."""
     from hil.runners.bench import run_bench
     from hil.runners.lockstep import run_lockstep
 
+    if lockstep and (ui or ui_port):
+        raise HilError("--ui: the page needs a run in real time; leave out --lockstep")
     loaded = o.open_rig(rig, settings, files, duration)
     run = run_lockstep if lockstep else run_bench
-    conclude(run(loaded, o.output(out, no_trace, stream, stream_to), arm, embedded), as_json)
+    output = o.output(out, no_trace, stream, stream_to, ui, ui_port)
+    conclude(run(loaded, output, arm, embedded), as_json)

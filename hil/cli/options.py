@@ -82,7 +82,10 @@ def output(
 ) -> "RecordOptions":
     from hil.record.stream import PLOTJUGGLER, parse_address
     from hil.runners.common import RecordOptions
+    from hil.ui.port import listen
 
+    if ui_port:
+        listen(ui_port).close()  # fails now, before a bus is opened or a folder is made
     address = parse_address(stream_to or PLOTJUGGLER) if stream or stream_to else None
     port = ui_port or (0 if ui else None)
     return RecordOptions(out, trace=not no_trace, live=True, stream=address, page_port=port)

@@ -1,6 +1,5 @@
 """Frames that an operator sends from the car's side of the bus."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -82,11 +81,12 @@ class ExtraFrames:
             signal = spec.signal(name, "values")
             if name == spec.checksum_signal:
                 raise HilError(f"values.{name}: is computed; to send a wrong one, give the bytes")
-            if not isinstance(value, int | float) or not math.isfinite(value):
-                raise HilError(f"values.{name}: should be a finite number, not {value!r}")
-            raw |= {**dict(spec.page(signal)), name: signal.conversion.numeric_scaled_to_raw(value)}
+            if not isinstance(value, int | float):
+                raise HilError(f"values.{name}: should be a number, not {value!r}")
             try:
+                raw |= dict(spec.page(signal))
+                raw[name] = signal.conversion.numeric_scaled_to_raw(value)
                 spec.encode(spec.blank | raw)
             except Exception:  # cantools and its bit packer raise several kinds
-                raise HilError(f"values.{name}: {value:g} does not fit in that signal") from None
+                raise HilError(f"values.{name}: {value} does not fit in that signal") from None
         return raw

@@ -64,6 +64,7 @@ def fold_case(value: Any, name: str = "") -> Any:
         "options",
         "plant_options",
         "constants",
+        "values",
         "axes",
         "when",
         "signals",

@@ -19,6 +19,8 @@ from hil.runners.subprocesses import Ending
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder
 
+LATCHED = "latched a fault"  # in a run's failures
+
 
 @dataclass(frozen=True)
 class RecordOptions:
@@ -90,7 +92,7 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
     outcome = Outcome()
     for bridge in bridges:
         who, supervisor = f"follower {bridge.car.index}", bridge.supervisor
-        outcome.faults += [f"{who} latched a fault: {fault.reason}" for fault in supervisor.faults]
+        outcome.faults += [f"{who} {LATCHED}: {fault.reason}" for fault in supervisor.faults]
         outcome.warnings += [f"{who}: {caution}" for caution in bridge.cautions()]
         notes = bridge.inbox.decoder.cautions() + clip_warnings(bridge.bindings)
         outcome.warnings += [f"{who}: {note}" for note in notes]

@@ -64,7 +64,7 @@ def plant_loop(
                 failure = _too_late(pacer.lateness, process_time() - worked)
                 break
             worked = process_time()
-            while forwarded:
+            while forwarded and done:  # an action follows a tick
                 action = forwarded.popleft()
                 operator.apply(action, action.time)
             # Physics cannot skip a tick, so the plant catches up. Its own lateness must not

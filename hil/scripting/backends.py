@@ -14,11 +14,10 @@ from hil.core.errors import HilError
 from hil.record.feed import News
 from hil.record.recorder import Recorder
 from hil.record.run import Run
-from hil.rig.clock import tick_count
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions
 from hil.runners.operator import Operator
-from hil.runners.realtime import parting_time
+from hil.runners.realtime import parting_ticks
 from hil.runners.script_link import ScriptAddress
 from hil.runners.subprocesses import Ending, spawn
 
@@ -79,7 +78,7 @@ class SteppedBackend:
                 ending.reason, safety = reason, self._rig.ego.safety
                 safe = "stop" if safety.safe_state == "stop" else "disengage"
                 self.ask({"id": None, "action": {"do": safe}})
-                for _ in range(tick_count(self._rig, parting_time(safety))):
+                for _ in range(parting_ticks(self._rig)):
                     self._run.tick()
             return self._run.finish(ending)
 

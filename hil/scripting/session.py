@@ -49,6 +49,8 @@ class Session:
         self._last_event = "none"
         self._run: Run | None = None
         self._closed = False
+        # For the pytest fixture: called as the `with` block is left, with its exception or None.
+        self.on_exit: Callable[[BaseException | None], None] = lambda error: None
         try:
             self._next_tick()
         except BaseException:
@@ -64,7 +66,9 @@ class Session:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
+        __tracebackhide__ = True
         self._finish(SCRIPT_FAILED if error else None)
+        self.on_exit(error)
 
     @property
     def run(self) -> Run:

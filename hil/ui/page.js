@@ -1,6 +1,6 @@
 // The connection to the bridge, and what the page does with its news.
 
-const SILENCE = 600; // ms without a status, after which the bridge counts as lost
+const SILENCE = 500; // ms without a status, beyond two ticks, after which the bridge counts as lost
 const RETRY = 1000; // ms
 const REDRAW = 100; // ms
 const KEPT = 60; // s of rows
@@ -115,7 +115,7 @@ function draw() {
 }
 
 setInterval(() => {
-  const silent = performance.now() - heardAt > SILENCE;
+  const silent = setup && performance.now() - heardAt > SILENCE + 2000 / setup.rate_hz;
   if (silent && !ended && socket.readyState === WebSocket.OPEN) {
     showLink("lost", "The bridge has stopped answering. What is shown is old: use the hardware stop.");
   }
@@ -126,9 +126,13 @@ setInterval(() => {
 }, REDRAW);
 
 for (const name of ["engage", "disengage", "stop"]) $(name).onclick = () => act({ do: name });
-// Otherwise the space bar, which stops the car on the terminal, would click Engage again.
-$("engage").onmousedown = (event) => event.preventDefault();
-addEventListener("keydown", (event) => event.key === "Escape" && act({ do: "stop" }));
+// The space bar stops the car, as on the terminal. It must not click the last button again.
+addEventListener("keydown", (event) => {
+  if (event.key !== "Escape" && (event.key !== " " || event.target.tagName === "INPUT")) return;
+  event.preventDefault();
+  document.activeElement.blur();
+  if (!event.repeat) act({ do: "stop" });
+});
 addEventListener("resize", () => (stale = true));
 $("span").onchange = () => (stale = true);
 $("vehicle").onchange = () => ([plots, stale] = [[], true]);

@@ -75,6 +75,9 @@ function showEvent([time, vehicle, mode, reason]) {
   const cells = [`${fixed(time)} s`, `follower ${vehicle}`, mode, reason];
   const line = element("li", "", ...cells.map((text) => element("span", text)));
   line.children[2].style.color = colour(mode);
-  $("events").prepend(line);
+  // The plant's events and the bridge's come by different ways, so not always in order.
+  line.dataset.time = time;
+  const older = [...$("events").children].find((other) => +other.dataset.time <= time);
+  $("events").insertBefore(line, older ?? null);
   $("events").children[MOST_EVENTS]?.remove();
 }

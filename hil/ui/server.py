@@ -19,11 +19,10 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from hil.core.errors import HilError
 from hil.record.feed import News
 from hil.ui.history import History
+from hil.ui.port import LOOPBACK, listen
 
-_LOOPBACK = "127.0.0.1"
 _SCRIPTS = ("plots.js", "platoon.js", "panels.js", "page.js")
 _LONGEST_REQUEST = 4096  # bytes
 _MOST_BEHIND = 200  # messages, some seconds; a slower page is dropped, and connects again
@@ -37,16 +36,11 @@ class PageServer:
     of a page, and expects a reply with that `id` in the news."""
 
     def __init__(self, port: int, ask: Callable[[dict[str, Any]], None]) -> None:
-        try:
-            listener = socket.create_server((_LOOPBACK, port))
-        except (OSError, OverflowError) as error:
-            raise HilError(
-                f"--ui-port {port}: cannot listen there ({error}); choose another"
-            ) from None
+        listener = listen(port)
         port = listener.getsockname()[1]
         self._ask, self._token = ask, secrets.token_urlsafe(24)
-        self._hosts = {f"{name}:{port}" for name in (_LOOPBACK, "localhost")}
-        self.url = f"http://{_LOOPBACK}:{port}/?token={self._token}"
+        self._hosts = {f"{name}:{port}" for name in (LOOPBACK, "localhost")}
+        self.url = f"http://{LOOPBACK}:{port}/?token={self._token}"
         self._html, self._headers = _document()
         self._history = History()
         self._pages: set[asyncio.Queue[str | None]] = set()

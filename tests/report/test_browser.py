@@ -9,18 +9,8 @@ from in_process import cli
 
 pytestmark = pytest.mark.slow
 
-OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-OFFLINE += ["--disable-background-networking", "--disable-component-update"]
 RANGES = """letter => Object.entries(document.querySelector('.plot')._fullLayout)
     .filter(([key]) => key.startsWith(letter + 'axis')).sort().map(([, axis]) => axis.range)"""
-
-
-@pytest.fixture(scope="module")
-def browser(need):
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(path, "Chromium")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture
