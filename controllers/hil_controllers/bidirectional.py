@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hil_controllers.law import Law, Signals, State, param
-from hil_controllers.ops import Number, where
+from hil_controllers.ops import Number, exp, sqrt, where
 from hil_controllers.parts import RADAR, RADIO_LIMIT, integrate
 
 
@@ -60,6 +60,19 @@ class Bidirectional(Law):
         """f(Δ)."""
         size = abs(stretch) if self.spring == "odd" else stretch
         return self.stiffness * stretch * (1 + self.hardening * size)
+
+    def compression(self, cars: int, speed: float, decel: float) -> float:
+        """About how much the first gap shortens when `cars` followers stop steadily, m.
+
+        Its spring must brake them all, also against the damping to the ground. The integral takes
+        a part of that load off again.
+        """
+        rate = {"local": self.k, "shared": self.K * (self.b + self.A_p), "none": 0.0}[self.integral]
+        ground = self.b + {"local": self.k, "shared": self.A_p, "none": 0.0}[self.integral]
+        left = exp(-rate * speed / decel)
+        lasting = (1 - left) / rate if rate else speed / decel  # s
+        stretch = cars * decel * (left + ground * lasting) / self.stiffness  # of a linear spring
+        return float(2 * stretch / (1 + sqrt(1 + 4 * self.hardening * stretch)))
 
     def start(self, s: Signals) -> State:
         speed = s.speed if self.reference_speed is None else self.reference_speed

@@ -7,7 +7,7 @@ import numpy as np
 from hil.batch.arrays import Array, column, stack
 from hil.batch.sensors import SensorModel
 from hil.control.braking import BrakingLimit
-from hil.control.gap_change import GapPlanner
+from hil.control.gap_change import GapPlanner, may_drop_back
 from hil.control.limits import cap_speed, limit_accel
 from hil.control.standstill import Hold, Standstill
 from hil.core.thresholds import STANDSTILL_SPEED
@@ -30,6 +30,7 @@ class Limits:
             self._set_speed = column([car.controller.set_speed for car in cars])
             settings = zip(*(Standstill.of(car, dt) for car in cars), strict=True)
             self._standstill = Standstill(*map(column, settings))
+            self._may_drop_back = column([may_drop_back(car) for car in cars])
             braking = column([BrakingLimit(car).normal() for car in cars])
             self._planner = GapPlanner(safety, braking, np.array([car.index for car in cars]), dt)
         self._accel = self._next_accel = self._asked = np.zeros(len(cars))
@@ -47,7 +48,7 @@ class Limits:
         if self._enabled is False:
             return
         planner = self._planner
-        held_back = (self._capped | (weak & (self._accel > 0))) & self._enabled
+        held_back = (self._capped | (weak & (self._accel > 0))) & self._may_drop_back
         if first:
             planner.begin(surplus() * self._enabled, sensed.range_rate * self._enabled)
             self._hold = self._standstill.at_start(sensed.speed, sensed.range)
@@ -74,7 +75,7 @@ class Limits:
                 sensed.range_rate,
                 heard(standstill.moves_off),
             )
-            wanted = np.where(hold.holding, standstill.brake(request, speed), wanted)
+            wanted = np.where(hold.holding, standstill.brake(hold, request, speed), wanted)
             self._capped &= ~hold.holding
         accel = self._next_accel = limit_accel(wanted, self._accel, speed, safety, self._dt)
         return accel if self._enabled is True else np.where(self._enabled, accel, request)

@@ -2,7 +2,7 @@
 
 from hil.control.braking import BrakingLimit
 from hil.control.cruise import set_speed_of
-from hil.control.gap_change import GapPlanner
+from hil.control.gap_change import GapPlanner, may_drop_back
 from hil.control.limits import cap_speed
 from hil.control.request import Request
 from hil.control.standstill import Hold, Standstill
@@ -24,6 +24,7 @@ class Following:
         self._standstill = Standstill.of(car, dt)
         senders = {name.partition("_")[0] for name in radio_inputs(car)} - {"rear"}
         self._heard = [(f"{sender}_speed", f"{sender}_accel") for sender in sorted(senders)]
+        self._may_drop_back = may_drop_back(car)
         self._hold = _NO_HOLD
         self._asked = 0.0  # m/s², on the tick before, with the plan's acceleration
         self._capped = False  # that was more than the plan, the set speed or max_accel allow
@@ -45,7 +46,7 @@ class Following:
     def plan(self, surplus: float, state: VehicleState, health: Health, last: Applied) -> None:
         planner, lead = self.planner, state.lead
         held_back = self._capped or (last.saturated and last.accel > 0)
-        planner.keep_up(surplus, lead.range_rate, held_back)
+        planner.keep_up(surplus, lead.range_rate, held_back and self._may_drop_back)
         planner.advance(state.ego.speed + lead.range_rate, believed_lead_accel(state, health))
 
     def cut_short(self, last: Applied) -> bool:
@@ -71,7 +72,7 @@ class Following:
             self._hold = self._next_hold(accel, readings, state, health, last)
             if self._hold.holding:
                 self._capped = False
-                return Request(self._standstill.brake(accel, speed), holding=True)
+                return Request(self._standstill.brake(self._hold, accel, speed), holding=True)
         accel = cap_speed(accel, speed, set_speed_of(car, state), car.safety)
         self._capped = self._asked > min(accel, car.safety.max_accel)
         return Request(accel)

@@ -1,5 +1,7 @@
 """Smooth changes of the desired gap, for floats or arrays."""
 
+import math
+
 from hil.control.braking import needed_decel
 from hil.core.thresholds import (
     APPROACH_DECEL,
@@ -14,8 +16,13 @@ from hil.core.thresholds import (
     SHORT_GAP_HORIZON,
     SURPLUS_FOR_BRAKING,
 )
-from hil.rig.schema import Safety
+from hil.rig.schema import Car, Safety
 from hil_controllers.ops import Number, maximum, minimum, sign, sqrt, where
+
+
+def may_drop_back(car: Car) -> bool:
+    """A car ahead that watches us would be slowed by our wide gap, so then the law must see it."""
+    return car.safety.enabled and (car.index == 1 or "rear_range" not in car.law.inputs)
 
 
 class GapRamp:
@@ -43,9 +50,13 @@ class GapPlanner:
         self._opening = self._urgent = GapRamp(safety.gap_rate, index, dt)
         self._gentle = GAP_CLOSING_ACCEL * safety.max_accel
         self._catch_up = CRUISE_ACCEL * safety.max_accel
+        self._braking = braking
         self._hardest = APPROACH_DECEL * braking
         self._copied = COPIED_BRAKING * braking
         self._ignored = GAP_LEFT_TO_LAW * safety.range_tolerance
+        self._tolerance = safety.range_tolerance
+        self._unwind = GAP_CLOSING_RATE * safety.gap_rate * dt
+        self._error: Number = math.inf  # m that the car was behind the plan, on the tick before
         self._dt = dt
         self.surplus: Number = 0.0  # m, added to the law's desired gap
         self.rate: Number = 0.0  # m/s, at which the surplus shrinks
@@ -64,6 +75,7 @@ class GapPlanner:
         stoppable = sqrt(2 * self._hardest * maximum(self.surplus, 0.0))
         self.rate = where(planned, minimum(-range_rate, stoppable), 0.0)
         self.accel = self.relief = 0.0 * self.rate
+        self._error = math.inf
 
     def shift(self, nearer: float) -> None:
         """The desired gap has moved by this much, m. The point that the law follows stays.
@@ -78,13 +90,21 @@ class GapPlanner:
         """Keep the plan with the car, whose gap is `surplus` more than the desired one.
 
         `held_back` says that a limit kept the car from speeding up as the law asked. The plan then
-        waits for it, or a new one begins, so that the law has no distance to make up afterwards.
+        takes over the law's error, so that the law has no distance to make up afterwards. It does
+        so gradually, because the law may need a part of that error to go on driving.
         """
         excused = maximum(self.surplus, _excused(surplus, range_rate))
-        planned = where(self.surplus < 0, excused, self.surplus)
-        behind = held_back & (surplus - self._ignored > planned)
-        self.surplus = where(behind, surplus - self._ignored, planned)
+        # A car that is well ahead of its plan does not brake only to widen the gap again.
+        left = minimum(self.surplus, maximum(surplus + self._tolerance, GAP_CLOSED))
+        easy = minimum(-range_rate, sqrt(2 * self._gentle * maximum(left, 0.0)))
+        self.rate = where(left < self.surplus, maximum(self.rate, easy), self.rate)
+        planned = where(self.surplus < 0, excused, left)
+        error = surplus - planned
+        allowed = maximum(self._error - self._unwind, self._ignored)
+        behind = held_back & (error > allowed) & ((planned != 0) | (error > self._tolerance))
+        self.surplus = where(behind, surplus - allowed, planned)
         self.rate = where(behind, minimum(self.rate, -range_rate), self.rate)
+        self._error = where(held_back | (self.surplus != 0), surplus - self.surplus, math.inf)
 
     def advance(self, lead_speed: Number, lead_accel: Number) -> None:
         """Move the plan on by one tick."""
@@ -115,10 +135,13 @@ class GapPlanner:
     def _approach(self, ramp: GapRamp, speed: Number, distance: Number) -> Number:
         """The next speed towards the goal. One that is too high is taken off in time."""
         decel = maximum(speed * speed / (2 * maximum(distance, GAP_CLOSED)), self._gentle)
-        return maximum(ramp.next_rate(speed, distance), speed - decel * self._dt)
+        return maximum(
+            ramp.next_rate(speed, distance), speed - minimum(decel, self._braking) * self._dt
+        )
 
     def _spared(self, lead_speed: Number, lead_accel: Number) -> Number:
         """How much less than the lead we may brake, by using up a part of the surplus."""
+        lead_speed = maximum(lead_speed, 0.0)
         decel, speed = maximum(-lead_accel, 0.0), maximum(lead_speed + self.rate, 0.0)
         needed = needed_decel(SURPLUS_FOR_BRAKING * self.surplus, speed, lead_speed, decel)
         return decel - maximum(needed, self._copied)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hil.core.thresholds import (
     FINAL_BRAKING,
     GAP_LEFT_TO_LAW,
+    HOLD_EASING,
     HOLD_RANGE_GROWTH,
     HOLD_RANGE_MEMORY,
     HOLD_RELEASE_RANGE,
@@ -23,6 +24,7 @@ class Hold(NamedTuple):
     holding: Number = False
     lead_stays: Number = False  # if not, a hold only waits for the law to ask for drive
     range: Number = 0.0  # at which the lead stood, m
+    easing: Number = False  # the lead seems to move, so the brakes get ready to let go
 
 
 class Standstill(NamedTuple):
@@ -80,8 +82,11 @@ class Standstill(NamedTuple):
             (request < LAUNCH_REQUEST) & (speed < self.stop_speed) & lead_stands,
         )
         stood_at = last.range + where(moving, 0.0, self.memory * (gap - last.range))
-        return Hold(holding, stays, where(last.holding, stood_at, gap))
+        easing = last.holding & (told | (moving & (gap > last.range + HOLD_EASING * self.growth)))
+        return Hold(holding, stays, where(last.holding, stood_at, gap), easing)
 
-    def brake(self, request: Number, speed: Number) -> Number:
+    def brake(self, hold: Hold, request: Number, speed: Number) -> Number:
         """The request while holding."""
-        return minimum(request, -self.stop_decel * where(speed > 0, FINAL_BRAKING, 1.0))
+        return minimum(
+            request, -self.stop_decel * where((speed > 0) | hold.easing, FINAL_BRAKING, 1.0)
+        )

@@ -181,6 +181,8 @@ HOLD_RELEASE_RANGE = 1.5
 """× range_tolerance: A hold ends this far beyond the desired gap; it begins within 1 ×."""
 HOLD_RANGE_GROWTH = 0.125
 """× range_tolerance: The range must grow this much, more than noise, to confirm a range rate."""
+HOLD_EASING = 0.4
+"""1: At this share of that growth the brakes ease, since the jerk limit makes a release slow."""
 HOLD_RANGE_MEMORY = 0.5
 """s: The range to a standing car is averaged over this time."""
 FINAL_BRAKING = 0.25
