@@ -2,6 +2,7 @@
 #
 #   make [BUILD=DIR] [PYTHON=python3]   DIR/ecu.elf; PYTHON must have cantools
 #   make run                            starts it, and prints the name of its serial port
+#   make run MAIN=lockstep.c BUILD=DIR  the same, for `hil plant --lockstep`
 #   make host                           DIR/ecu.so: the same logic, for tests on this machine
 
 SOURCE := $(dir $(lastword $(MAKEFILE_LIST)))

@@ -20,7 +20,8 @@ def test_the_socketcan_tests_pass_on_a_real_kernel(need, tmp_path):
     report = tmp_path / "report.xml"
     command = [sys.executable, "-c", PYTEST, "-q", "-p", "no:cacheprovider", "--noconftest"]
     command += ["--assert=plain", f"--junitxml={report}"]
-    command += ["tests/buses/test_socketcan.py", "tests/buses/test_transports.py", "-k"]
+    command += ["tests/buses/test_socketcan.py", "tests/buses/test_transports.py"]
+    command += ["tests/runners/test_lockstep.py", "-k"]
     command = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", *command]
     if has_vcan():
         command = [*command, "socketcan and not TestAsRoot"]
@@ -30,7 +31,7 @@ def test_the_socketcan_tests_pass_on_a_real_kernel(need, tmp_path):
     environment = os.environ | {"VCAN_GUEST_OUT": str(tmp_path)}
     assert subprocess.run(command, cwd=ROOT, env=environment).returncode == 0
     totals = ElementTree.parse(report).find("testsuite").attrib
-    assert int(totals["tests"]) >= 16
+    assert int(totals["tests"]) >= 18
     assert totals["skipped"] == "0"
 
 

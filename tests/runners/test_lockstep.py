@@ -23,7 +23,7 @@ from hil.runners.subprocesses import Ending
 from hil.signals.bindings import bind
 from in_process import cli
 from rigging import SHIPPED
-from wires import Terminal, serial_cable
+from wires import Terminal, has_vcan, serial_cable
 
 SHORT = {"scenario": {"followers": 1, "duration": 1.5, "lead": {"start": 0, "period": 3}}}
 
@@ -37,15 +37,19 @@ def trace(run):
     return (run.path / "trace.csv").read_bytes()
 
 
-@pytest.mark.parametrize("bus", ["embedded", "slcan"])
+@pytest.mark.parametrize("bus", ["embedded", "slcan", "socketcan"])
 def test_a_bench_gives_the_simulations_trace_also_through_a_flood(tmp_path, bus):
+    if bus == "socketcan" and not has_vcan():
+        pytest.skip("no vcan0 here; scripts/vcan-guest has one")
     faults = [
         {"kind": "flood", "start": 0.2, "duration": 0.05, "rate_hz": 30_000},
         {"kind": "drop", "target": "radar", "start": 1},
     ]
     settings = SHORT | {"faults": faults}
     with serial_cable() as cable:
-        rig = api.load_rig("default", settings | (slcan(*cable) if bus == "slcan" else {}))
+        vcan = {"bus.can0": {"interface": "socketcan", "channel": "vcan0"}}
+        buses = {"embedded": {}, "slcan": slcan(*cable), "socketcan": vcan}
+        rig = api.load_rig("default", settings | buses[bus])
         bench = run_lockstep(rig, RecordOptions(tmp_path / "bench"), arm=True)
     sim = api.simulate("default", settings, out=tmp_path / "sim")
     assert trace(bench) == trace(sim)

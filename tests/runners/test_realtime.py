@@ -185,6 +185,22 @@ def test_a_hung_bridge_sends_nothing_and_does_not_resume_by_itself(hil, tmp_path
     assert ("watchdog" in reasons, "stalled" in reasons, bench.returncode) == (True, True, 1)
 
 
+def test_a_pause_of_the_whole_host_is_not_blamed_on_a_sensor(hil, spy):
+    options = *ONE, *spy.option, "--duration", 1.5, "--json"
+    bench = hil.start("bench", *options, start_new_session=True)
+    wait_for(lambda: len(spy.listen()) > 20)
+    os.killpg(bench.pid, signal.SIGSTOP)
+    time.sleep(0.3)
+    bench.send_signal(signal.SIGCONT)  # the bridge first, so that it finds no new frames
+    time.sleep(0.05)
+    os.killpg(bench.pid, signal.SIGCONT)
+    result = summary(bench)
+    assert {stall["process"] for stall in result["stalls"]} == {"bridge", "plant"}
+    assert result["failures"]
+    assert all("stalled" in failure for failure in result["failures"])
+    assert not [event for event in result["events"] if event["code"].endswith("_lost")]
+
+
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_full_disk_is_reported_and_control_goes_on(hil, tmp_path):
     (tmp_path / "run").mkdir()
