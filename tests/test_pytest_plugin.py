@@ -7,6 +7,7 @@ import pytest
 
 # pytester forgets what an inner session imports, which extension modules do not survive.
 import hil.runners.bench
+import hil.runners.lockstep
 import hil.runners.model_level
 import hil.runners.sim
 import hil.scripting.fixtures
@@ -46,7 +47,7 @@ def project(pytester, monkeypatch):
 
 
 def slcan(channel, more=""):
-    options = "options = { sleep_after_open = 0 }"
+    options = "options = { sleep_after_open = 0 }\nbitrate = 500000"
     return f'[bus.car]\ninterface = "slcan"\nchannel = "{channel}"\n{options}\n{more}'
 
 
@@ -191,13 +192,20 @@ def test_the_embedded_bench_leaves_the_rigs_adapter_alone(project):
     assert summary(pytester)["command"] == "bench"
 
 
-@pytest.mark.slow
-@pytest.mark.realtime
-def test_a_bench_over_two_adapters(project):
+def test_a_bench_over_two_adapters_in_lockstep(project):
     with serial_cable() as (a, b):
-        pytester = project(LENIENT, slcan(a, f'plant_channel = "{b}"'))
-        pytester.runpytest("--hil-on=adapters", "--hil-arm", "--hil-out=kept")
+        pytester = project(PLAIN, slcan(a, f'plant_channel = "{b}"'))
+        result = pytester.runpytest(
+            "--hil-on=adapters", "--hil-arm", "--hil-lockstep", "--hil-out=kept"
+        )
+    result.assert_outcomes(passed=1)
+    assert summary(pytester)["lockstep"]
     assert summary(pytester)["buses"]["car"]["received"] > 0
+
+
+def test_hardware_cannot_run_in_lockstep(project):
+    result = project(PLAIN).runpytest("--hil-on=hardware", "--hil-arm", "--hil-lockstep")
+    result.stderr.fnmatch_lines(["*a real car cannot wait*"])
 
 
 @pytest.mark.slow

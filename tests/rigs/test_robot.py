@@ -91,14 +91,15 @@ def test_the_traffic_fits_115200_baud():
     assert rates == pytest.approx({"motor": 100 + 2 * 50, "board": 4 * 25 + 25 + 10})
 
 
-@pytest.mark.realtime
 def test_the_loop_closes_through_the_vesc_and_serial_drivers(hil):
     with serial_cable() as motor, serial_cable() as board:
         ends = [
             f'--set=bus.{name}={{channel="{cable.a}", plant_channel="{cable.b}"}}'
             for name, cable in (("motor", motor), ("board", board))
         ]
-        result = hil("bench", "robot/vesc_uart", "--arm", "--json", "--duration", 4, *ends)
+        result = hil(
+            "bench", "robot/vesc_uart", "--arm", "--lockstep", "--json", "--duration", 4, *ends
+        )
     summary = json.loads(result.stdout)
     assert summary["passed"], summary["failures"]  # 5 cm, by the rig's [expect]
     assert summary["vehicles"][0]["min_accel"] < -1
