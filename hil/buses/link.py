@@ -77,7 +77,8 @@ def _wrap(
         from hil.buses.vesc import VescLink
 
         return VescLink(name, bus, transmit=transmit)
-    from hil.buses.backends import LINKS, ThreadedLink
+    from hil.buses.backends import ThreadedLink
+    from hil.buses.vendors import LINKS
 
     return LINKS.get(interface, ThreadedLink)(name, bus, interface, transmit=transmit, fd=fd)
 
