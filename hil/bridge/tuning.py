@@ -1,7 +1,7 @@
 """Which settings of a car may change while it runs, and the car that results."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil.core.errors import HilError
@@ -9,7 +9,9 @@ from hil.rig.laws import with_parameters
 from hil.rig.schema import Car, Controller
 from hil.rig.tables import flatten
 from hil.rig.validate import validate
+from hil.safety.guard import margin_of
 from hil.signals.needs import law_inputs
+from hil_controllers import Law
 from hil_controllers.registry import HOST_KEYS
 
 LIVE_HOST_KEYS = ("gap", "set_speed")
@@ -40,27 +42,39 @@ def controller_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
-def retuned(car: Car, changes: Mapping[str, Any], guard_gap: float) -> Car:
-    """The car with these keys of `[controller]`, checked as in a rig.
-
-    `guard_gap` is the gap that its collision guard maintains, which stays as the run began.
-    """
+def retuned(cars: Sequence[Car], changes: Mapping[str, Any]) -> list[Car]:
+    """The cars with these keys of `[controller]`, checked as in a rig."""
     own = {name: value for name, value in changes.items() if name in LIVE_HOST_KEYS}
     parameters = {name: value for name, value in changes.items() if name not in own}
-    controller = validate(Controller, car.controller.model_dump() | own, "controller.")
-    law = with_parameters(car.law, parameters, "controller.") if parameters else car.law
-    changed = dataclasses.replace(car, controller=controller, law=law)
-    if controller.gap < car.controller.gap and controller.gap <= guard_gap:
+    # Most cars share their settings, and the real-time loop has little time for this.
+    made: dict[tuple[int, int], tuple[Controller, Law]] = {}
+    changed = []
+    for car in cars:
+        shared = id(car.controller), id(car.law)
+        if shared not in made:
+            made[shared] = (
+                validate(Controller, car.controller.model_dump() | own, "controller."),
+                with_parameters(car.law, parameters, "controller.") if parameters else car.law,
+            )
+        controller, law = made[shared]
+        changed.append(dataclasses.replace(car, controller=controller, law=law))
+        if parameters and _connections(changed[-1]) != _connections(car):
+            raise HilError(
+                f"controller.{', '.join(parameters)}: would change the signals that the law "
+                "exchanges, which are bound at the start; set it in the rig"
+            )
+    return changed
+
+
+def check_gap(car: Car, first: Car) -> None:
+    """`first` is the car as the run began. Its collision guard does not follow a change of gap."""
+    guarded = first.safety.enabled and first.safety.guard
+    gap, margin = car.controller.gap, margin_of(first)
+    if guarded and gap <= margin and gap < first.controller.gap:
         raise HilError(
-            f"controller.gap: the collision guard maintains {guard_gap:g} m throughout this run; "
+            f"controller.gap: the collision guard maintains {margin:g} m throughout this run; "
             "choose a wider gap, or set this one in the rig"
         )
-    if parameters and _connections(changed) != _connections(car):
-        raise HilError(
-            f"controller.{', '.join(parameters)}: would change the signals that the law "
-            "exchanges, which are bound at the start; set it in the rig"
-        )
-    return changed
 
 
 def _connections(car: Car) -> tuple[object, ...]:

@@ -13,6 +13,7 @@ from hil.core.thresholds import (
     GAP_LEFT_TO_LAW,
     GAP_RAMP_EXPONENT,
     GAP_RAMP_TIME,
+    GAP_SHIFT_SMOOTHING,
     SHORT_GAP_HORIZON,
     SURPLUS_FOR_BRAKING,
 )
@@ -58,6 +59,7 @@ class GapPlanner:
         self._unwind = GAP_CLOSING_RATE * safety.gap_rate * dt
         self._error: Number = math.inf  # m that the car was behind the plan, on the tick before
         self._dt = dt
+        self._smoothing = 0.0  # share of `accel` that is kept from the tick before
         self.surplus: Number = 0.0  # m, added to the law's desired gap
         self.rate: Number = 0.0  # m/s, at which the surplus shrinks
         self.accel: Number = 0.0  # m/s², added to the law's request
@@ -65,7 +67,7 @@ class GapPlanner:
 
     def begin(self, surplus: Number, range_rate: Number) -> None:
         """`surplus` is the present gap less the desired one."""
-        self._opening = self._urgent
+        self._opening, self._smoothing = self._urgent, 0.0
         wide = surplus + self._growth(-range_rate) > self._ignored
         excused = _excused(surplus, range_rate)
         planned = wide | (excused < -self._ignored)
@@ -80,10 +82,12 @@ class GapPlanner:
     def shift(self, nearer: float) -> None:
         """The desired gap has moved by this much, m. The point that the law follows stays.
 
-        A gap that was safe opens as slowly as it would close, so the platoon keeps its formation.
+        With no other plan under way there is no hurry. The gap then opens as slowly as it would
+        close, so that the platoon keeps its formation, and the acceleration has no steps.
         """
-        if self.surplus >= 0:
+        if nearer and not self.surplus:
             self._opening = self._closing
+            self._smoothing = math.exp(-self._dt / GAP_SHIFT_SMOOTHING)
         self.surplus = self.surplus + nearer
 
     def keep_up(self, surplus: Number, range_rate: Number, held_back: Number) -> None:
@@ -121,6 +125,8 @@ class GapPlanner:
         after = surplus - rate * dt
         going = (surplus != 0) & (catching_up | (after * sign(surplus) >= GAP_CLOSED))
         self.surplus, self.rate = where(going, after, 0.0), where(going, rate, 0.0)
+        if self._smoothing:
+            accel += self._smoothing * (self.accel - accel)
         self.accel, self.relief = where(going, accel, 0.0), where(going, relief, 0.0)
 
     def shape(self, request: Number, lead_accel: Number) -> Number:

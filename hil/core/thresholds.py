@@ -171,6 +171,8 @@ COAST_TIME = 1.0
 """s: No speeding up for this long after a target vanishes, because it may still be there."""
 TRANSFER_TIME = 1.0
 """s: After a live change of settings, the step in the request is spread over this time."""
+GAP_SHIFT_SMOOTHING = 0.3
+"""s: Rounds the steps in a plan's acceleration after a live change of gap. The law corrects it."""
 LAUNCH_REQUEST = 0.05
 """m/s²: A law must ask for more than this to move off. Less may be noise."""
 LEAD_STANDING = 0.25

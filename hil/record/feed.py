@@ -19,10 +19,10 @@ class Watcher(Protocol):
 class Feed:
     """Gathers news. Each key is there only if there is something to say:
 
-    - `setup`, once: what `hil.runners.console.describe` returns, with the trace's `columns`
+    - `setup`, once: what `hil.runners.status.describe` returns, with the trace's `columns`
       and `followers`, and the run's `folder`.
     - `rows` of the trace, and `events` as in `hil.core.rows.Event`.
-    - `status`: the newest of what `hil.runners.console.status_of` returns.
+    - `status`: the newest of what `hil.runners.status.status_of` returns.
     - `replies` to requests: each has the request's `id`, the `time`, and perhaps an `error` (it
       was not valid) or a `refusal` (the bridge could not engage).
     """

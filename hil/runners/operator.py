@@ -6,13 +6,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hil.bridge.tick import Bridge
-from hil.bridge.tuning import LIVE_HOST_KEYS, controller_keys, retuned
+from hil.bridge.tuning import LIVE_HOST_KEYS, check_gap, controller_keys, retuned
 from hil.core.codes import Cause, EventCode
 from hil.core.errors import HilError, naming
 from hil.plant.emulator import Emulator
 from hil.rig.actions import Action, fault_of, make_action
 from hil.rig.schema import Car, Rig
-from hil.safety.guard import margin_of
 from hil.safety.modes import Event
 
 _REQUESTS = {
@@ -121,14 +120,13 @@ class Operator:
         changes = controller_keys(action.values or {})
         common = {name: value for name, value in changes.items() if name in LIVE_HOST_KEYS}
         law = type(cars[action.vehicle or self._ego].law)
-        changed = {}
-        for first in self._rig.platoon:
-            car = cars[first.index]
-            own = changes if type(car.law) is law else common
-            if own and action.vehicle in (None, car.index):
-                guarded = car.safety.enabled and car.safety.guard
-                changed[car.index] = retuned(car, own, margin_of(first) if guarded else 0.0)
-        return changed
+        meant = [car for car in cars.values() if action.vehicle in (None, car.index)]
+        changed = retuned([car for car in meant if type(car.law) is law], changes)
+        if common:
+            changed += retuned([car for car in meant if type(car.law) is not law], common)
+        for car in changed:
+            check_gap(car, self._rig.platoon[car.index - 1])
+        return {car.index: car for car in changed}
 
     def _stage(self, action: Action, now: float) -> None:
         """In a replay there is no emulator, and the log already holds what these did."""

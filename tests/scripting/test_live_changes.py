@@ -11,6 +11,7 @@ from hil.runners.common import RecordOptions
 from hil.runners.console import Console
 from hil.runners.replay import run_replay
 from hil.runners.sim import SimRun
+from hil.runners.status import status_of
 from hil.runners.subprocesses import Ending
 
 STEADY = {"scenario.followers": 1, "scenario.lead.kind": "constant", "sensors.ideal": True}
@@ -45,6 +46,7 @@ def commands(run, vehicle=1):
     [
         ({}, {"controller.gap": 9.0}, "range", 9.0),
         ({}, {"controller.gap": 4.5}, "range", 4.5),
+        ({}, {"controller.gap": 6.3}, "range", 6.3),
         ({"controller": {"law": "aicc", "headway": 0.8}}, {"controller.headway": 1}, "range", 30.5),
         ({}, {"controller.set_speed": 22}, "speed", 22),
         (
@@ -63,7 +65,7 @@ def test_a_change_is_reached_with_no_jump_in_the_command(rig, change, column, go
     steps = np.abs(np.diff(commands(bench.run)))
     # The limit on jerk alone would allow 0.1 per tick.
     assert steps[100] < 1e-3
-    assert steps[100:150].max() < 0.04
+    assert steps[100:].max() < 0.04
     assert bench.run.passed
 
 
@@ -200,3 +202,25 @@ def test_keys_nudge_by_a_step_that_fits_the_vehicle(rig, keys, values):
     run.tick()
     Console(rig, None, run.operator).obey_keys(keys, 0.0, reports, Ending())
     assert [v for action in reports[0]["actions"] for v in action["values"].values()] == values
+
+
+def test_the_status_names_each_input_that_is_lost_or_unhealthy():
+    switch = {"signal": "DRIVER.Brake", "ok": [0], "of": "actuators"}
+    rig = hil.load_rig("default", STEADY | {"health.switch": switch})
+    run = SimRun(rig, RecordOptions(keep=False))
+    bridge = run.operator.emulator.bridges[1]
+
+    def problems(action):
+        run.operator.do(action, run.now)
+        for _ in range(20):
+            run.tick()
+        inputs = status_of(bridge, run.operator, run.now)["inputs"]
+        return {name: round(age, 2) for name, _, _, age, _, problem in inputs if problem}
+
+    run.tick()
+    assert problems({"do": "clear"}) == {}
+    cut = {"do": "inject", "fault": {"kind": "drop", "target": "radar"}}
+    assert problems(cut) == {"range": 0.2, "range_rate": 0.2}
+    run.operator.do({"do": "clear"}, run.now)
+    unhealthy = {"kind": "device_fault", "target": "command"}
+    assert list(problems({"do": "inject", "fault": unhealthy})) == ["health.switch"]
