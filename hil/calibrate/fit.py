@@ -6,14 +6,16 @@ are searched, with a least-squares map at each try. Speed is never differentiate
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, sparse
 
 from hil.calibrate.monotone import LEAST_SLOPE
-from hil.calibrate.samples import STEP, Samples
+from hil.calibrate.samples import Samples
 from hil.core.errors import HilError
+from hil.fit.response import rms
+from hil.fit.series import STEP, count_before
 from hil.formats.lookup import Array, Map
 from hil.vehicle.base import GRAVITY
 
@@ -24,7 +26,15 @@ _CRAWL = 0.15  # m/s; a standing car says nothing of its brakes
 _LEAST_DATA = 20.0  # s
 _ROW = 0.05  # of pedal travel
 _COLUMNS = 11
+_PARTS = 4  # of the drive; each is predicted from the others
 _SMOOTH_SPEED, _SMOOTH_PEDAL = 0.15, 0.05  # weights of curvature, against 1 for a window
+
+
+class PedalModel(NamedTuple):
+    accel_map: Map
+    brake_map: Map
+    lag: float
+    delay: float
 
 
 @dataclass(frozen=True)
@@ -35,28 +45,20 @@ class Fit:
     brake_seconds: Array
     lag: float
     delay: float
-    rms_error: float  # m/s², over the windows
+    held_out_error: float  # m/s² RMS, over windows that the maps were not fitted to
+    in_sample_error: float
+    unfitted_error: float
     rms_accel: float  # what there was to explain
     seconds: float
 
 
-def fit_pedals(samples: Samples) -> Fit:
+def fit_pedals(samples: Samples, unfitted: PedalModel | None = None) -> Fit:
+    """`unfitted` is what the rig believes now. With none, the mean acceleration stands for it."""
     problem = _Problem(samples)
-    starts = [(0.15, 0.1), (0.4, 0.1), (0.2, 0.45)]
-    start = min(starts, key=lambda timing: float(np.square(problem.residuals(timing)).sum()))
-    found = optimize.least_squares(
-        problem.residuals,
-        start,
-        bounds=(0.0, LONGEST),
-        diff_step=0.02,
-        xtol=3e-3,
-        ftol=1e-4,
-        max_nfev=15,
-    )
-    lag, delay = (round(float(value), 3) for value in found.x)
+    lag, delay, cells = problem.solve(slice(None))
     design = problem.design(lag, delay)
-    cells = problem.monotone(design)
     error = design @ cells - problem.accel
+    before = problem.predicted(unfitted) if unfitted else problem.accel.mean()
     pedals, speeds = problem.pedals, problem.speeds
     values = cells.reshape(len(pedals), -1)
     seconds = np.asarray(design.sum(axis=0)).reshape(values.shape) * (_WINDOW // 2 * STEP)
@@ -74,7 +76,9 @@ def fit_pedals(samples: Samples) -> Fit:
         brake_seconds,
         lag,
         delay,
-        math.sqrt(np.mean(error**2)),
+        rms(problem.held_out_errors()),
+        rms(error),
+        rms(before - problem.accel),
         float(np.std(problem.accel)),
         float(seconds.sum()),
     )
@@ -85,8 +89,8 @@ class _Problem:
         self._samples = samples
         speed = samples.speed
         ends = np.arange(_SETTLING + _WINDOW, len(speed), _WINDOW // 2)
-        sound = _count(samples.usable == 0, ends, _SETTLING + _WINDOW) == 0
-        ends = self._ends = ends[sound & (_count(speed < _CRAWL, ends, _WINDOW) == 0)]
+        sound = count_before(samples.usable == 0, ends, _SETTLING + _WINDOW) == 0
+        ends = self._ends = ends[sound & (count_before(speed < _CRAWL, ends, _WINDOW) == 0)]
         seconds = len(ends) * (_WINDOW // 2) * STEP
         if seconds < _LEAST_DATA:
             raise HilError(
@@ -114,13 +118,48 @@ class _Problem:
             + 1e-8 * np.eye(rows * _COLUMNS)
         )
 
+    def solve(self, windows: Any) -> tuple[float, float, Array]:
+        """The lag, the delay and the cells that fit these windows best."""
+
+        def residuals(timing: Any) -> Array:
+            design = self.design(*timing)[windows]
+            normal, right = self._normal(design, accel)
+            return np.asarray(design @ linalg.cho_solve(linalg.cho_factor(normal), right) - accel)
+
+        accel = self.accel[windows]
+        starts = [(0.15, 0.1), (0.4, 0.1), (0.2, 0.45)]
+        found = optimize.least_squares(
+            residuals,
+            min(starts, key=lambda timing: rms(residuals(timing))),
+            bounds=(0.0, LONGEST),
+            diff_step=0.02,
+            xtol=3e-3,
+            ftol=1e-4,
+            max_nfev=15,
+        )
+        lag, delay = (round(float(value), 3) for value in found.x)
+        return lag, delay, self._monotone(self.design(lag, delay)[windows], accel)
+
+    def held_out_errors(self) -> Array:
+        """The error in each window, of a whole fit that did not see that part of the drive."""
+        every, errors = np.arange(len(self.accel)), []
+        for part in np.array_split(every, _PARTS):
+            # Neighbouring windows overlap, so the one on each side is left out too.
+            lag, delay, cells = self.solve(every[(every < part[0] - 1) | (every > part[-1] + 1)])
+            errors.append(self.design(lag, delay)[part] @ cells - self.accel[part])
+        return np.concatenate(errors)
+
+    def predicted(self, model: PedalModel) -> Array:
+        """Each window's mean acceleration, by a model with a grid of its own."""
+        pedal, speed = self._delayed_pedal(model.delay), self._samples.speed
+        driving = model.accel_map.value(np.maximum(pedal, 0.0), speed)
+        braking = model.brake_map.value(np.maximum(-pedal, 0.0), speed)
+        return np.asarray(self._windows(model.lag) @ np.where(pedal >= 0, driving, braking))
+
     def design(self, lag: float, delay: float) -> Any:
         """The sparse matrix from the map's cells to each window's mean acceleration."""
         samples = self._samples
-        count = len(samples.speed)
-        steps = np.arange(count)
-        pedal = np.interp(steps - delay / STEP, steps, samples.pedal)
-        i, down = _between(self.pedals, pedal)
+        i, down = _between(self.pedals, self._delayed_pedal(delay))
         j, across = _between(self.speeds, samples.speed)
         cells = (i * _COLUMNS + j)[:, None] + [0, 1, _COLUMNS, _COLUMNS + 1]
         shares = [
@@ -130,25 +169,26 @@ class _Problem:
             down * across,
         ]
         lookup = _sparse(np.column_stack(shares), cells, len(self.pedals) * _COLUMNS)
+        return self._windows(lag) @ lookup
 
-        # The lag's response to a pedal held for one step, integrated over a window.
+    def _delayed_pedal(self, delay: float) -> Array:
+        steps = np.arange(len(self._samples.pedal))
+        return np.asarray(np.interp(steps - delay / STEP, steps, self._samples.pedal))
+
+    def _windows(self, lag: float) -> Any:
+        """The lag's response to a value held for one step, as a mean over each window."""
         ago = np.arange(_WINDOW + math.ceil(6 * lag / STEP) + 2) * STEP
         tau = max(lag, 1e-6)
         since = np.maximum([ago, ago - _WINDOW * STEP], 0.0)
         gain = since + tau * np.expm1(-since / tau)
         kernel = np.diff(gain[0] - gain[1])
         reach = np.maximum(self._ends[:, None] - 1 - np.arange(len(kernel)), 0)
-        return _sparse(np.broadcast_to(kernel / kernel.sum(), reach.shape), reach, count) @ lookup
+        weights = np.broadcast_to(kernel / kernel.sum(), reach.shape)
+        return _sparse(weights, reach, len(self._samples.speed))
 
-    def residuals(self, timing: Any) -> Array:
-        design = self.design(*timing)
-        normal, right = self._normal(design)
-        residuals: Array = design @ linalg.cho_solve(linalg.cho_factor(normal), right) - self.accel
-        return residuals
-
-    def monotone(self, design: Any) -> Array:
+    def _monotone(self, design: Any, accel: Array) -> Array:
         """The best cells that rise with the pedal: a floor, plus steps that cannot be negative."""
-        normal, right = self._normal(design)
+        normal, right = self._normal(design, accel)
         floor = np.repeat(LEAST_SLOPE * self.pedals - 100.0, _COLUMNS)
         steps = np.kron(np.tri(len(self.pedals)), np.eye(_COLUMNS))
         root = linalg.cholesky(normal)
@@ -157,13 +197,8 @@ class _Problem:
         cells: Array = floor + steps @ rises
         return cells
 
-    def _normal(self, design: Any) -> tuple[Array, Array]:
-        return (design.T @ design).toarray() + self._penalty, design.T @ self.accel
-
-
-def _count(flags: Any, ends: Any, length: int) -> Any:
-    total = np.concatenate([[0], np.cumsum(flags)])
-    return total[ends + 1] - total[ends - length]
+    def _normal(self, design: Any, accel: Array) -> tuple[Array, Array]:
+        return (design.T @ design).toarray() + self._penalty, design.T @ accel
 
 
 def _between(axis: Array, x: Array) -> tuple[Any, Array]:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hil.calibrate.monotone import LEAST_SLOPE, nearest_rising
-from hil.calibrate.output import REPORT, claim, write_maps
+from hil.calibrate.output import FILES, REPORT, write_maps
 from hil.core.errors import HilError
 from hil.formats.lookup import Array, Map
 from hil.formats.maps import read_pedal_points
-from hil.record.folder import write_json, write_text
+from hil.record.folder import results_folder, write_json, write_text
 
 _MOVED = 1e-6  # m/s²
 _MOST_ROWS = 500
@@ -42,7 +42,7 @@ def repair(path: Path, out: Path | None) -> dict[str, Any]:
     moved = moved[np.argsort(-np.abs(after - before)[moved], kind="stable")]
     names = ("speed", "pedal", "before", "after")
     changes = np.column_stack([speed, pedal, before, after])[moved].round(6).tolist()
-    folder = claim(out, path.stem)
+    folder = results_folder(out, path.stem, FILES)
     result = {
         "format": 1,
         "passed": True,

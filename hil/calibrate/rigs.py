@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hil.calibrate.fit import PedalModel
 from hil.core.errors import HilError, naming
+from hil.formats.maps import read_pedal_map
 from hil.rig.load import build_rig, load_rig
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables, merge
@@ -37,6 +39,16 @@ def open_rig(name: str, overrides: Mapping[str, Any], files: Sequence[Path], sim
             raise
     start = {f"vehicle.{key}": value for key, value in _START.items()}
     return load_rig(name, {**overrides, **start}, files=files)
+
+
+def believed_maps(rig: Rig) -> PedalModel | None:
+    """The pedal maps that the user's rig has before a calibration, if it has any."""
+    car = rig.ego.vehicle
+    if car.kind != "pedal_map" or car.accel_map == _START["accel_map"]:
+        return None
+    accel_map = read_pedal_map(Path(str(car.accel_map)), brake=False)
+    brake_map = read_pedal_map(Path(str(car.brake_map)), brake=True)
+    return PedalModel(accel_map, brake_map, car.lag, car.delay)
 
 
 def measuring(rig: Rig) -> Rig:

@@ -5,18 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from hil.calibrate.drive import FINISHED, SweepBridge
 from hil.calibrate.fit import LONGEST, Fit, fit_pedals
-from hil.calibrate.output import REPORT, RIG, check_free, claim, write_maps
-from hil.calibrate.rigs import measuring, with_vehicle
+from hil.calibrate.output import FILES, REPORT, RIG, write_maps
+from hil.calibrate.rigs import believed_maps, measuring, with_vehicle
 from hil.calibrate.samples import read_samples, require_pedals
 from hil.core.errors import HilError, naming
-from hil.record.folder import write_json, write_text
+from hil.record.folder import check_free, results_folder, write_json, write_text
 from hil.record.run import Run
+from hil.rig.derive import ego_entry, tables_text
 from hil.rig.load import override
-from hil.rig.platoon import places
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, require_safety
 from hil.signals.bindings import bind
@@ -28,16 +27,16 @@ _WORST_SHARE = 0.35  # of the acceleration's spread; a fit that leaves more is n
 def from_log(
     rig: Rig, log: Path, out: Path | None, pedals: tuple[str, str] | None = None
 ) -> dict[str, Any]:
-    check_free(out)
-    fit = _fit(measuring(rig), log, pedals)
-    return _write(rig, fit, claim(out, Path(rig.source).stem), [])
+    check_free(out, FILES)
+    fit = _fit(rig, measuring(rig), log, pedals)
+    return _write(rig, fit, results_folder(out, Path(rig.source).stem, FILES), [])
 
 
 def from_sweep(
     rig: Rig, top_speed: float, duration: float, output: RecordOptions, sim: bool
 ) -> dict[str, Any]:
     """Without `sim` this transmits on the rig's buses."""
-    check_free(output.folder)
+    check_free(output.folder, FILES)
     sweeping = _sweep_rig(rig, top_speed, duration)
     recorded = replace(output, trace=True)  # the fit reads the frames
     if sim:
@@ -51,7 +50,7 @@ def from_sweep(
     assert run.path
     failures = [*run.summary["failures"], *_cut_short(run)]
     try:
-        fit = _fit(sweeping, run.path / "can.log", None)
+        fit = _fit(rig, sweeping, run.path / "can.log", None)
     except HilError as error:
         failures.append(str(error))
         return {"format": 1, "passed": False, "failures": failures, "folder": str(run.path)}
@@ -89,24 +88,29 @@ def _cut_short(run: Run) -> list[str]:
     return [f"the sweep stopped at {events[-1]['t']:.1f} s: {events[-1]['reason']}"]
 
 
-def _fit(rig: Rig, log: Path, pedals: tuple[str, str] | None) -> Fit:
-    samples = read_samples(rig, log, pedals)
+def _fit(rig: Rig, measured: Rig, log: Path, pedals: tuple[str, str] | None) -> Fit:
+    samples = read_samples(measured, log, pedals)
     with naming(str(log)):
-        return fit_pedals(samples)
+        return fit_pedals(samples, believed_maps(rig))
+
+
+def _with_fit(rig: Rig, fit: Fit, maps: list[str]) -> dict[str, Any]:
+    vehicle = {"kind": "pedal_map", "accel_map": maps[0], "brake_map": maps[1]}
+    vehicle_keys = vehicle | {"tau": fit.lag, "delay": fit.delay}
+    tables = with_vehicle(rig, vehicle_keys)
+    if rig.cars:
+        tables["cars"].append(ego_entry(rig) | {"vehicle": vehicle_keys})
+    return tables
 
 
 def _write(rig: Rig, fit: Fit, folder: Path, failures: list[str]) -> dict[str, Any]:
     files = write_maps(folder, {"accel_map": fit.accel_map, "brake_map": fit.brake_map})
-    vehicle = {"kind": "pedal_map", "accel_map": files[0], "brake_map": files[1]}
-    vehicle_keys = vehicle | {"tau": fit.lag, "delay": fit.delay}
-    tables = with_vehicle(rig, vehicle_keys)
-    if rig.cars:
-        who = dict(zip(places(rig), rig.order or places(rig), strict=True))[rig.ego.index]
-        tables["cars"].append({"index": who, "vehicle": vehicle_keys})
-    write_text(folder / RIG, tomli_w.dumps({"format": 1} | tables))
-    if fit.rms_error > _WORST_SHARE * fit.rms_accel:
+    keeps_own = believed_maps(rig) is not None and fit.unfitted_error <= fit.held_out_error
+    write_text(folder / RIG, tables_text(rig.tables if keeps_own else _with_fit(rig, fit, files)))
+    error = fit.unfitted_error if keeps_own else fit.held_out_error
+    if error > _WORST_SHARE * fit.rms_accel:
         failures.append(
-            f"the maps miss by {fit.rms_error:.2f} m/s², in accelerations of {fit.rms_accel:.2f}; "
+            f"the maps miss by {error:.2f} m/s², in accelerations of {fit.rms_accel:.2f}; "
             "check the pedals' signals, and record on a level road or bind inputs.grade"
         )
     if max(fit.lag, fit.delay) > 0.99 * LONGEST:
@@ -120,7 +124,11 @@ def _write(rig: Rig, fit: Fit, folder: Path, failures: list[str]) -> dict[str, A
         "seconds": round(fit.seconds, 1),
         "tau": fit.lag,
         "delay": fit.delay,
-        "rms_error": round(fit.rms_error, 4),
+        "kept": "unfitted" if keeps_own else "fitted",
+        "rms_error": round(fit.held_out_error, 4),
+        "held_out": {"accel_rms": round(error, 4)},
+        "unfitted": {"accel_rms": round(fit.unfitted_error, 4)},
+        "in_sample": {"accel_rms": round(fit.in_sample_error, 4)},
     }
     for name in ("accel", "brake"):
         grid, seconds = getattr(fit, f"{name}_map"), getattr(fit, f"{name}_seconds")

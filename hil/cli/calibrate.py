@@ -115,7 +115,10 @@ def _fitted(result: dict[str, Any]) -> list[str]:
         ]
     if lines:
         lines.append(
-            f"lag {result['tau']:.3f} s, delay {result['delay']:.3f} s, fit error "
-            f"{result['rms_error']:.3f} m/s² RMS over {result['seconds']:.0f} s"
+            f"lag {result['tau']:.3f} s, delay {result['delay']:.3f} s, from "
+            f"{result['seconds']:.0f} s. Held-out error {result['rms_error']:.3f} m/s² RMS; "
+            f"without the fit, {result['unfitted']['accel_rms']:.3f}"
         )
+        if result["kept"] == "unfitted":
+            lines.append("The fit is no better, so calibrated.toml keeps the rig's own maps.")
     return lines + [f"failed {failure}" for failure in result["failures"]]

@@ -24,10 +24,10 @@ from hil.formats.tables import (
 MAX_SPEED = 150.0  # m/s
 _MAX_UNSTATED_SPEED = 45.0  # beyond this, numbers with no unit are likelier km/h or mph than m/s
 _STANDSTILL_NOISE = 0.5  # m/s
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TIME = re.compile(r"t|\w*time(stamp)?|(cyc)?sec(ond)?s?|zeit|temps|tiempo")
 _SPEED = re.compile(r"(v|vx|vel|spd|\w*speed|\w*velocity|geschwindigkeit|vitesse|velocidad)\d*")
-_GRADE = re.compile(r"\w*grade|gradient|slope|incline|steigung")
+GRADE_NAMES = re.compile(r"\w*grade|gradient|slope|incline|steigung")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +40,23 @@ class Trace:
 def read_trace(path: Path, column: str | None = None, unit: str | None = None) -> Trace:
     """Read a table of time and speed. `column` names the speed's column, and `unit` its unit."""
     table = read_table(path)
-    header, titles, rows = _find_header(table, unit)
+    header, titles, rows = find_header(table, unit)
     names = header.cells
-    time_at = _time_column(table, header)
+    time_at = time_column(table, header)
     speed_at = _speed_column(table, header, column, time_at)
     for row in rows:
         table.check_width(header, row)
 
     if table.cut and rows:
         warn(f"{path}: skipped the last line ({rows.pop().line}), which looks cut off")
-    gaps = [row.line for row in rows if row.cell(speed_at).lower() in _MISSING]
-    rows = [row for row in rows if row.cell(speed_at).lower() not in _MISSING]
+    gaps = [row.line for row in rows if row.cell(speed_at).lower() in MISSING]
+    rows = [row for row in rows if row.cell(speed_at).lower() not in MISSING]
     if len(rows) < 2:
         raise table.error(header, f"'{names[speed_at]}' has fewer than two values; add more rows")
-    time = _times(table, header, rows, time_at)
+    time = read_times(table, header, rows, time_at)
     speed = _numbers(table, rows, speed_at, names[speed_at])
     beside = [*titles, rows[0]]  # a title, or a column of its own, may give the unit
-    speed *= _speed_factor(table, header, beside, names[speed_at], unit, float(speed.max()))
+    speed *= speed_factor(table, header, beside, names[speed_at], unit, float(speed.max()))
     if (wrong := np.flatnonzero((speed < -_STANDSTILL_NOISE) | (speed > MAX_SPEED))).size:
         raise table.error(
             rows[wrong[0]],
@@ -82,7 +82,7 @@ def _is_data(row: Row) -> bool:
     return len(filled) > 1 and numbers > 0 and filled[0].lstrip("+-.,")[:1].isdigit()
 
 
-def _find_header(table: Table, unit: str | None) -> tuple[Row, list[Row], list[Row]]:
+def find_header(table: Table, unit: str | None) -> tuple[Row, list[Row], list[Row]]:
     """The header, with any row of units joined to it; the rows above; the rows below."""
     rows = table.rows
     for index, row in enumerate(rows[:TITLE_ROWS]):
@@ -90,7 +90,9 @@ def _find_header(table: Table, unit: str | None) -> tuple[Row, list[Row], list[R
             continue
         row, below = join_units(row, rows[index + 1 :])
         if any(_named(_TIME, name) for name in row.cells) and (
-            not below or any(map(is_number, below[0].cells)) or _clock(below[0].cell(0)) is not None
+            not below
+            or any(map(is_number, below[0].cells))
+            or clock_seconds(below[0].cell(0)) is not None
         ):
             return row, rows[:index], below
     first = next((index for index, row in enumerate(rows) if _is_data(row)), 0)
@@ -103,7 +105,7 @@ def _find_header(table: Table, unit: str | None) -> tuple[Row, list[Row], list[R
     )
 
 
-def _time_column(table: Table, header: Row) -> int:
+def time_column(table: Table, header: Row) -> int:
     found = [
         index
         for index, name in enumerate(header.cells)
@@ -144,7 +146,7 @@ def _numbers(table: Table, rows: list[Row], index: int, name: str) -> Array:
     return np.array([table.number(row, row.cell(index), f"'{name}'") for row in rows])
 
 
-def _stated_unit(table: Table, header: Row, name: str, quantity: str) -> str | None:
+def stated_unit(table: Table, header: Row, name: str, quantity: str) -> str | None:
     """The unit in a heading. What stands in brackets must be one, or it would be misread."""
     if unit := unit_in(name, quantity):
         return unit
@@ -157,7 +159,7 @@ def _stated_unit(table: Table, header: Row, name: str, quantity: str) -> str | N
     return None
 
 
-def _clock(cell: str) -> float | None:
+def clock_seconds(cell: str) -> float | None:
     """Seconds from "h:mm:ss" or an ISO 8601 date and time."""
     if found := re.fullmatch(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", cell):
         return int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))
@@ -168,10 +170,10 @@ def _clock(cell: str) -> float | None:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if ":" in cell else None
 
 
-def _times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
+def read_times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
     name = header.cells[index]
     if ":" in rows[0].cell(index):
-        clocks = [_clock(row.cell(index)) for row in rows]
+        clocks = [clock_seconds(row.cell(index)) for row in rows]
         if None in clocks:
             row = rows[clocks.index(None)]
             raise table.error(
@@ -180,7 +182,7 @@ def _times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
         time, scale = np.array(clocks, dtype=float), 1.0
     else:
         time = _numbers(table, rows, index, name)
-        scale = factor(_stated_unit(table, header, name, "time") or "", "time")
+        scale = factor(stated_unit(table, header, name, "time") or "", "time")
     if (stalls := np.flatnonzero(np.diff(time) <= 0)).size:
         before, row = rows[stalls[0] : stalls[0] + 2]
         raise table.error(
@@ -191,7 +193,7 @@ def _times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
     return np.asarray((time - time[0]) * scale)
 
 
-def _speed_factor(
+def speed_factor(
     table: Table, header: Row, beside: list[Row], name: str, unit: str | None, top: float
 ) -> float:
     if unit:
@@ -203,7 +205,7 @@ def _speed_factor(
         if stated and factor(stated, "speed") != given:
             raise table.error(header, f"'{name}' is in {stated}, not {unit}; remove `unit`")
         return given
-    if stated := _stated_unit(table, header, name, "speed"):
+    if stated := stated_unit(table, header, name, "speed"):
         return factor(stated, "speed")
     mentioned = unit_in(" ".join(cell for row in beside for cell in row.cells), "speed")
     if mentioned and factor(mentioned, "speed") != 1:
@@ -218,7 +220,7 @@ def _speed_factor(
 
 
 def _grade(table: Table, header: Row, rows: list[Row]) -> Array | None:
-    found = [index for index, name in enumerate(header.cells) if _named(_GRADE, name)]
+    found = [index for index, name in enumerate(header.cells) if _named(GRADE_NAMES, name)]
     if not found:
         return None
     if len(found) > 1:

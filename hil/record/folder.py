@@ -4,7 +4,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -34,6 +34,26 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
 def check_unused(out: Path | None) -> None:
     if out and any(os.path.isfile(out / name) for name in RUN_FILES):
         raise HilError(f"--out {out}: holds an earlier run; choose a new folder")
+
+
+def check_free(out: Path | None, files: Iterable[str]) -> None:
+    """Refuse, before any work is done, a folder that already holds one of these files."""
+    for name in files:
+        if out and (out / name).exists():
+            raise HilError(f"--out {out}: already holds {name}; choose a new folder")
+
+
+def results_folder(out: Path | None, name: str, files: Iterable[str]) -> Path:
+    """Make `out`, or a new folder under `runs/`, for a command that will write these files."""
+    check_free(out, files)
+    try:
+        folder = out or unused_folder(Path("runs"), name)
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise HilError(
+            f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
+        ) from None
+    return folder
 
 
 def keep_result(out: Path, rig_text: str, result: dict[str, Any]) -> None:

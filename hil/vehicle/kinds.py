@@ -38,7 +38,7 @@ KINDS = {
     "lag": VehicleKind(
         LagDynamics,
         LagActuation,
-        ("tau", "max_accel", "max_decel", "max_speed"),
+        ("tau", "max_accel", "max_decel", "max_speed", "drive_gain", "brake_gain", "grade_lag"),
         usual_lag=0.2,
         obeys_accel=True,
     ),

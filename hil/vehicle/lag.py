@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from hil.vehicle.base import Actuation, Command, Dynamics, Feedback
+import numpy as np
+
+from hil.vehicle.base import GRAVITY, Actuation, Command, Dynamics, Feedback
 from hil_controllers.ops import Number, clip, exp, maximum, where
 
 if TYPE_CHECKING:
@@ -62,15 +64,25 @@ class LaggedDynamics(Dynamics):
 
 class LagDynamics(LaggedDynamics):
     def __init__(self, vehicle: Vehicle, speed: Number, slope: Number) -> None:
+        # The slope that the car's own controller has made up for, if that takes it any time.
+        self._known_slope = Lag(vehicle.grade_lag, slope) if np.any(vehicle.grade_lag) else None
+        self._gains = vehicle.drive_gain, vehicle.brake_gain
+        self._exact = all(np.all(gain == 1) for gain in self._gains)
         super().__init__(vehicle, speed, slope)
         self._top_speed = _bound(vehicle.max_speed)
         self._range = -_bound(vehicle.max_decel), _bound(vehicle.max_accel)
 
     def drive(self, command: Command) -> Number:
-        return clip(command.accel, *self._range)
+        asked = command.accel
+        return clip(asked if self._exact else asked * where(asked > 0, *self._gains), *self._range)
 
     def resistance(self, slope: Number) -> Number:
-        return 0.0
+        return GRAVITY * (slope - self._known_slope.value) if self._known_slope else 0.0
+
+    def step(self, command: Command, dt: float, slope: Number) -> None:
+        if self._known_slope:
+            self._known_slope.step(slope, dt)
+        super().step(command, dt, slope)
 
 
 class LagActuation(Actuation):

@@ -26,6 +26,9 @@ class Vehicle(Section):
     max_accel: Positive | None = key(None, "`lag`: m/s².")
     max_decel: Positive | None = key(None, "`lag`: m/s², positive.")
     max_speed: Positive | None = key(None, "`lag`: m/s.")
+    drive_gain: Positive = key(1.0, "`lag`: acceleration delivered over acceleration asked for.")
+    brake_gain: Positive = key(1.0, "`lag`: the same when braking.")
+    grade_lag: NonNegative = key(0.0, "`lag`: the car makes up for a new grade with this lag, s.")
     disturbance: float = key(0.0, "`force`: a steady push, N.")
 
     wheel_radius: Positive = key(0.31, "`powertrain`: m.")

@@ -1,0 +1,43 @@
+"""The part of `hil analyze` that reads a recorded platoon."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hil.core.terminal import columns, number
+
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat")
+_VERDICTS = {
+    "stable": "string stable: the dip shrinks from car to car",
+    "weak": "weakly string stable: the dip keeps its size",
+    "unstable": "string unstable: the dip grows from car to car",
+}
+
+
+def is_table(name: str) -> bool:
+    return name.lower().endswith(_TABLE_ENDINGS)
+
+
+def measure_recording(name: str) -> dict[str, Any]:
+    """The `recorded` part of the result, if `name` is a table or a run with a trace."""
+    if not (is_table(name) or os.path.isfile(Path(name, "trace.csv"))):
+        return {}
+    from hil.analysis.recorded import measure_platoon, read_platoon
+
+    return {"recorded": measure_platoon(read_platoon(Path(name)))}
+
+
+def describe_recording(found: dict[str, Any]) -> list[str]:
+    rows = [["car", "amplification", "range over the dips", "headway, s", "gap, m"]]
+    for car in found["cars"]:
+        known = [ratio for ratio in car["amplifications"] if ratio is not None]
+        spread = f"{min(known):.2f} to {max(known):.2f}" if known[1:] else ""
+        figures = number(car["amplification"]), spread, number(car["headway"]), number(car["gap"])
+        rows.append([car["name"], *figures])
+    dips = ", ".join(f"{dip['depth']:.2f} m/s at {dip['time']:.0f} s" for dip in found["dips"][:8])
+    if found["verdict"]:
+        verdict = f"{_VERDICTS[found['verdict']]} (by {found['amplification']:.2f} on average)"
+    else:
+        verdict = "none, since it holds no whole dip in the leader's speed"
+    head = f"Recorded dips in the leader's speed: {len(found['dips'])}" + (dips and f" ({dips})")
+    return [head, columns(rows), f"Verdict of the recording: {verdict}"]

@@ -1,0 +1,21 @@
+"""For the commands that make a new rig of the user's: `fit`, `calibrate` and `tune`."""
+
+import tomli_w
+
+from hil.rig.platoon import places
+from hil.rig.schema import FORMAT, Rig
+from hil.rig.tables import Tables
+
+# The tables that tie a rig to one car's buses and devices.
+BUS_TABLES = ("bus", "inputs", "outputs", "messages", "radar", "health", "frames", "devices")
+
+
+def ego_entry(rig: Rig) -> Tables:
+    """The start of a `[[cars]]` entry for the car on the bus, wherever `order` has put it."""
+    return {"index": dict(zip(places(rig), rig.order or places(rig), strict=True))[rig.ego.index]}
+
+
+def tables_text(tables: Tables) -> str:
+    """Only the keys that were given, as TOML. A rig's paths are absolute, so it runs anywhere."""
+    given = {name: value for name, value in tables.items() if value != {}}
+    return tomli_w.dumps({"format": FORMAT} | given)
