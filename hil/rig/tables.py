@@ -145,7 +145,7 @@ def map_files(tables: Tables, change: Callable[[str, str], str]) -> None:
     """Replace, in place, each file name in the tables with `change(key, name)`."""
     for key, holder, slot in _file_slots(tables):
         value = holder.get(slot)
-        if slot in ("law", "model") and not str(value).lower().endswith(".fmu"):
+        if slot in ("law", "model", "handler") and not str(value).lower().endswith(".fmu"):
             file, colon, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
             # A name that stays the same is kept, since it may carry its class.
             if file.endswith(".py") and (new := change(key, file)) != file:
@@ -164,6 +164,9 @@ def _file_slots(tables: Tables) -> Iterator[tuple[str, Tables, str]]:
     buses = child(tables, "bus")
     for name in buses:
         yield f"bus.{name}.dbc", child(buses, name), "dbc"
+    devices = child(tables, "devices")
+    for name in devices:
+        yield f"devices.{name}.handler", child(devices, name), "handler"
     yield "scenario.lead.file", child(child(tables, "scenario"), "lead"), "file"
     cars = tables.get("cars")
     scopes = [("", tables)]

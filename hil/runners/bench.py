@@ -13,6 +13,7 @@ from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming
 from hil.core.system import has_unix_pipes
 from hil.plant.emulator import Emulator
+from hil.plant.operator import EmulatedOperator
 from hil.record.pipe import RELAYED, Batcher, open_pipe, read_message
 from hil.record.run import Run
 from hil.rig.actions import Action
@@ -20,7 +21,7 @@ from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.keys import has_keyboard
-from hil.runners.links import bench_channel, open_links
+from hil.runners.links import bench_channel, is_embedded, open_links
 from hil.runners.operator import Operator
 from hil.runners.pacer import clock
 from hil.runners.plant import plant_loop
@@ -47,6 +48,8 @@ def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool
             )
             loop = BridgeLoop(rig, bridge, links, armed=True, operator=operator)
             loop.plant_ends_too = True
+            if embedded or is_embedded(rig):
+                loop.emulated_driver = EmulatedOperator(bridge)
             with _plant_pipe() as (reading, writing):
                 plant = stack.enter_context(spawn(__name__, [] if writing is None else [writing]))
                 assert plant.stdin

@@ -12,6 +12,8 @@ from hil.core.errors import naming, warn
 from hil.core.frame import Frame
 from hil.core.modes import DRIVING_MODES, Mode
 from hil.core.thresholds import LONGEST_STALL, SEND_FAILURE_TIME
+from hil.devices.base import LAST_WORD_TICKS
+from hil.plant.operator import EmulatedOperator
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
@@ -58,6 +60,7 @@ class BridgeLoop:
         self._lost: set[str] = set()
         self._overruns = OverrunMonitor()
         self._stamped = False
+        self.emulated_driver: EmulatedOperator | None = None  # only where no real car can be
         self._epoch = 0.0
         self.plant_ends_too = False  # so at the end of the duration there is no car to stop
 
@@ -121,6 +124,8 @@ class BridgeLoop:
             if self._lost >= self._commanding and bridge.supervisor.mode == Mode.FAULT:
                 ending.reason = "a lost adapter"
             self._check_links()
+            if self.emulated_driver:
+                self.emulated_driver.act()
             if now >= operator.due:
                 operator.play(now)
             if console.requests or now >= console.due:
@@ -174,7 +179,9 @@ class BridgeLoop:
         if not self._armed or self._lost >= self._commanding:
             return
         bridge.supervisor.shut_down(Cause(EventCode.RUN_ENDED, f"ended by {reason}"))
-        for _ in range(parting_ticks(self._rig)):
+        for left in range(parting_ticks(self._rig), 0, -1):
+            if left == LAST_WORD_TICKS:
+                bridge.stop_devices()
             now, frames = pacer.wait()
             sent = self._tick(now, frames)
             events = bridge.events.take()

@@ -4,6 +4,7 @@ from time import perf_counter
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import naming
+from hil.devices.base import LAST_WORD_TICKS
 from hil.plant.emulator import Emulator
 from hil.record.recorder import Outcome, Recorder
 from hil.record.run import Run
@@ -36,6 +37,9 @@ class SimRun:
     def tick(self) -> None:
         emulator, recorder = self._emulator, self.recorder
         self.now = now = tick_time(self._rig, self._ticks)
+        if self._total - self._ticks == LAST_WORD_TICKS:
+            for bridge in emulator.bridges.values():
+                bridge.stop_devices()
         self._ticks += 1
         began = perf_counter()
         frames = emulator.tick(now, [])
