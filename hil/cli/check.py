@@ -39,11 +39,13 @@ def command(
     no_trace: o.Traceless = False,
 ) -> None:
     """Validate a rig, and show its bindings. It never sends a frame."""
+    from hil.analysis.gaps import warn_of_delays
     from hil.runners.check import check_rig
 
     check_unused(out)
     loaded = o.open_rig(rig, settings, files, duration)
     found = check_rig(loaded)
+    warn_of_delays(loaded)
     if listen is not None:
         from hil.listen import capture
 

@@ -153,6 +153,10 @@ class Radar(Section):
     range_rate_scale: float = key(1.0, "−1 for a radar that reports closing as positive.")
     lateral: str | None = key(None, "Signal: sideways offset.")
     angle: str | None = key(None, "Signal: bearing, in place of `lateral`. Degrees if no unit.")
+    lateral_scale: float = key(
+        1.0,
+        "−1 if `lateral` or `angle` is positive to the right. It matters with `inputs.yaw_rate`.",
+    )
     valid: str | None = key(None, "Signal: zero marks an empty slot.")
     valid_values: list[int] | None = key(
         None, "The values of `valid` that count, if not all but 0."

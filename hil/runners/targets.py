@@ -55,6 +55,8 @@ def check_target(target: str, rig: Rig, arm: bool) -> None:
     staged = {
         "faults": rig.faults,
         "actions": rig.actions,
+        "scenario.traffic": rig.scenario.traffic,
+        "scenario.lead.lane_changes": rig.scenario.lead.lane_changes,
         "scenario.cut_in": rig.scenario.cut_in,
         "scenario.cut_out": rig.scenario.cut_out,
     }

@@ -19,6 +19,8 @@ _SAME = 2.0  # m; a track this near the lead's range is the lead, whichever slot
 _ONCOMING = 3.0  # m/s towards us over the ground
 _QUIET = 0.02  # s without an object, after which a scan under one identifier is complete
 _LONGEST_INCOMPLETE = 1.0  # s; what the missing part hides is then too old a doubt
+_YAW_FILTER = 0.15  # s; a yaw rate's noise would swing the far end of the corridor
+_SLOWEST_TURN = 2.0  # m/s; a curvature is a yaw rate divided by a speed
 
 
 class Slot(NamedTuple):
@@ -65,10 +67,14 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
 
     slots = []
     for spec in specs:
-        side = bind_key(spec, "lateral", "length") if radar.lateral else None
+        side = (
+            bind_key(spec, "lateral", "length", scale=radar.lateral_scale)
+            if radar.lateral
+            else None
+        )
         if radar.angle:
             unit = spec.signal(radar.angle, "radar.angle").unit or "deg"
-            side = bind_key(spec, "angle", "angle", unit=unit)
+            side = bind_key(spec, "angle", "angle", unit=unit, scale=radar.lateral_scale)
         if radar.id:
             spec.signal(radar.id, "radar.id")
         if radar.valid:
@@ -89,18 +95,25 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
     return TrackSignals(radar, slots, cycle)
 
 
+def _off_path(ahead: float, left: float, curvature: float) -> float:
+    """How far a point lies to the left of the circle that we drive on, m."""
+    bent = 2 * left - curvature * (ahead * ahead + left * left)
+    return bent / (1 + math.hypot(curvature * ahead, 1 - curvature * left))
+
+
 class _Track(NamedTuple):
     range: float
     rate: float
-    offset: float  # from our centre line, either side
+    offset: float  # from our path, either side
     time: float
 
 
 class LeadSelector:
     """Fills the `range` and `range_rate` readings with the nearest track in our lane.
 
-    It never looks at slot numbers or at which side is positive, so a target may hop between
-    slots. An empty scan is a clear road; a missing one leaves the readings to go stale. A scan
+    With a `yaw_rate`, the lane is the circle that we drive on. Without, it is straight.
+    It never looks at slot numbers, so a target may hop between slots.
+    An empty scan is a clear road; a missing one leaves the readings to go stale. A scan
     with a part missing may confirm the lead or show a nearer one, but cannot say that it has gone.
     """
 
@@ -108,6 +121,8 @@ class LeadSelector:
         radar, first = signals.radar, signals.slots[0]
         self._radar = radar
         self._speed = decoder.readings["speed"]
+        self._yaw = decoder.readings.get("yaw_rate")
+        self._curvature, self._curved_at = 0.0, -math.inf  # 1/m, positive to the left
         self._range, self._rate = (
             Reading(radar.messages, signals.timeout, radar.latency, abs(bound.gain))
             for bound in (first.range, first.range_rate)
@@ -127,6 +142,10 @@ class LeadSelector:
             decoder.receiver(signals.cycle).subscribe(self._open_scan)
 
     def update(self, now: float) -> None:
+        if yaw := self._yaw:
+            turning = yaw.value / max(self._speed.value, _SLOWEST_TURN) if yaw.fresh(now) else 0.0
+            keep = math.exp((self._curved_at - now) / _YAW_FILTER)
+            self._curvature, self._curved_at = turning + keep * (self._curvature - turning), now
         if self._radar.cycle and self._heard is not None and now - self._heard >= _QUIET - 1e-6:
             self._publish()
 
@@ -174,7 +193,9 @@ class LeadSelector:
         if not math.isfinite(side) or (slot.side and aside in slot.side.unavailable):
             raise DecodeError
         if slot.side and slot.side.name == "angle":
-            side = distance * math.sin(side)
+            side = _off_path(distance * math.cos(side), distance * math.sin(side), self._curvature)
+        elif slot.side:
+            side = _off_path(distance, side, self._curvature)
         bound = slot.range_rate
         if not bound.low <= closing <= bound.high or closing in bound.unavailable:
             if abs(side) < _KEEP * self._radar.corridor:
