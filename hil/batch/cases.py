@@ -42,4 +42,5 @@ def batch_key(rig: Rig) -> Hashable:
     with naming(rig.source):
         duration = scenario.duration or make_profile(scenario, rig.leader).duration
     seed = None if rig.sensors.ideal else scenario.seed
-    return len(rig.platoon), rig.loop.rate_hz, duration, rig.expect.after, rig.sensors, seed
+    sensing = rig.sensors, repr(rig.inputs), seed
+    return len(rig.platoon), rig.loop.rate_hz, duration, rig.expect.after, sensing

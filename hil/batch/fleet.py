@@ -66,7 +66,8 @@ class Fleet:
         self._said: Message = {key: np.zeros(cases + size) for key in keys}
         self._said_before = self._said
         self._error_said = np.zeros(cases + size)
-        self.sensed = SensorModel(first, cases, radio=bool(sources or keys or self._listeners))
+        radio = bool(sources or keys or self._listeners)
+        self.sensed = SensorModel(first, cars, cases, radio)
         self.now = 0.0
 
     def tick(self, now: float) -> None:
@@ -225,7 +226,8 @@ class Fleet:
         weak = self._weak = np.zeros(self.size, dtype=bool)
         for plant in self.plants:
             own = plant.members
-            plant.actuate(self.command[own], self.sensed.speed[own], self._slope[own])
+            sensed = self.sensed.speed[own], self.sensed.accel[own]
+            plant.actuate(self.command[own], *sensed, self._slope[own])
             if plant.actuation.saturated is not False:
                 weak[own] = plant.actuation.saturated
         self._saturated = self._limits.cut_short(self.command) | weak

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from hil.batch.arrays import Array, members, shape_of, stack
+from hil.batch.arrays import Array, column, members, shape_of, stack
 from hil.core.errors import HilError
+from hil.estimation.disturbance import DisturbanceFilter, closes_loop
 from hil.rig.schema import Car
 from hil.vehicle.base import Command, Feedback
 from hil.vehicle.kinds import make_actuation, make_dynamics
@@ -16,7 +17,12 @@ from hil_controllers.ops import Number
 
 def plant_shape(car: Car) -> Hashable:
     """Equal for cars that can share a `Plant`."""
-    return _shape(car.vehicle), _shape(car.plant)
+    delay = car.vehicle.delay if _closes_loop(car) else None  # the loop has one delay line
+    return _shape(car.vehicle), _shape(car.plant), delay
+
+
+def _closes_loop(car: Car) -> bool:
+    return closes_loop(car, car.vehicle.traits.actuation.outputs[0] == ("accel",))
 
 
 def _shape(vehicle: Vehicle) -> Hashable:
@@ -54,16 +60,27 @@ class Plant:
         self._throttle_scale = self.actuation.throttle_travel / self._own.throttle_travel
         self._rescales = self._reports and bool(np.any(self._throttle_scale != 1))
         self.command = Command()
+        self._loop = DisturbanceFilter(vehicle, dt) if _closes_loop(everyone[places[0]]) else None
+        self._crawl = column([everyone[place].safety.crawl for place in places])
+        self._effort: Number = 0.0  # of the last tick
         self._delay: _Delay | None = None
         if np.any(plant.delay):
             steady = self._own.command(0.0 * speed, self.dynamics.feedback(slope))
             self._delay = _Delay(plant, dt, steady, self._own.outputs[0], len(places))
 
-    def actuate(self, accel: Array, speed: Array, slope: Number) -> None:
-        """`speed` is as measured."""
+    def actuate(self, accel: Array, speed: Array, felt: Array, slope: Number) -> None:
+        """`speed` and the acceleration `felt` are as measured."""
+        if self._loop:
+            accel = self._effort = self._close_loop(self._loop, accel, speed, felt)
         feedback = self.dynamics.feedback(slope) if self._reports else Feedback(slope=slope)
         feedback.speed = speed
         self.command = self.actuation.command(accel, feedback)
+
+    def _close_loop(
+        self, loop: DisturbanceFilter, accel: Array, speed: Array, felt: Array
+    ) -> Number:
+        learning = (speed > self._crawl) & np.logical_not(self.actuation.saturated)
+        return loop.update(self._effort, felt, learning).effort_for(accel)
 
     def advance(self, now: float, slope: Number) -> None:
         command = self.command

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hil.batch.declared import only_described
 from hil.core.errors import HilError
 from hil.core.names import INPUTS
 from hil.record.verdict import COUNTS, check_expect
@@ -29,7 +30,7 @@ def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
             yield key, "frames"
     # A law's own signals need no frames: the scenario plays its inputs, and its outputs are traced.
     for key, own in zip(("inputs", "outputs"), declared_names(rig), strict=True):
-        if set(getattr(rig, key)) - own:
+        if set(getattr(rig, key)) - own - (only_described(rig) if key == "inputs" else set()):
             yield key, "frames"
     sensed = {name for car in rig.platoon for name in own_inputs(car.law, car.index)} & set(INPUTS)
     for name in sorted(sensed):

@@ -1,15 +1,19 @@
-"""Sensors and radio: sampled, noisy and late as in the emulator, then aged as in the bridge."""
+"""Sensors and radio: sampled, noisy and late as in the emulator, then filtered as in the bridge."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.batch.arrays import Array, frozen
-from hil.estimation.filters import LeadFilter, extrapolate_speed
-from hil.rig.schema import Rig
+from hil.batch.arrays import Array, column, frozen, stack
+from hil.batch.declared import declared, has_range_rate, lead_signals
+from hil.estimation.filters import EgoFilter
+from hil.estimation.lead_filter import LeadFilter
+from hil.plant.measurement import quantize
+from hil.rig.schema import Car, Rig
 from hil.signals.bindings import sensor_period
+from hil.signals.needs import radio_inputs
 from hil.signals.shipped import shipped_period
 
 Message = dict[str, Array]
@@ -21,6 +25,7 @@ class Channel:
     def __init__(self, rig: Rig, name: str, latency: float) -> None:
         self._period = max(sensor_period(rig, name) or shipped_period(name), rig.dt)
         self._latency = 0.0 if rig.sensors.ideal else latency
+        self._declared = declared(rig, name).latency
         self._due = -self._latency
         self._under_way: deque[tuple[float, Message]] = deque()
         self.taken: Message | None = None  # sampled on this tick
@@ -39,13 +44,13 @@ class Channel:
             self._due += self._period
         while self._under_way and self._under_way[0][0] <= soon:
             self.held, self.arrived = self._under_way.popleft()[1], now
-        self.age = now - self.arrived  # the shipped bindings declare no latency
+        self.age = now - self.arrived + self._declared
 
 
 class SensorModel:
     """What each follower knows at a tick, from the whole arrays of the truth."""
 
-    def __init__(self, rig: Rig, cases: int, radio: bool) -> None:
+    def __init__(self, rig: Rig, cars: Sequence[Car], cases: int, radio: bool) -> None:
         sensors = self._sensors = rig.sensors
         self._cases, self._uses_radio = cases, radio
         # One stream for each sensor, so that none depends on whether another is read.
@@ -54,32 +59,38 @@ class SensorModel:
         self._rear_noise = streams[4]
         self._motion = Channel(rig, "speed", sensors.speed.latency)
         self._radar = Channel(rig, "range", sensors.radar.latency)
-        self._rear = Channel(rig, "range", sensors.radar.latency)
+        self._rear = Channel(rig, "rear_range", sensors.radar.latency)
         self.radio = Channel(rig, "lead_speed", sensors.v2v.latency)
         self._leader = Channel(rig, "leader_speed", sensors.v2v.latency)
         self._send_period = shipped_period("v2v_error")  # from a bridge to its radio
         self._send_due, self._slack = 0.0, rig.dt / 2
         # Radar and radio agree, so it matters not which tells of the car ahead.
         self.exact = sensors.ideal and not sensors.v2v.leader_rate_hz
-        self._lead = LeadFilter()
-        self._lead_time: float | None = None  # of the last radar frame
+        self._dt = rig.dt
+        self._hears = column([bool(radio_inputs(car)) for car in cars])
+        own = declared(rig, "speed")
+        self._ego = EgoFilter(own.step, own.latency)
+        self._lead = LeadFilter(lead_signals(rig, radio), stack([c.safety for c in cars]), rig.dt)
+        self._has_rate = has_range_rate(rig)
 
     def update(self, now: float, speed: Array, accel: Array, gap: Array, rate: Array) -> None:
-        cases = self._cases
+        cases, radio, leader = self._cases, self.radio, self._leader
+        if self._uses_radio:
+            radio.update(now, lambda: self._sent(self._radio_noise, speed, accel))
         if self._sensors.ideal:
             self.speed, self.accel = speed[cases:], accel[cases:]
-            self.range, self.range_rate, self.lead_accel = gap, rate, accel[:-cases]
         else:
             self._feel(now, speed[cases:], accel[cases:])
+        if self._sensors.ideal and self._has_rate:
+            self.range, self.range_rate, self.lead_accel = gap, rate, accel[:-cases]
+        else:
             self._look(now, gap, rate)
         if not self._uses_radio:
             return
-        radio, leader = self.radio, self._leader
-        radio.update(now, lambda: self._moving(self._radio_noise, speed, accel))
         if self.exact:
             self.speeds, self.accels = speed, accel  # of every car, as the radio tells
             return
-        leader.update(now, lambda: self._moving(self._leader_noise, speed[:cases], accel[:cases]))
+        leader.update(now, lambda: self._sent(self._leader_noise, speed[:cases], accel[:cases]))
         self.speeds = radio.held["speed"] + radio.held["accel"] * radio.age
         self.speeds[:cases] = leader.held["speed"] + leader.held["accel"] * leader.age
         self.accels = np.concatenate([leader.held["accel"], radio.held["accel"][cases:]])
@@ -101,46 +112,59 @@ class SensorModel:
         rate = self._rear.held["rate"][followers]
         return self._rear.held["range"][followers] + rate * self._rear.age, rate
 
-    def _noisy(self, random: np.random.Generator, values: Array, sigma: float) -> Array:
-        if self._sensors.ideal or not sigma:
+    def _read(
+        self, random: np.random.Generator, values: Array, sigma: float, step: float = 0.0
+    ) -> Array:
+        if self._sensors.ideal:
             return values
-        # Every platoon gets the noise that it would get alone.
-        noise = random.normal(0.0, sigma, len(values) // self._cases)
-        return frozen(values + noise.repeat(self._cases))
+        if sigma:  # every platoon gets the noise that it would get alone
+            values = values + random.normal(0, sigma, len(values) // self._cases).repeat(
+                self._cases
+            )
+        return frozen(quantize(values, step))
 
-    def _moving(self, random: np.random.Generator, speed: Array, accel: Array) -> Message:
+    def _moving(
+        self, random: np.random.Generator, speed: Array, accel: Array, steps: tuple[float, float]
+    ) -> Message:
         sensor = self._sensors.speed
-        read = self._noisy(random, speed, sensor.noise)
+        if self._sensors.ideal:
+            return {"speed": speed, "accel": accel}
         return {
-            "speed": speed if read is speed else np.maximum(read, 0.0) * (speed > 0),
-            "accel": self._noisy(random, accel, sensor.accel_noise),
+            "speed": np.maximum(self._read(random, speed, sensor.noise, steps[0]), 0) * (speed > 0),
+            "accel": self._read(random, accel + sensor.accel_bias, sensor.accel_noise, steps[1]),
         }
+
+    def _sent(self, random: np.random.Generator, speed: Array, accel: Array) -> Message:
+        return self._moving(random, speed, accel, self._sensors.radio_steps)
 
     def _echo(self, random: np.random.Generator, gap: Array, rate: Array) -> Message:
         sensor = self._sensors.radar
         return {
-            "range": self._noisy(random, gap, sensor.range_noise),
-            "rate": self._noisy(random, rate, sensor.rate_noise),
+            "range": self._read(random, gap, sensor.range_noise, sensor.range_step),
+            "rate": self._read(random, rate, sensor.rate_noise, sensor.rate_step),
         }
 
     def _feel(self, now: float, speed: Array, accel: Array) -> None:
-        motion = self._motion
-        motion.update(now, lambda: self._moving(self._own, speed, accel))
-        read, self.accel = motion.held["speed"], motion.held["accel"]
-        self.speed = frozen(extrapolate_speed(read, self.accel, motion.age))
+        motion, ego, sensor = self._motion, self._ego, self._sensors.speed
+        steps = sensor.step, sensor.accel_step
+        motion.update(now, lambda: self._moving(self._own, speed, accel, steps))
+        ego.advance(self._dt, motion.held["accel"], True)
+        if not now:
+            ego.restart(motion.held["speed"], self._dt)
+        elif motion.arrived == now:
+            ego.correct(motion.held["speed"])
+        self.speed, self.accel = frozen(ego.speed), frozen(ego.accel)
 
     def _look(self, now: float, gap: Array, rate: Array) -> None:
-        radar = self._radar
+        radar, lead = self._radar, self._lead
         radar.update(now, lambda: self._echo(self._radar_noise, gap, rate))
         self._rear.update(now, lambda: self._echo(self._rear_noise, gap, rate))
-        age, last = radar.age, radar.held["rate"]
-        if radar.arrived == now:
-            lead_speed = self.speed - self.accel * age + last
-            if self._lead_time is None:
-                self._lead.restart(lead_speed)
-            else:
-                self._lead.update(lead_speed, now - self._lead_time)
-            self._lead_time = now
-        carried = self._lead.extrapolate(radar.held["range"], last, self.accel, age)
-        self.range, self.range_rate = map(frozen, carried)
-        self.lead_accel = self._lead.accel
+        told = self.radio.held["accel"][: -self._cases] if self._uses_radio else 0.0
+        lead.advance(self._dt, self.accel * (self.speed > 0) * self._dt, told)
+        distance, seen = radar.held["range"], radar.held["rate"] * self._has_rate
+        if not now:
+            lead.restart(distance, seen)
+        elif radar.arrived == now:
+            lead.correct(distance, seen, self._hears)
+        self.range, self.range_rate = map(frozen, lead.estimate(self.speed))
+        self.lead_accel = lead.radar.accel + 0.0 * distance

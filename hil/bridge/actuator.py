@@ -14,11 +14,12 @@ _DISOBEYED = (FaultCode.ACTUATOR_RESPONSE, FaultCode.NO_LAUNCH)
 
 
 class Actuator:
-    """Applies the limits, and inverts the model of the car."""
+    """Applies the limits, makes up for the disturbance, and inverts the model of the car."""
 
     def __init__(self, car: Car, actuation: Actuation, dt: float) -> None:
         self._safety, self._dt = car.safety, dt
         self.actuation = actuation
+        self._sends_accel = actuation.outputs[0] == ("accel",)
         self.travel = travel_of(car, actuation)
 
     def command(
@@ -30,14 +31,22 @@ class Actuator:
             actuation.idle(feedback)
             return Command(), Applied(actuation.mass)
         wanted, stopping, holding, emergency, _, _ = request
-        if stopping and cause.code in _DISOBEYED:
-            # The cause may be a wrong grade, so this stop does not count on a hill to help.
+        disturbance, speed = state.disturbance, state.ego.speed
+        # The cause may be a wrong grade or sensor, so this stop does not count on a hill to help.
+        if doubtful := stopping and cause.code in _DISOBEYED:
             feedback = replace(feedback, slope=min(feedback.slope, 0.0))
+        limits = speed, safety, self._dt, emergency, stopping
+        effort = accel = limit_accel(wanted, last.accel, *limits) if safety.enabled else wanted
+        if disturbance:
+            if doubtful or ((holding or stopping) and speed < safety.crawl):
+                disturbance = disturbance.cautious()
+            effort = disturbance.effort_for(accel)
+            if self._sends_accel and safety.enabled:  # then the limits are on what is sent
+                effort = limit_accel(effort, last.effort, *limits)
+        command = actuation.command(effort, feedback)
+        if not self._sends_accel:
+            command.accel = accel
         if safety.enabled:
-            speed = state.ego.speed
-            accel = limit_accel(wanted, last.accel, speed, safety, self._dt, emergency, stopping)
-            command = limit_travel(actuation.command(accel, feedback), self.travel, stopping)
-        else:
-            accel, command = wanted, actuation.command(wanted, feedback)
-        mass, saturated = actuation.mass, actuation.saturated
-        return command, Applied(mass, accel, wanted, not stopping, stopping, holding, saturated)
+            command = limit_travel(command, self.travel, stopping)
+        state_of_car = not stopping, stopping, holding, actuation.saturated
+        return command, Applied(actuation.mass, accel, wanted, *state_of_car, effort)

@@ -17,6 +17,7 @@ from hil.core.codes import Cause
 from hil.core.frame import Frame
 from hil.core.rows import Row
 from hil.core.stages import Applied, Health
+from hil.estimation.disturbance import closes_loop
 from hil.estimation.estimator import Estimator
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car, Rig
@@ -52,12 +53,14 @@ class Bridge:
         cruise: Cruise | None = None,
     ) -> None:
         dt, safety = rig.dt, car.safety
+        # A sweep measures the car as it is.
+        loop = actuation is None and closes_loop(car, bindings.commands_accel)
         usual = LagActuation if bindings.commands_accel else make_actuation
         actuation = actuation or usual(car.vehicle, dt)
         self.car, self.bindings = car, bindings
 
         self.inbox = Inbox(bindings)
-        self._estimator = Estimator(car, dt)
+        self._estimator = Estimator(car, self.inbox.readings, dt, loop)
         self._monitors = Monitors(car, bindings, self.inbox.readings, dt, in_control)
         self.supervisor = Supervisor(safety)
         self._control = ControllerHost(car, actuation.mass, dt, cruise)

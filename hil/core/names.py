@@ -16,6 +16,7 @@ class Role(Enum):
 
     REQUIRED = auto()  # the rig is refused, and a loss stops the car
     DRIVER = auto()  # it may be unbound, but once it is bound, a loss stops the car
+    DERIVED = auto()  # unbound, it is estimated; once it is bound, a loss stops the car
     OPTIONAL = auto()  # a model replaces it, with a warning
     LAW = auto()  # it is bound only for a law that needs it, and a loss starts the fallback
 
@@ -114,8 +115,8 @@ INPUTS = {
         "speed",
         "RADAR_FRONT.RangeRate",
         "radar",
-        "Negative when closing. Required with `range`.",
-        Role.REQUIRED,
+        "Negative when closing. Unbound, it is estimated from `range`.",
+        Role.DERIVED,
     ),
     "rear_range": InputKind(
         "length", "RADAR_REAR.Range", "rear", "To the car behind.", valid="RADAR_REAR.Valid"

@@ -43,3 +43,4 @@ class Applied(NamedTuple):
     stopping: bool = False
     holding: bool = False  # at rest behind a stopped car
     saturated: bool = False  # the actuators cannot give `accel`
+    effort: float = 0.0  # m/s², asked of the actuation: `accel`, with the disturbance made up for

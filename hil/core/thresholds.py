@@ -12,12 +12,35 @@ RELATIVE_SPEED_TOLERANCE = 1.5
 CRAWL_SPEED = 1.0
 """m/s: A slower car may stop at any moment, and then its acceleration drops to zero."""
 
+# Noise, and the Kalman filters
+
+ROUNDING_VARIANCE = 1 / 12
+"""steps²: The variance of an error that is spread evenly over one step."""
+BEND_CORRELATION = 4.0
+"""1: For white noise, two successive second differences have a mean product of −4 variances."""
+SAMPLES_FOR_TWO_BENDS = 4
+"""samples: Two successive second differences span this many."""
+NOISE_WEIGHT = 0.03
+"""1: Weight of a new sample in a signal's learned noise; about 30 samples count."""
+NOISE_GUESS_DECAY = 0.8
+"""1: With each sample, this share is left of the variance that was guessed before the first."""
+NOISE_SIGMAS = 3.0
+"""standard deviations: Noise is hardly ever greater, so a greater difference is real."""
+JERK_DENSITY = 1.0
+"""m²/s⁵: A car's acceleration changes by about 1 m/s² in a second, when nothing announces it."""
+SPEED_ERROR_DENSITY = 1e-4
+"""m²/s: For errors such as timing. It keeps a filter on a clean speed below 10 rad/s."""
+RANGE_ERROR_DENSITY = 1e-6
+"""m²·s: The same for a range, where no range rate is measured."""
+
 # Own motion
 
+ACCEL_BIAS_PRIOR = 0.2
+"""m/s²: The standard deviation of an accelerometer's bias, as from a tilt of one degree."""
+ACCEL_BIAS_DRIFT = 1e-4
+"""m²/s⁵: The bias is followed at about 1 rad/s, so that a speed's coarse steps barely move it."""
 MAX_PLAUSIBLE_ACCEL = 15.0
 """m/s²: No car does more, so a faster change of speed is a bad sample."""
-DERIVED_ACCEL_FILTER = 0.15
-"""s: Smooths an acceleration that must be derived from the speed."""
 REACTION_ALLOWANCE = 0.05
 """s: Added to the car's lag and delay, for the age of the readings and one tick."""
 GRADE_LEAP = 0.1
@@ -25,10 +48,41 @@ GRADE_LEAP = 0.1
 GRADE_SLEW = 1.0
 """rad/s: A leap of the grade is followed at this rate, so that one bad frame does little."""
 
+# The loop on acceleration
+
+GAIN_PRIOR = 0.2
+"""1: The standard deviation of the car's gain, which its load and the state of its brakes set."""
+GAIN_MEMORY = 1.5
+"""s: The gain is in doubt again after this time, because engine and brakes each have their own."""
+LEAST_GAIN = 2 / 3
+"""1: At most half as much again is asked of a weak car, in case the measurement is wrong."""
+GREATEST_GAIN = 1.25
+"""1: At most a fifth less is asked of a strong car, for the same reason."""
+OFFSET_PRIOR = 0.5
+"""m/s²: The standard deviation of the offset at the start, as from a grade of 5 %."""
+OFFSET_DRIFT = 0.01
+"""m²/s⁵: The offset is followed at 0.7 rad/s, which is slow against any car's lag."""
+GREATEST_OFFSET = 1.0
+"""m/s²: A grade of 10 %. It also bounds the harm of a wrong accelerometer."""
+RESPONSE_ERROR_DENSITY = 0.02
+"""m²/s³: For noise, gear changes and all else that the model of the car leaves out."""
+TRANSIENT_DOUBT = 1.0
+"""s²/m: While the car is still answering a change, its lag may pass for a disturbance."""
+READING_AGE = 0.02
+"""s: The usual age of a measured acceleration, which adds to the car's lag."""
+SIGN_OF_LIFE_TIME = 1.0
+"""s: A sensor whose reading has not changed for so long may be frozen, so it proves nothing."""
+
 # The car ahead
 
-LEAD_ACCEL_FILTER = 0.09
-"""s: Time constant of the filter that finds the lead's acceleration from the radar."""
+FUSED_JERK_DENSITY = 0.003
+"""m²/s⁵: How fast the error of the radio's acceleration changes. It is mostly a steady bias."""
+RADIO_TIMING = 0.07
+"""s: A change of acceleration that the radio reports may have happened this much earlier."""
+LEAD_ACCEL_PRIOR = 0.5
+"""m/s²: The standard deviation of the acceleration of a car that has just appeared."""
+RANGE_NOISE_GUESS = 0.03
+"""× range_tolerance: The noise of a range with no range rate, until it has been learned."""
 RATE_HORIZON = 0.1
 """s: A range rate is extrapolated only this far, because the lead's acceleration is noisy."""
 LEAD_ACCEL_NOISE = 0.6
@@ -38,20 +92,18 @@ RANGE_JUMP_PER_METRE = 0.03
 
 # Frozen and jumping signals
 
-JITTER_STEPS = 2.5
-"""steps of the signal: Rounding alone bends a signal by at most two steps; more is noise."""
-JITTER_FLOOR = 1e-6
-"""unit of the signal: A smaller bend of a floating-point signal is only rounding."""
-JITTER_WEIGHT = 0.05
-"""1: Weight of a new sample in the share of jittering ones; about 20 samples count."""
-JITTER_SHARE = 0.4
+FROZEN_CHANCE = 1e-9
+"""1: Repeats that a healthy signal gives less often than this, per sample, show a freeze."""
+LIKELY_REPEAT = 0.5
+"""1: A signal that is more likely to repeat has too little noise for its step to be judged so."""
+JITTER_SIZE = 0.1
+"""× the learned variance: Six in ten samples of white noise show more than this."""
+JITTER_WEIGHT = 0.04
+"""1: Weight of a new sample in the share of jittering ones; about 25 samples count."""
+JITTER_SHARE = 0.3
 """1: With more jittering samples than this, a signal is noisy and should never stand still."""
-REPEAT_WEIGHT = 0.02
-"""1: Weight of a new value in the mean number of repeats; about 50 values count."""
-REPEATS_COUNTED = 50
-"""samples: A long standstill counts only this much, so that it is soon forgotten."""
-USUAL_REPEATS = 0.1
-"""samples: A signal that repeats each value more often than this may rightly stand still."""
+REPEAT_WEIGHT = 0.01
+"""1: Weight of a new sample in the share of repeats; about 100 samples count."""
 FROZEN_TIME = 0.14
 """s: A noisy signal must stand still this long, which leaves time to react within 0.2 s."""
 JUMP_WEIGHT = 0.15
@@ -61,8 +113,12 @@ JUMP_SHARE = 0.5
 
 # Speed monitor
 
-SPEED_FROZEN_REPEATS = 7
-"""samples: Chance alone almost never repeats a noisy speed so often."""
+ACCEL_BIAS_ALLOWANCE = 0.2
+"""m/s²: An accelerometer that shows less, beyond its known bias, may be feeling a new slope."""
+ACCEL_BIAS_MEMORY = 2.0
+"""s: Such a small reading is taken into the bias over this time."""
+ACCEL_SMOOTHING = 0.2
+"""s: The accelerometer is smoothed over this time, so that its noise stays within the allowance."""
 FIRM_COMMAND = 0.4
 """× max_accel: No error in the model of the car can cancel a command of this size."""
 FIRM_COMMAND_TIME = 3.0
@@ -77,8 +133,6 @@ ROLL_BACK_TIME = 0.1
 
 # Radar monitor
 
-RADAR_FROZEN_REPEATS = 3
-"""samples: Range and rate together. A real tracker may hold one of them for a few scans."""
 RADAR_DOUBT_TIME = 1.0
 """s: An erratic radar also has good moments, which must not steer the guard."""
 RADAR_DRIFT_MEMORY = 2.0
@@ -87,13 +141,17 @@ RADAR_DRIFT = 1.5
 """× the allowed jump of the range: The drift also collects the errors of the range rate."""
 RADAR_FROZEN_SPEED_CHANGE = 2.0
 """× speed_tolerance: If our own speed changes this much, the range rate should change too."""
+RADAR_FROZEN_STEPS = 100.0
+"""steps of the range rate: A lead cannot match a greater change of our speed within one step."""
 CLEAR_ROAD_RANGE = 100.0
 """m: A radar with no valid flag shows a clear road as a constant range beyond this."""
 
 # V2V monitor
 
-V2V_FROZEN_REPEATS = 6
-"""samples: Chance alone almost never repeats a neighbour's noisy speed so often."""
+V2V_FROZEN_CHANCE = 1e-6
+"""1: As FROZEN_CHANCE, but less strict, because a false alarm only starts the fallback."""
+V2V_TIMING = 0.2
+"""s: Radio and radar may differ in age by this much, beyond the latencies that are declared."""
 V2V_DRIFT_MEMORY = 1.5
 """s: Over this time a speed is compared with the integral of the reported acceleration."""
 V2V_DISAGREEMENT_TIME = 0.1
@@ -237,10 +295,6 @@ GUARD_GAP_SHARE = 0.6
 """× controller.gap: The default for short gaps, so that the guard leaves the law some room."""
 GUARD_RESTORE_RATE = 1.0
 """1/s: A gap under the guard's is opened again at this rate, critically damped."""
-GUARD_BRAKE_MEMORY = 0.4
-"""s: The brakes are judged over this time, which is long against the accelerometer's noise."""
-GUARD_EXTRA_BRAKING = 0.5
-"""1: The guard adds at most this share for weak brakes, in case the measurement is wrong."""
 GUARD_LEAST_ROOM_SHARE = 0.1
 """1: Inside its gap, the guard may still use this share of what is left, to avoid full braking."""
 GUARD_LEAST_ROOM = 0.01

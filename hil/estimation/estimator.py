@@ -1,35 +1,57 @@
 """The tick's estimation stage."""
 
+import math
+
 from hil.core.stages import Applied, Health
+from hil.core.thresholds import SIGN_OF_LIFE_TIME
+from hil.estimation.disturbance import DisturbanceFilter
 from hil.estimation.driver import DriverInputs
 from hil.estimation.ego import EgoEstimator
 from hil.estimation.feedback import FeedbackEstimator
 from hil.estimation.lead import LeadTracker
-from hil.estimation.state import VehicleState
+from hil.estimation.state import EgoState, VehicleState
 from hil.rig.schema import Car
 from hil.signals.decode import Readings
 from hil.signals.needs import radio_inputs
 
 
 class Estimator:
-    """Turns the readings into a `VehicleState`. It judges nothing: the monitors do."""
+    """Turns the readings into a `VehicleState`. It judges nothing: the monitors do.
 
-    def __init__(self, car: Car, dt: float) -> None:
-        self._ego = EgoEstimator(car, dt)
-        self._lead = LeadTracker(car.safety)
+    With `closes_loop`, it also estimates how the car differs from its model.
+    """
+
+    def __init__(self, car: Car, readings: Readings, dt: float, closes_loop: bool = False) -> None:
+        self._ego = EgoEstimator(car, readings, dt)
+        self._lead = LeadTracker(car.safety, readings, dt)
         self._driver = DriverInputs()
         self._feedback = FeedbackEstimator(dt)
+        self._disturbance = DisturbanceFilter(car.vehicle, dt) if closes_loop else None
         self._uses_radio = bool(radio_inputs(car))
+        self._crawl, self._dt = car.safety.crawl, dt
+        self._time = math.inf  # of the last tick
+        self._speed_sample, self._speed_changed_at = 0.0, -math.inf
 
     def update(self, now: float, readings: Readings, last: Applied, health: Health) -> VehicleState:
         """`last` and `health` are of the tick before."""
-        ego = self._ego.update(now, readings, last.accel, health.speed_rejected)
+        elapsed, self._time = now - self._time if now > self._time else self._dt, now
+        ego = self._ego.update(now, elapsed, last, health.speed_rejected)
         told = readings.get("lead_accel") if self._uses_radio else None
+        loop = self._disturbance
         return VehicleState(
             now,
             ego,
-            self._lead.update(now, readings, ego),
+            self._lead.update(now, elapsed, ego, not (health.v2v or health.v2v_doubt)),
             told.value if told and told.fresh(now) else None,
             self._driver.update(now, readings),
             self._feedback.update(now, readings, ego.speed, health.stuck),
+            loop.update(last.effort, ego.accel, self._can_learn(now, ego, last)) if loop else None,
         )
+
+    def _can_learn(self, now: float, ego: EgoState, last: Applied) -> bool:
+        """The car is free to follow our commands, and its sensors are alive to show it."""
+        if ego.sample != self._speed_sample:
+            self._speed_sample, self._speed_changed_at = ego.sample, now
+        alive = now - max(self._speed_changed_at, ego.felt_changed_at) < SIGN_OF_LIFE_TIME
+        commanded = (last.driving or last.stopping) and not last.saturated
+        return alive and commanded and ego.measured and ego.speed > self._crawl

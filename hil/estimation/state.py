@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hil.core.stages import Health
 from hil.core.thresholds import LEAD_ACCEL_NOISE
+from hil.estimation.disturbance import Disturbance
 from hil.vehicle.base import Feedback
 
 
@@ -13,7 +14,7 @@ class EgoState(NamedTuple):
 
     speed: float  # m/s
     accel: float  # m/s²
-    expected_accel: float  # m/s², from the commands alone
+    expected_accel: float  # m/s², from the effort alone, by the model of the car
     measured: bool  # false: the speed is dead reckoning, good only to stop by
     known: bool  # it has been measured at some time
     # For the monitors.
@@ -22,6 +23,11 @@ class EgoState(NamedTuple):
     sample: float  # the newest speed that was accepted
     sample_time: float
     accel_measured: bool
+    change: float = 0.0  # of the speed on this tick, less any leap of its reading, m/s
+    felt: float = 0.0  # m/s², the accelerometer's reading
+    felt_changed_at: float = -math.inf  # when that last changed
+    bias: float = 0.0  # m/s², by which it reads too high
+    bias_variance: float = 0.0
 
 
 class RadarSample(NamedTuple):
@@ -31,12 +37,12 @@ class RadarSample(NamedTuple):
 
 
 class LeadState(NamedTuple):
-    """The car ahead, as the radar sees it."""
+    """The car ahead. A trusted radio smooths the range and its rate, within the radar's noise."""
 
     present: bool
     range: float  # m
     range_rate: float  # m/s
-    accel: float  # m/s²
+    accel: float  # m/s², by the radar alone
     changed: bool  # on this tick it became another car
     vanished: bool  # there is no car, or on this tick a farther one took its place
     # For the monitors.
@@ -62,6 +68,7 @@ class VehicleState(NamedTuple):
     v2v_accel: float | None  # of the car ahead, if the law uses the radio and it is fresh
     driver: DriverState
     feedback: Feedback
+    disturbance: Disturbance | None = None  # None: the loop on acceleration is open
 
 
 def believed_lead_accel(state: VehicleState, health: Health) -> float:

@@ -7,8 +7,6 @@ from hil.control.request import Request
 from hil.core.stages import Health
 from hil.core.thresholds import (
     GUARD_APPROACH,
-    GUARD_BRAKE_MEMORY,
-    GUARD_EXTRA_BRAKING,
     GUARD_GAP,
     GUARD_GAP_SHARE,
     GUARD_LEAST_ROOM,
@@ -19,7 +17,7 @@ from hil.core.thresholds import (
     RANGE_RATE_NOISE,
 )
 from hil.estimation.filters import reaction_time
-from hil.estimation.state import EgoState, VehicleState, believed_lead_accel
+from hil.estimation.state import VehicleState, believed_lead_accel
 from hil.rig.schema import Car
 
 
@@ -47,13 +45,10 @@ class Guard:
         self._firm = GUARD_RELEASE * self._limit.normal()
         self._max_decel, self._jerk = safety.max_decel, safety.emergency_jerk
         self._closing = RANGE_RATE_NOISE * safety.crawl
-        self._forget = 1 - math.exp(-dt / GUARD_BRAKE_MEMORY)
-        self._shortfall = 0.0  # m/s² by which the car has lately braked less than it was told
         self._active = False
 
     def apply(self, request: Request | None, state: VehicleState, health: Health) -> Request | None:
         ego, lead = state.ego, state.lead
-        self._judge_brakes(ego)
         if not (request and self._enabled and lead.present and not health.radar):
             self._active = False
             return request
@@ -67,10 +62,7 @@ class Guard:
         decel = self.decel(*seen, told=told, slope=state.feedback.slope)
         if not decel or decel <= min(-request.accel, self._max_decel):
             return request
-        # Ask for more of a car that is heavier than believed, or whose brakes are weak.
-        accel = -(decel + min(max(self._shortfall, 0.0), GUARD_EXTRA_BRAKING * decel))
-        if request.stopping:
-            accel = min(accel, request.accel)
+        accel = min(-decel, request.accel) if request.stopping else -decel
         return request._replace(accel=accel, guarding=True, emergency=True)
 
     def ceiling(self, gap: float, range_rate: float, lead_accel: float) -> float:
@@ -116,7 +108,3 @@ class Guard:
             approach = needed_decel(room, speed_then, lead_then, 0.0)
             self._active = needed > normal or approach > GUARD_APPROACH * normal
         return needed if self._active else 0.0
-
-    def _judge_brakes(self, ego: EgoState) -> None:
-        short = ego.accel - ego.expected_accel if ego.expected_accel < 0 < ego.speed else 0.0
-        self._shortfall += self._forget * (short - self._shortfall)

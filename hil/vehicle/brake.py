@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.core.freeze import MissedChange
 from hil.vehicle.base import Feedback
-from hil_controllers.ops import Number, clip, exp, where
+from hil_controllers.ops import Number, clip, exp, maximum, minimum, where
 
 if TYPE_CHECKING:
     from hil.vehicle.settings import Vehicle
@@ -17,6 +17,37 @@ if TYPE_CHECKING:
 _OLDEST_READING = 0.5  # s
 _DOUBT = 0.5  # m/s² worth of torque by which a reading may miss, before it is doubted
 _FROZEN_TOO_LONG = 1.0  # s
+_QUICK_FILTER = 0.02  # s
+_URGENT_JERK = 10.0  # m/s³; noise hardly ever asks for more
+_LINGERING_JERK = 1.5  # m/s³
+
+
+class _DemandRate:
+    """The rate of T_bd. T_bc magnifies its noise, so it is smoothed over `brake_filter`.
+
+    Smoothing alone would brake late in an emergency, and overshoot when a ramp ends. So the smooth
+    rate never falls far behind a quickly filtered one, and does not outlast it.
+    """
+
+    def __init__(self, vehicle: Vehicle, dt: float) -> None:
+        self._smoothing = 1 - exp(-dt / vehicle.brake_filter)
+        self._quick_smoothing = 1 - exp(-dt / minimum(vehicle.brake_filter, _QUICK_FILTER))
+        self._urgent = _URGENT_JERK * vehicle.mass * vehicle.wheel_radius
+        self._rest = _LINGERING_JERK * vehicle.mass * vehicle.wheel_radius
+        self.reset()
+
+    def reset(self) -> None:
+        self._quick: Number = 0.0
+        self.value: Number = 0.0  # N·m/s
+
+    def update(self, rate: Number) -> None:
+        quick = self._quick = self._quick + self._quick_smoothing * (rate - self._quick)
+        urgent, rest = self._urgent, self._rest
+        self.value = clip(
+            self.value + self._smoothing * (rate - self.value),
+            maximum(quick - urgent, minimum(quick, 0.0) - rest),
+            minimum(quick + urgent, maximum(quick, 0.0) + rest),
+        )
 
 
 class BrakeTracker:
@@ -28,11 +59,10 @@ class BrakeTracker:
         self._response = 1 - exp(-dt / vehicle.brake_lag)
         # τ_b·λ_b in sampled form, exact for a held command. The two agree as dt → 0.
         self._gain = (1 - exp(-vehicle.lambda_b * dt)) / self._response
-        self._smoothing = 1 - exp(-dt / vehicle.brake_filter)
         ticks = round((_OLDEST_READING + self._delay) / dt) + 1
         self._modelled: deque[Number] = deque([0.0], maxlen=ticks)  # T_br from our commands alone
         self._last_demand: Number | None = None
-        self._demand_rate: Number = 0.0
+        self._demand_rate = _DemandRate(vehicle, dt)
         self._doubt = _DOUBT * vehicle.mass * vehicle.wheel_radius
         self._missed = MissedChange()
         self._frozen_for = 0.0  # s
@@ -43,21 +73,21 @@ class BrakeTracker:
         """T_bc. `demand` is T_bd, negative where the engine is wanted, so its rate has no kink."""
         self._observe(car)
         if self._last_demand is not None:
-            rate = (demand - self._last_demand) / self._dt
-            self._demand_rate = self._demand_rate + self._smoothing * (rate - self._demand_rate)
+            self._demand_rate.update((demand - self._last_demand) / self._dt)
         self._last_demand = demand
         # The reading may correct the model, but a wrong one must not cancel the braking.
         modelled = self._modelled[-1]
         room = 0.5 * modelled + self._doubt
         torque = clip(self.torque, modelled - room, modelled + room)
-        wanted = torque + self._lag * self._demand_rate - self._gain * (torque - demand)
+        wanted = torque + self._lag * self._demand_rate.value - self._gain * (torque - demand)
         command = where(braking & (demand > 0), clip(wanted, 0.0, self._most), 0.0)
         self._predict(command)
         return command
 
     def idle(self, car: Feedback) -> None:
         self._observe(car)
-        self._last_demand, self._demand_rate = None, 0.0
+        self._last_demand = None
+        self._demand_rate.reset()
         self._predict(0.0)
 
     def _observe(self, car: Feedback) -> None:

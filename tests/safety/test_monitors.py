@@ -37,7 +37,7 @@ class Drive:
 
     def ticks(self, faults, applied=None):
         """Yields each state. A fault maps the time since the onset and a value to another one."""
-        dice, estimator = random.Random(1), Estimator(self.car, DT)
+        dice, estimator = random.Random(1), Estimator(self.car, self.readings, DT)
         for tick in range(700):
             now = tick * DT
             for name, reading in self.readings.items() if tick % 2 == 0 else ():
@@ -90,7 +90,7 @@ def assert_found(found, code, within):
 def test_the_speed_monitor(faults, code, within):
     drive = Drive()
     reading = drive.readings["speed"]
-    monitor = SpeedMonitor(drive.car.safety, reading, DT)
+    monitor = SpeedMonitor(drive.car, reading, DT)
     found = drive.first(lambda state, _: monitor.check(state.time, reading, state.ego, 0.0), faults)
     assert_found(found, code, within)
 
@@ -110,7 +110,7 @@ def test_the_speed_monitor(faults, code, within):
 def test_the_radar_monitor(faults, code, within):
     drive = Drive()
     monitor = RadarMonitor(drive.car.safety, drive.readings)
-    found = drive.first(lambda state, _: monitor.check(drive.readings, state, False), faults)
+    found = drive.first(lambda state, _: monitor.check(state, None), faults)
     assert_found(found, code, within)
 
 
@@ -136,7 +136,7 @@ def test_the_v2v_monitor(faults, code, within):
 @pytest.mark.parametrize(
     ("speed", "command", "faults", "code", "within"),
     [
-        (5.0, -3.0, {"accel": stuck(-3.0)}, None, 0),
+        (5.0, -3.0, {"accel": stuck(-3.0), "speed": lambda t, v: max(v - 3 * t, 0)}, None, 0),
         (5.0, -3.0, {}, "actuator_response", 1.0),
         (5.0, 0.0, {"accel": stuck(2.0)}, "actuator_response", 0.8),
         (5.0, 2.0, {}, None, 0),  # a weak drive is harmless
@@ -149,7 +149,7 @@ def test_the_actuator_monitor_whatever_the_speed_tolerance(
 ):
     drive = Drive({"safety.speed_tolerance": tolerance}, speed)
     monitor = ActuatorMonitor(drive.car, DT)
-    found = drive.first(monitor.check, faults, Applied(1600, command, driving=True))
+    found = drive.first(monitor.check, faults, Applied(1600, command, driving=True, effort=command))
     assert_found(found, code, within)
 
 

@@ -3,53 +3,51 @@
 import math
 
 from hil.core.codes import Cause, FaultCode
-from hil.core.freeze import FreezeDetector, MissedChange
+from hil.core.freeze import MissedChange
 from hil.core.thresholds import (
     CLEAR_ROAD_RANGE,
+    FROZEN_CHANCE,
     RADAR_DOUBT_TIME,
     RADAR_DRIFT,
     RADAR_DRIFT_MEMORY,
-    RADAR_FROZEN_REPEATS,
     RADAR_FROZEN_SPEED_CHANGE,
+    RADAR_FROZEN_STEPS,
 )
 from hil.estimation.lead import allowed_range_jump
 from hil.estimation.state import LeadState, RadarSample, VehicleState
 from hil.rig.schema import Safety
-from hil.safety.monitors.detectors import DriftDetector, JumpDetector, lost
+from hil.safety.monitors.detectors import DriftDetector, FreezeDetector, JumpDetector, lost
 from hil.signals.decode import Reading, Readings
 
 
 class RadarMonitor:
     def __init__(self, safety: Safety, readings: Readings) -> None:
         self._safety = safety
-        self._range_freeze, self._rate_freeze = (
-            FreezeDetector(readings[name].resolution, readings[name].timeout)
-            for name in ("range", "range_rate")
-        )
+        self._distance, self._rate = readings["range"], readings.get("range_rate")
+        self._signals = [(FreezeDetector(one), one) for one in (self._distance, self._rate) if one]
         self._missed = MissedChange()
         self._jumps = JumpDetector()
         self._drift = DriftDetector(RADAR_DRIFT_MEMORY)
         self._doubted_until = -math.inf
         self._knew_speed = False
+        self._repeating = False
+        self._radio_agreed = False  # when the radar last changed
 
-    def check(self, readings: Readings, state: VehicleState, v2v_confirms: bool) -> Cause | None:
-        """`v2v_confirms` says that the radio agrees with the radar on how the lead moves."""
-        now, lead, distance, rate = (
-            state.time,
-            state.lead,
-            readings["range"],
-            readings["range_rate"],
-        )
+    def check(self, state: VehicleState, radio_agrees: bool | None) -> Cause | None:
+        """`radio_agrees` with the radar on how the lead moves. It is None with no radio to ask."""
+        now, lead, distance, rate = state.time, state.lead, self._distance, self._rate
         if lead.sampled:
-            self._sample(distance, rate, lead)
-        repeating = self._range_freeze.repeats and self._rate_freeze.repeats
-        explained = v2v_confirms or not self._knew_speed or (lead.accepted and not repeating)
+            self._sample(lead)
+        repeating, moved = self._repeating, lead.accepted and not self._repeating
+        if moved or radio_agrees:
+            self._radio_agreed = bool(radio_agrees)
+        explained = radio_agrees or moved or not self._knew_speed
         own_change = self._missed.update(explained, state.ego.speed)
         self._knew_speed = state.ego.known
 
         if now - distance.time > distance.timeout:
             return lost(FaultCode.RADAR_LOST, "radar", distance, now)
-        if distance.present and now - rate.time > rate.timeout:
+        if rate and distance.present and now - rate.time > rate.timeout:
             return lost(FaultCode.RADAR_LOST, "radar", rate, now)
         if not self._safety.enabled:
             return None
@@ -63,7 +61,8 @@ class RadarMonitor:
         sample = lead.sample
         if sample is None or (repeating and _shows_clear_road(distance, rate, sample)):
             return None
-        if repeating and self._frozen(now, sample, own_change):
+        contradicted = self._radio_agreed and radio_agrees is False
+        if repeating and self._frozen(now, sample, own_change, contradicted):
             reason = f"radar frozen: {distance.label} no longer changes"
             return Cause(FaultCode.RADAR_FROZEN, reason)
         if abs(self._drift.residual) > RADAR_DRIFT * allowed_range_jump(self._safety, sample.range):
@@ -71,27 +70,38 @@ class RadarMonitor:
             return Cause(FaultCode.RADAR_IMPLAUSIBLE, reason)
         return None
 
-    def _sample(self, distance: Reading, rate: Reading, lead: LeadState) -> None:
+    def _sample(self, lead: LeadState) -> None:
         self._jumps.sample(lead.jumped)
-        if distance.present:
-            self._range_freeze.sample(distance.value, distance.time)
-            self._rate_freeze.sample(rate.value, rate.time)
-        if lead.accepted and lead.sample:
+        if self._distance.present:
+            self._repeating = True
+            for freeze, reading in self._signals:
+                freeze.sample(reading.value, reading.time, standing=not reading.value)
+                self._repeating = self._repeating and freeze.repeats > 0
+        if lead.accepted and lead.sample and self._rate:
             if lead.jumped:
                 self._drift.reset()
             self._drift.sample(*lead.sample)
 
-    def _frozen(self, now: float, sample: RadarSample, own_change: float) -> bool:
-        both = self._range_freeze, self._rate_freeze
-        missed_travel = abs(sample.rate) * (now - max(one.since for one in both))
-        return (
-            all(one.noise_stopped(now, RADAR_FROZEN_REPEATS) for one in both)
-            or own_change > RADAR_FROZEN_SPEED_CHANGE * self._safety.speed_tolerance
-            or missed_travel > self._safety.range_tolerance
-        )
+    def _frozen(
+        self, now: float, sample: RadarSample, own_change: float, contradicted: bool
+    ) -> bool:
+        """Whether the signals should have changed by now, given their noise and their steps."""
+        safety, freezes = self._safety, [freeze for freeze, _ in self._signals]
+        if math.prod(freeze.chance(now) for freeze in freezes) < FROZEN_CHANCE:
+            return True
+        # With coarse steps, a lead that we follow well looks the same as a frozen radar.
+        matched = 0.0 if contradicted else RADAR_FROZEN_STEPS * min(one.step for one in freezes)
+        if own_change > max(RADAR_FROZEN_SPEED_CHANGE * safety.speed_tolerance, matched):
+            return True
+        if not self._rate:
+            return False
+        still_for, rate = now - max(freeze.since for freeze in freezes), abs(sample.rate)
+        least_travel = (rate - self._rate.resolution / 2) * still_for
+        beyond_steps = least_travel > 2 * self._distance.resolution
+        return beyond_steps and rate * still_for > safety.range_tolerance
 
 
-def _shows_clear_road(distance: Reading, rate: Reading, sample: RadarSample) -> bool:
+def _shows_clear_road(distance: Reading, rate: Reading | None, sample: RadarSample) -> bool:
     """As a radar with no valid flag does it."""
     far = sample.range >= CLEAR_ROAD_RANGE
-    return not distance.flagged and far and abs(sample.rate) <= rate.resolution
+    return not distance.flagged and far and (not rate or abs(sample.rate) <= rate.resolution)

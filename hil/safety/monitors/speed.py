@@ -1,24 +1,35 @@
 """Whether to believe our own speed."""
 
+import math
+
 from hil.core.codes import Cause, FaultCode
-from hil.core.freeze import FreezeDetector, MissedChange
-from hil.core.thresholds import FIRM_COMMAND, FIRM_COMMAND_TIME, SPEED_FROZEN_REPEATS
+from hil.core.thresholds import (
+    ACCEL_BIAS_ALLOWANCE,
+    ACCEL_BIAS_MEMORY,
+    ACCEL_SMOOTHING,
+    FIRM_COMMAND,
+    FIRM_COMMAND_TIME,
+    FROZEN_CHANCE,
+    NOISE_SIGMAS,
+    SIGN_OF_LIFE_TIME,
+)
 from hil.estimation.state import EgoState
-from hil.rig.schema import Safety
-from hil.safety.monitors.detectors import JumpDetector, lost
+from hil.rig.schema import Car
+from hil.safety.monitors.detectors import FreezeDetector, JumpDetector, lost
 from hil.signals.decode import Reading
 
 
 class SpeedMonitor:
-    def __init__(self, safety: Safety, reading: Reading, dt: float) -> None:
+    def __init__(self, car: Car, reading: Reading, dt: float) -> None:
+        safety = car.safety
         self._checked = safety.enabled
         self._tolerance = safety.speed_tolerance
         self._firm = FIRM_COMMAND * safety.max_accel
+        self._limiter = (car.vehicle.max_speed or math.inf) - safety.speed_tolerance
         self._dt = dt
-        self._freeze = FreezeDetector(reading.resolution, reading.timeout)
-        self._missed = MissedChange()
+        self._freeze = FreezeDetector(reading)
+        self._innovation = _MissedSpeed(dt)
         self._jumps = JumpDetector()
-        self._accel_integral = 0.0  # m/s
         self._ignored_for = 0.0  # s of a firm command, while the reading stood still
 
     def check(self, now: float, reading: Reading, ego: EgoState, command: float) -> Cause | None:
@@ -38,18 +49,58 @@ class SpeedMonitor:
         return None
 
     def _frozen(self, now: float, reading: Reading, ego: EgoState, command: float) -> bool:
+        freeze = self._freeze
         if ego.sampled:
-            self._freeze.sample(reading.value, reading.time)
+            freeze.sample(reading.value, reading.time, standing=not reading.value)
             self._jumps.sample(ego.jumped)
-        repeating = self._freeze.repeats > 0
         # A standing car reads zero whatever its accelerometer or its brakes say.
-        if ego.sample and ego.accel_measured and ego.measured:
-            self._accel_integral += ego.accel * self._dt
-        missed = self._missed.update(not repeating, self._accel_integral)
-        ignored = repeating and ego.sample and abs(command) > self._firm
-        self._ignored_for = self._ignored_for + self._dt if ignored else 0.0
-        return repeating and (
-            self._freeze.noise_stopped(now, SPEED_FROZEN_REPEATS)
-            or missed > self._tolerance
-            or self._ignored_for > FIRM_COMMAND_TIME
+        if not (freeze.repeats and ego.sample):
+            self._innovation.restart()
+            self._ignored_for = 0.0
+            return False
+        missed = self._innovation.update(ego)
+        # A live accelerometer shows what the car does. Without one, only the command can.
+        unwitnessed = now - ego.felt_changed_at > SIGN_OF_LIFE_TIME or not ego.accel_measured
+        firm = command < -self._firm or (command > self._firm and ego.sample < self._limiter)
+        self._ignored_for = self._ignored_for + self._dt if firm else 0.0
+        return (
+            freeze.chance(now) < FROZEN_CHANCE
+            or missed > max(self._tolerance, 2 * reading.resolution)
+            or (unwitnessed and self._ignored_for > FIRM_COMMAND_TIME)
         )
+
+
+class _MissedSpeed:
+    """The speed filter's innovation, had it left out the samples since the last change.
+
+    The filter itself would soon take the missed acceleration for a bias.
+    """
+
+    def __init__(self, dt: float) -> None:
+        self._dt = dt
+        self._running = False
+        self._bias = self._allowance = self._surprise = 0.0  # m/s²
+        self._missed = 0.0  # m/s
+
+    def restart(self) -> None:
+        self._running = False
+
+    def update(self, ego: EgoState) -> float:
+        """Call it on each tick on which the speed's reading stands still. Returns m/s."""
+        if not ego.accel_measured:
+            self._running = False
+            return 0.0
+        if not self._running:
+            self._running, self._bias, self._missed = True, ego.bias, 0.0
+            self._allowance = ACCEL_BIAS_ALLOWANCE + NOISE_SIGMAS * math.sqrt(ego.bias_variance)
+            self._surprise = ego.felt - ego.bias
+        dt, accel = self._dt, ego.felt - self._bias
+        self._surprise += (accel - self._surprise) * dt / (ACCEL_SMOOTHING + dt)
+        if abs(self._surprise) > self._allowance:
+            self._missed += accel * dt
+        else:  # so little may be the bias, which drifts
+            forget = dt / (ACCEL_BIAS_MEMORY + dt)
+            self._bias += forget * accel
+            self._missed -= forget * self._missed
+            self._allowance += forget * (ACCEL_BIAS_ALLOWANCE - self._allowance)
+        return abs(self._missed)

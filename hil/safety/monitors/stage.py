@@ -17,7 +17,7 @@ from hil.safety.monitors.radar import RadarMonitor
 from hil.safety.monitors.reports import EnableMonitor, Obedience, StatusMonitor
 from hil.safety.monitors.rival import RivalMonitor
 from hil.safety.monitors.speed import SpeedMonitor
-from hil.safety.monitors.v2v import V2VMonitor, V2VRecovery
+from hil.safety.monitors.v2v import DISAGREES, V2VMonitor, V2VRecovery
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Readings
 
@@ -34,7 +34,7 @@ class Monitors:
     def __init__(
         self, car: Car, bindings: Bindings, readings: Readings, dt: float, in_control: bool
     ) -> None:
-        self._speed = SpeedMonitor(car.safety, readings["speed"], dt)
+        self._speed = SpeedMonitor(car, readings["speed"], dt)
         self._radar = RadarMonitor(car.safety, readings)
         self._v2v = V2VMonitor(car, readings)
         self._partner = PartnerMonitor(car, dt)
@@ -50,7 +50,7 @@ class Monitors:
         # An unknown grade could cancel a command.
         self._predictable = in_control and (bindings.commands_accel or "grade" in readings)
         self._speed_fault: Cause | None = None
-        self._v2v_confirms = False
+        self._radio_agrees: bool | None = None
 
     def check(
         self,
@@ -70,10 +70,10 @@ class Monitors:
         found = found or reported.get("speed")
         # The estimator hears of a recovery on the next tick, so the fault lasts until then.
         speed = self._speed_fault = found or (None if ego.measured else self._speed_fault)
-        radar = self._radar.check(readings, state, self._v2v_confirms) or reported.get("radar")
+        radar = self._radar.check(state, self._radio_agrees) or reported.get("radar")
         v2v = self._v2v.check(readings, state, not (speed or radar)) or reported.get("v2v")
         stranger = self._partner.check(readings, state, not (speed or radar or v2v))
-        self._v2v_confirms = state.v2v_accel is not None and not (v2v or stranger)
+        self._radio_agrees = _radio_agrees(state, v2v, stranger)
         return Health(
             speed,
             radar,
@@ -100,3 +100,10 @@ class Monitors:
             if now - reading.time > reading.timeout:
                 return lost(FaultCode.DRIVER_INPUTS_LOST, "driver's inputs", reading, now)
         return None
+
+
+def _radio_agrees(state: VehicleState, v2v: Cause | None, stranger: Cause | None) -> bool | None:
+    """With the radar. None if the radio is missing, is at fault itself, or is another car's."""
+    if state.v2v_accel is None or stranger or v2v not in (None, DISAGREES):
+        return None
+    return v2v is None

@@ -3,26 +3,28 @@
 import math
 
 from hil.core.codes import Cause, EventCode, FaultCode
-from hil.core.freeze import FreezeDetector
 from hil.core.thresholds import (
     V2V_BAD_SAMPLES,
     V2V_DISAGREEMENT_TIME,
     V2V_DRIFT_MEMORY,
-    V2V_FROZEN_REPEATS,
+    V2V_FROZEN_CHANCE,
+    V2V_TIMING,
 )
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car, Safety
-from hil.safety.monitors.detectors import DriftDetector, JumpDetector, lost
+from hil.safety.monitors.detectors import DriftDetector, FreezeDetector, JumpDetector, lost
 from hil.signals.decode import Reading, Readings
 from hil.signals.needs import radio_inputs
 
-_DISAGREES = Cause(
+DISAGREES = Cause(
     FaultCode.V2V_IMPLAUSIBLE, "V2V implausible: the radar sees the car ahead move otherwise"
 )
 _NEW_TARGET = Cause(EventCode.NEW_TARGET, "the radio may not be the new target's")
 
 
 class V2VMonitor:
+    """Each sender must agree with itself, and the car ahead with the radar."""
+
     def __init__(self, car: Car, readings: Readings) -> None:
         self._checked = car.safety.enabled
         self._tolerance = car.safety.v2v_error
@@ -38,6 +40,8 @@ class V2VMonitor:
         if "rear_range" in needed:
             self._senders.append(_SenderMonitor(car.safety, readings, "rear_range"))
         self._drift = DriftDetector(V2V_DRIFT_MEMORY)
+        self._hardest = 0.0  # the lead's greatest recent |acceleration| by radar, m/s²
+        self._compared_at = 0.0
         self._agreed_at = 0.0  # when radio and radar last agreed
 
     def check(self, readings: Readings, state: VehicleState, comparable: bool) -> Cause | None:
@@ -61,19 +65,26 @@ class V2VMonitor:
             return fault
         if self._agrees_with_radar(readings, state, comparable):
             self._agreed_at = now
-        return _DISAGREES if now - self._agreed_at > V2V_DISAGREEMENT_TIME else None
+        return DISAGREES if now - self._agreed_at > V2V_DISAGREEMENT_TIME else None
 
     def _agrees_with_radar(self, readings: Readings, state: VehicleState, comparable: bool) -> bool:
         now, lead, speed = state.time, state.lead, readings.get("lead_speed")
         if lead.changed or not lead.present or not comparable:
             self._drift.reset()
             return True
-        lead_speed = state.ego.speed + lead.range_rate
-        if lead.accepted and state.v2v_accel is not None:
-            self._drift.sample(lead_speed, state.v2v_accel, now)
-        if speed and speed.fresh(now) and abs(speed.value - lead_speed) > self._tolerance:
-            return False
-        return abs(self._drift.residual) < self._tolerance
+        lead_speed, accel = state.ego.speed + lead.range_rate, state.v2v_accel
+        if lead.accepted:
+            faded = self._hardest / (1 + (now - self._compared_at) / V2V_DRIFT_MEMORY)
+            self._hardest, self._compared_at = max(abs(lead.accel), faded), now
+            if accel is not None:
+                self._drift.sample(lead_speed, accel, now)
+        # The two do not show the same instant, which matters while the speed changes fast.
+        tolerance = math.hypot(self._tolerance, V2V_TIMING * self._hardest)
+        if speed and speed.fresh(now):
+            told = max(speed.value + (accel or 0.0) * (now - speed.time + speed.latency), 0.0)
+            if abs(told - lead_speed) > tolerance:
+                return False
+        return abs(self._drift.residual) < tolerance
 
 
 class V2VRecovery:
@@ -106,7 +117,7 @@ class _SenderMonitor:
         """`name` is the input that must keep changing: the speed, if that is bound."""
         self._name, self._accel = name, accel
         self._tolerance, self._accel_jump = safety.v2v_error, safety.max_decel
-        self._freeze = FreezeDetector(readings[name].resolution, readings[name].timeout)
+        self._freeze = FreezeDetector(readings[name])
         self._drift = DriftDetector(V2V_DRIFT_MEMORY)
         self._jumps = JumpDetector()
         self._updates = 0
@@ -124,7 +135,7 @@ class _SenderMonitor:
         if self._bad_samples >= V2V_BAD_SAMPLES:
             reason = f"V2V implausible: {reading.label} does not move as its acceleration says"
             return Cause(FaultCode.V2V_IMPLAUSIBLE, reason)
-        if self._freeze.repeats and self._freeze.noise_stopped(now, V2V_FROZEN_REPEATS):
+        if self._freeze.repeats and self._freeze.chance(now) < V2V_FROZEN_CHANCE:
             frozen = f"frozen: {reading.label} no longer changes"
             if self._name == "rear_range":
                 return Cause(FaultCode.REAR_RADAR_FROZEN, f"rear radar {frozen}")
@@ -135,7 +146,7 @@ class _SenderMonitor:
         if reading.time - self._time > reading.timeout:
             self._drift.reset()
         self._updates, self._time = reading.updates, reading.time
-        self._freeze.sample(reading.value, reading.time)
+        self._freeze.sample(reading.value, reading.time, standing=not reading.value)
         if accel:
             self._jumps.sample(abs(accel.value - self._last_accel) > self._accel_jump)
             self._last_accel = accel.value
