@@ -65,6 +65,7 @@ class Input(Binding):
         None, "s. Default: 4.5 cycles and at least 0.16; 0.2 where the DBC gives no cycle time."
     )
     latency: NonNegative = key(0.0, "How old a reading is on arrival, s. Extrapolated away.")
+    step: NonNegative = key(0.0, "The signal's true step in SI units, if coarser than the DBC's.")
     limits: list[float] | None = key(
         None,
         "Least and greatest believable value, in place of the DBC's.",
@@ -167,3 +168,5 @@ class Radar(Section):
     count: str | None = key(None, "Signal of `cycle`: how many objects follow. Shows lost ones.")
     timeout: Positive | None = key(None, "s, with the same default as an input's.")
     latency: NonNegative = key(0.0, "How old a track is on arrival, s.")
+    range_step: NonNegative = key(0.0, "The range's true step, m, if coarser than the DBC's.")
+    rate_step: NonNegative = key(0.0, "The same for the range rate, m/s.")
