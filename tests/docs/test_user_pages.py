@@ -46,6 +46,7 @@ def follow(line, monkeypatch):
         pytest.param("writing-a-law.md", marks=pytest.mark.slow),
         pytest.param("reports.md", marks=pytest.mark.slow),
         pytest.param("testing.md", marks=pytest.mark.slow),
+        pytest.param("scripting.md", marks=pytest.mark.slow),
     ],
 )
 def test_the_examples_work(page, tmp_path, monkeypatch):
