@@ -42,7 +42,7 @@ class EmulatedCar:
         self.car, self._faults, self._dt = car, faults, dt
         self.dynamics = make_dynamics(plant, speed, slope)
         self.slope = slope
-        self._back: RollBack | None = None
+        self._back = None if plant.hill_holder else RollBack(self.dynamics)
         self._own = make_actuation(plant, dt)  # the driver's foot, and a car's own controller
         self._actuators = bindings.actuators
         if self._actuators not in (*self._own.outputs, ("accel",)):

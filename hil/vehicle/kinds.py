@@ -30,6 +30,7 @@ _POWERTRAIN_KEYS = (
     *("wheel_radius", "wheel_inertia", "engine_inertia", "gear_ratios", "shift_speed"),
     *("shift_time", "idle_speed", "torque_map", "engine_lag", "max_throttle", "throttle_rate"),
     *("brake_lag", "lambda_b", "brake_filter", "max_brake_torque", "slip", "grip", "hysteresis"),
+    "hill_holder",
 )
 KINDS = {
     "powertrain": VehicleKind(
@@ -42,11 +43,13 @@ KINDS = {
         usual_lag=0.2,
         obeys_accel=True,
     ),
-    "force": VehicleKind(ForceDynamics, ForceActuation, ("tau", "disturbance"), usual_lag=0.0),
+    "force": VehicleKind(
+        ForceDynamics, ForceActuation, ("tau", "disturbance", "hill_holder"), usual_lag=0.0
+    ),
     "pedal_map": VehicleKind(
         PedalMapDynamics,
         PedalMapActuation,
-        ("tau", "accel_map", "brake_map", "hysteresis"),
+        ("tau", "accel_map", "brake_map", "hysteresis", "hill_holder"),
         usual_lag=0.2,
         files=("accel_map", "brake_map"),
         obeys_accel=True,
@@ -54,7 +57,7 @@ KINDS = {
     "electric": VehicleKind(
         ElectricDynamics,
         ElectricActuation,
-        ("tau", "force_per_amp", "max_current", "max_brake_current", "hysteresis"),
+        ("tau", "force_per_amp", "max_current", "max_brake_current", "hysteresis", "hill_holder"),
         usual_lag=0.02,
     ),
 }

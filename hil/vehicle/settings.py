@@ -68,6 +68,7 @@ class Vehicle(Section):
     max_current: Positive = key(60.0, "`electric`: A.")
     max_brake_current: Positive = key(60.0, "`electric`: A.")
 
+    hill_holder: bool = key(True, "With `false` the emulated car can roll back. Not for `lag`.")
     watchdog: Positive = key(0.2, "The plant stops obeying after this long with no command, s.")
     watchdog_decel: NonNegative = key(2.0, "It then brakes at this, m/s². With 0 it coasts.")
 
