@@ -1,14 +1,17 @@
-"""A law's transfer functions, found by nudging its own `step` about steady cruising."""
+"""A law's transfer functions, found by nudging its own `step` about its equilibrium."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil_controllers import Law, Signals
-from hil_controllers.steady import as_accel, cruising
+from hil.analysis.equilibrium import AT_REST, further_back, steady_offset
+from hil.rig.laws import shared_state_problem
+from hil_controllers import Law, Signals, State
+from hil_controllers.steady import OPTIONAL, as_accel, as_float, changed, is_number
 
 Array: TypeAlias = NDArray[Any]
 # A field of Signals, or of a Peer with its place in `peers`, or one of a pair of shared states.
@@ -17,6 +20,7 @@ Input: TypeAlias = tuple[str, int | None]
 _NUDGE = 1e-4
 _DT = 1e-3
 _NEGLIGIBLE = 1e-7
+_NEWTON_STEPS = 30
 _MOST_STATES = 24  # beyond this, polynomial coefficients lose the poles
 
 
@@ -30,24 +34,29 @@ class LinearLaw:
 
     numerators: dict[Input, Array]
     denominator: Array
+    range: float  # m, at which the law is in equilibrium
 
 
-def linearize(law: Law, index: int, speed: float, mass: float) -> LinearLaw:
-    """The law of car `index`, as an acceleration. Inputs that have no effect are left out."""
-    s = cruising(law, index, speed, mass)
+def linearize(law: Law, s: Signals, without: Collection[str] = ()) -> LinearLaw:
+    """The law as an acceleration, about its own equilibrium near the steady signals `s`.
+
+    Inputs that have no effect are left out, and so are those named in `without`.
+    """
     inputs: list[Input] = [("speed", None)]
-    for name in law.needs(index):
-        inputs += [(name, 0), (name, 1)] if name.endswith("_shared") else [(name, None)]
+    for name in law.needs(s.index):
+        if name in OPTIONAL and name not in without:
+            inputs += [(name, 0), (name, 1)] if name.endswith("_shared") else [(name, None)]
     inputs += [(name, n) for n in range(len(s.peers)) for name in ("speed", "accel", "error")]
 
+    if shared_state_problem(law):
+        raise NoLinearModel("it keeps state outside `state`")
     steps = (_NUDGE, _DT / 2), (_NUDGE, _DT), (2 * _NUDGE, _DT)
     try:
-        if len(law.start(s)) > _MOST_STATES:
-            raise NoLinearModel(f"it has more than {_MOST_STATES} states")
-        fine, coarse, wider = (_jacobian(law, s, inputs, *step) for step in steps)
+        point = _settled(law, changed(s, dt=_DT))
+        fine, coarse, wider = (point.jacobian(inputs, *step) for step in steps)
     except NoLinearModel:
         raise
-    except Exception as error:  # a user's law: the run that follows will name the line
+    except (Exception, SystemExit) as error:  # a user's law: a run will name the line
         raise NoLinearModel(f"it raises {error!r} in steady cruising") from error
     if not np.isfinite(coarse).all():
         raise NoLinearModel("its request is not finite in steady cruising")
@@ -74,32 +83,82 @@ def linearize(law: Law, index: int, speed: float, mass: float) -> LinearLaw:
         name: _characteristic(a - b[:, [j]] @ c) + (d[j] - 1) * denominator
         for j, name in enumerate(inputs)
     }
-    return LinearLaw(
-        {name: top for name, top in numerators.items() if abs(top).max() > _NEGLIGIBLE}, denominator
-    )
+    acting = {name: top for name, top in numerators.items() if abs(top).max() > _NEGLIGIBLE}
+    return LinearLaw(acting, denominator, float(point.s.range))
 
 
-def _jacobian(law: Law, s: Signals, inputs: list[Input], nudge: float, dt: float) -> Array:
-    """[[A, B], [C, D]]: how the states' rates and the request vary with states and inputs."""
-    s = dataclasses.replace(s, dt=dt)
-    rest = law.start(s)
+@dataclass(frozen=True)
+class _Point:
+    """Signals, and the law's state as one vector."""
 
-    def respond(which: str | Input, by: float) -> Array:
-        state = dict(rest)
-        if isinstance(which, str):
-            state[which] += by
-        seen = s if isinstance(which, str) else _nudged(s, which, by)
-        before = dict(state)
-        request = as_accel(law, seen, law.step(seen, state))
-        return np.array([*((state[key] - before[key]) / dt for key in rest), request], float)
+    law: Law
+    s: Signals
+    layout: State  # a state as `start` gives it, for its names and shapes
+    x: Array
 
-    columns: list[str | Input] = [*rest, *inputs]
-    return np.array([(respond(x, nudge) - respond(x, -nudge)) / (2 * nudge) for x in columns]).T
+    def respond(self, s: Signals, x: Array) -> Array:
+        """The states' rates, and then the request."""
+        state = _unpack(self.layout, x)
+        request = as_accel(self.law, s, as_float(self.law.step(s, state)))
+        after = _pack({name: state[name] for name in self.layout})
+        return np.append((after - x) / s.dt, request)
+
+    def jacobian(self, inputs: list[Input], nudge: float, dt: float) -> Array:
+        """[[A, B], [C, D]]: how the states' rates and the request vary with states and inputs."""
+        s, x, respond = changed(self.s, dt=dt), self.x, self.respond
+        columns = [respond(s, x + by) - respond(s, x - by) for by in nudge * np.eye(len(x))]
+        for which in inputs:
+            more, less = _nudged(s, which, nudge), _nudged(s, which, -nudge)
+            columns.append(respond(more, x) - respond(less, x))
+        return np.array(columns).T / (2 * nudge)
+
+
+def _settled(law: Law, s: Signals) -> _Point:
+    """The range and the state at which the request is zero and no state that matters moves."""
+    _pack(law.start(s))  # refuses a state that cannot be analysed
+    offset = steady_offset(law, s)
+    s = further_back(s, offset or 0.0)
+    layout = law.start(s)
+    point = _Point(law, s, layout, _pack(layout))
+    for _ in range(_NEWTON_STEPS):
+        residual = point.respond(point.s, point.x)
+        if not (abs(residual) > AT_REST).any():
+            return point
+        slopes = point.jacobian([("offset", None)], _NUDGE, _DT)
+        # A clock or an odometer never rests, and does no harm unless the request depends on it.
+        rows = np.append(_seen_states(slopes, len(point.x)), True)
+        if not (abs(residual[rows]) > AT_REST).any():
+            return point
+        move = np.linalg.lstsq(slopes[rows], -residual[rows], rcond=1e-9)[0]
+        if abs(move).max() < AT_REST**2:
+            break
+        point = _Point(law, further_back(point.s, move[-1]), layout, point.x + move[:-1])
+    raise NoLinearModel(f"no gap was found at which it cruises steadily at {s.speed:g} m/s")
+
+
+def _pack(state: State) -> Array:
+    for name, value in state.items():
+        if not (is_number(value) or (type(value) is np.ndarray and value.dtype.kind == "f")):
+            raise NoLinearModel(f"its state {name!r} is neither a number nor an array of floats")
+    x = np.concatenate([np.zeros(0), *map(np.ravel, state.values())])
+    if len(x) > _MOST_STATES:
+        raise NoLinearModel(f"it has more than {_MOST_STATES} states")
+    return x
+
+
+def _unpack(layout: State, x: Array) -> State:
+    state, at = {}, 0
+    for name, like in layout.items():
+        part = x[at : (at := at + np.size(like))]
+        state[name] = part.reshape(like.shape).copy() if np.ndim(like) else float(part[0])
+    return state
 
 
 def _nudged(s: Signals, which: Input, by: float) -> Signals:
     name, n = which
     change: dict[str, Any]
+    if name == "offset":
+        return further_back(s, by)
     if n is None:
         change = {name: getattr(s, name) + by}
     elif name.endswith("_shared"):
@@ -108,17 +167,25 @@ def _nudged(s: Signals, which: Input, by: float) -> Signals:
         peers = list(s.peers)
         peers[n] = dataclasses.replace(peers[n], **{name: getattr(peers[n], name) + by})
         change = {"peers": peers}
-    return dataclasses.replace(s, **change)
+    return changed(s, **change)
 
 
 def _live_states(system: Array, n: int) -> list[int]:
     """The states that some input moves and that move the request."""
     linked: Array = abs(system) > _NEGLIGIBLE
-    driven, seen = np.asarray(linked[:n, n:].any(axis=1)), linked[n, :n]
+    driven, seen = np.asarray(linked[:n, n:].any(axis=1)), _seen_states(system, n)
     for _ in range(n):
         driven = driven | linked[:n, :n][:, driven].any(axis=1)
-        seen = seen | linked[:n, :n][seen].any(axis=0)
     return [k for k in range(n) if driven[k] and seen[k]]
+
+
+def _seen_states(system: Array, n: int) -> Array:
+    """For each state, whether it moves the request, by itself or through other states."""
+    linked: Array = abs(system) > _NEGLIGIBLE
+    seen: Array = linked[n, :n]
+    for _ in range(n):
+        seen = seen | linked[:n, :n][seen].any(axis=0)
+    return seen
 
 
 def _span(a: Array, b: Array) -> Array:

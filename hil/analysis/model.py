@@ -7,7 +7,9 @@ import numpy as np
 
 from hil.analysis.linearize import Array, LinearLaw, NoLinearModel, linearize
 from hil.core.errors import HilError
-from hil_controllers import Law
+from hil.core.names import INPUTS
+from hil_controllers import Law, Signals
+from hil_controllers.steady import cruising, own_inputs
 
 # Σ polynomial(s)·e^{−delay·s}, as {delay: coefficients, highest power first}.
 Delayed = dict[float, Array]
@@ -30,9 +32,12 @@ class Conditions:
     speed: float = 24.5  # m/s, about which a nonlinear law is linearised
     mass: float = 1600.0  # kg, as a law that asks for a force believes it
     mass_ratio: float = 1.0  # believed mass / true mass
+    gap: float = 6.0  # m, at standstill
+    radio: bool = True  # whether there is one, for a law that runs with or without
+    signals: tuple[tuple[str, float], ...] = ()  # steady values of a law's own inputs, by name
 
     def __post_init__(self) -> None:
-        for field in fields(self):
+        for field in (field for field in fields(self) if field.type is float):
             value, positive = getattr(self, field.name), field.name.startswith("mass")
             if not math.isfinite(value) or value < 0 or (positive and value == 0):
                 wanted = "above 0" if positive else "of at least 0"
@@ -113,10 +118,23 @@ class LinearCar:
         return terms
 
 
+def operating_signals(law: Law, c: Conditions, index: int) -> Signals:
+    """What car `index` sees in steady cruising, at the gap that its law declares."""
+    s = cruising(law, index, c.speed, c.mass)
+    wider = c.gap - s.gap
+    s.gap, s.range, s.rear_range = c.gap, s.range + wider, s.rear_range + wider
+    vars(s).update(c.signals)
+    return s
+
+
 def one_car(law: Law, c: Conditions, index: int) -> LinearCar:
     """Car `index`, whether or not the other cars are like it."""
     distances = tuple(None if k == 0 and index > 1 else index - k for k in law.listens_to(index))
-    linear = linearize(law, index, c.speed, c.mass)
+    for name in own_inputs(law, index):
+        if name in INPUTS and name not in dict(c.signals):
+            raise NoLinearModel(f"it reads {name}, which is not part of the model")
+    unheard = ("lead_accel",) if law.radio_optional and not c.radio else ()
+    linear = linearize(law, operating_signals(law, c, index), unheard)
     hears = any(
         name == "lead_accel" or (name == "accel" and n is not None) for name, n in linear.numerators
     )
@@ -125,7 +143,7 @@ def one_car(law: Law, c: Conditions, index: int) -> LinearCar:
 
 def typical_car(law: Law, c: Conditions) -> LinearCar:
     """A car deep in the string. Raises `NoLinearModel` unless all such cars are alike."""
-    if len({(law.needs(i), _heard(law, i)) for i in range(_DEEP, 2 * _DEEP)}) > 1:
+    if not _same_references(law):
         raise NoLinearModel("its cars differ in which car they refer to")
     car, behind = one_car(law, c, _DEEP), one_car(law, c, _DEEP + 1)
     gains = car.linear.numerators
@@ -141,6 +159,17 @@ def typical_car(law: Law, c: Conditions) -> LinearCar:
         if from_peers or not np.allclose(passed_on, car.linear.denominator):
             raise NoLinearModel('with feedforward = "feedback", each car depends on all cars ahead')
     return car
+
+
+def passes_errors_back(law: Law) -> bool:
+    """Whether, by what the law declares, one response leads from each car to the next."""
+    others = any(name.startswith("rear_") or name == "lead_shared" for name in law.needs(_DEEP))
+    near = set(_heard(law, _DEEP)) <= {0, 1} and law.lead_source() != "feedback"
+    return near and _same_references(law) and not others
+
+
+def _same_references(law: Law) -> bool:
+    return len({(tuple(law.needs(i)), _heard(law, i)) for i in range(_DEEP, 2 * _DEEP)}) == 1
 
 
 def _heard(law: Law, index: int) -> tuple[int, ...]:

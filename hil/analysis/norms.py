@@ -68,6 +68,10 @@ class DelayLoop:
         y = np.r_[y, self._step(numerator, closer)][np.argsort(np.r_[t, closer])]
         return float(abs(np.diff(y)).sum())
 
+    def running_l1(self, numerator: Delayed, t: Array) -> Array:
+        """∫|h| from 0 to each time, with the Dirac impulses."""
+        return np.cumsum(np.abs(np.diff(self._step(numerator, t), prepend=0.0)))
+
     def _step(self, numerator: Delayed, t: Array) -> Array:
         y = np.zeros(len(t))
         for delay, polynomial in numerator.items():

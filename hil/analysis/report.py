@@ -8,9 +8,9 @@ from hil.analysis import design, margins
 from hil.analysis.capacity import lane_capacity
 from hil.analysis.iqc import iqc_figure, largest_varying_delay
 from hil.analysis.linearize import NoLinearModel
-from hil.analysis.model import BY_PLACE, Conditions
-from hil.analysis.rigs import conditions_of, kinds_of_car
-from hil.analysis.stability import car_is_stable, string_stability
+from hil.analysis.model import BY_PLACE, Conditions, one_car, passes_errors_back
+from hil.analysis.rigs import conditions_of, has_model, kinds_of_car, stability_of
+from hil.analysis.stability import car_is_stable, why_unstable
 from hil.core.errors import HilError, suggest
 from hil.rig.schema import Car, Rig
 from hil_controllers.saturation_aware import SaturationAware
@@ -35,6 +35,7 @@ def analyze(
         "conditions": dataclasses.asdict(c),
         **_stability(car, c),
         "headway": getattr(car.law, "headway", None),
+        "steady_gap": _steady_gap(car, c),
         "measured": None,
         "margins": None,
         "iqc": None,
@@ -59,12 +60,43 @@ def analyze(
     if report["car_stable"] is not None:
         report["iqc"] = _iqc(car, c, bound, rate)
     if report["verdict"] is None:
-        from hil.analysis.measure import measure  # which imports the whole simulator
-
-        report |= measure(rig, c.speed, whole=report["no_linear_model"] == BY_PLACE)
-    gaps = [other.desired_gap(c.speed) for other in rig.platoon]
+        report |= _simulated(rig, c.speed, by_place=report["no_linear_model"] == BY_PLACE)
+    gaps = [
+        gap
+        for group in groups
+        for gap in _steady_gaps(group, conditions_of(rig, group[0]), c.speed)
+    ]
     report["lane_capacity"] = lane_capacity(c.speed, len(gaps) + 1, length, sum(gaps) / len(gaps))
     return dict(_finite(report))
+
+
+def _simulated(rig: Rig, speed: float, by_place: bool) -> dict[str, Any]:
+    """The worse of two results: the growth of peak errors, and the gain at any frequency."""
+    from hil.analysis.measure import measure, measure_gain, verdict_of  # the whole simulator
+
+    found = measure(rig, speed, whole=by_place)
+    measured = found["measured"]
+    measured |= {"peak_gain": None, "peak_omega": None}
+    if passes_errors_back(rig.ego.law) and not (by_place or measured["failures"]):
+        omega, gain = measure_gain(rig, speed)
+        if gain.size:
+            measured |= {"peak_gain": float(gain.max()), "peak_omega": float(omega[gain.argmax()])}
+            found["verdict"] = verdict_of(max(measured["amplification"], measured["peak_gain"]))
+    return found
+
+
+def _steady_gap(car: Car, c: Conditions) -> float | None:
+    try:
+        return one_car(car.law, c, car.index).linear.range
+    except NoLinearModel:
+        return None
+
+
+def _steady_gaps(alike: list[Car], c: Conditions, speed: float) -> list[float]:
+    """Of cars with one law, which may settle at another gap than the one that it declares."""
+    own = _steady_gap(alike[0], c)
+    offset = 0.0 if own is None else own - alike[0].desired_gap(speed)
+    return [car.desired_gap(speed) + offset for car in alike]
 
 
 def design_gains(
@@ -114,18 +146,19 @@ def _rates(rig: Rig) -> dict[str, Any]:
 
 def _stability(car: Car, c: Conditions) -> dict[str, Any]:
     try:
-        result = string_stability(car.law, c)
+        result = stability_of(car, c)
     except NoLinearModel as reason:
         stable = _holds_still(car, c)
-        unknown = dict.fromkeys(("l1_norm", "hinf_norm", "rho"))
+        unknown = dict.fromkeys(("l1_norm", "hinf_norm", "rho", "why"))
         verdict = "unstable" if stable is False else None
         return {"car_stable": stable, **unknown, "verdict": verdict, "no_linear_model": str(reason)}
-    return {**dataclasses.asdict(result), "verdict": result.verdict, "no_linear_model": None}
+    verdict_and_reason = {"verdict": result.verdict, "why": why_unstable(result)}
+    return {**dataclasses.asdict(result), **verdict_and_reason, "no_linear_model": None}
 
 
 def _holds_still(car: Car, c: Conditions) -> bool | None:
     try:
-        return car_is_stable(car.law, c, car.index)
+        return car_is_stable(car.law, c, car.index) if has_model(car) else None
     except NoLinearModel:
         return None
 

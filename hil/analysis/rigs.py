@@ -1,10 +1,16 @@
 """From a rig to the plain numbers that the rest of this package takes."""
 
+import math
+
+from hil.analysis.linearize import NoLinearModel
 from hil.analysis.model import Conditions
-from hil.analysis.stability import stability_warning
+from hil.analysis.stability import Stability, stability_warning, string_stability
 from hil.core.thresholds import RATE_HORIZON
+from hil.rig.own_signals import new_inputs, profile_of
 from hil.rig.schema import Car, Rig
+from hil.signals.needs import has_radio
 from hil.signals.shipped import shipped_period
+from hil_controllers.steady import own_inputs
 
 
 def conditions_of(rig: Rig, car: Car) -> Conditions:
@@ -21,16 +27,40 @@ def conditions_of(rig: Rig, car: Car) -> Conditions:
     scan = 1 / sensors.radar.rate_hz if sensors.radar.rate_hz and not sensors.ideal else 0.0
     held = (scan - RATE_HORIZON) ** 2 / (2 * scan) if scan > RATE_HORIZON else 0.0
     obeys_accel = car.plant.traits.obeys_accel
+    # A request is held for a period. That of a slow law also comes late.
+    held_for, late_by = (ticks * rig.dt for ticks in car.controller.law_ticks(rig.dt))
+    computing = late_by if car.controller.law_rate_hz else 0.0
     return Conditions(
         lag=car.plant.lag,
-        delay=car.plant.delay + rig.dt / 2,
+        delay=car.plant.delay + computing + held_for / 2,
         radar_delay=remaining(sensors.radar.latency, "range") + held,
         radio_delay=0.0 if sensors.ideal else sensors.v2v.latency + period / 2,
         own_delay=remaining(sensors.speed.latency, "speed"),
         speed=rig.scenario.speed or car.controller.set_speed,
         mass=car.vehicle.mass,
         mass_ratio=1.0 if obeys_accel else car.vehicle.mass / car.plant.mass,
+        gap=car.controller.gap,
+        radio=has_radio(rig),
+        signals=_steady_inputs(rig, car),
     )
+
+
+def _steady_inputs(rig: Rig, car: Car) -> tuple[tuple[str, float], ...]:
+    """The inputs of the law's own that do not follow the car's motion, as the scenario begins."""
+    steady = {name: profile_of(rig, car, name)(0.0) for name in new_inputs(car)}
+    steady |= {"grade": math.atan(rig.scenario.grade), "set_speed": car.controller.set_speed}
+    return tuple((n, steady[n]) for n in own_inputs(car.law, car.index) if n in steady)
+
+
+def has_model(car: Car) -> bool:
+    """Whether the plant's lag is known. That of a user's own plant is, only if `tau` states it."""
+    return getattr(car.plant, "model", None) is None or car.plant.tau is not None
+
+
+def stability_of(car: Car, c: Conditions) -> Stability:
+    if not has_model(car):
+        raise NoLinearModel("the plant is the user's own, and no `tau` states its lag")
+    return string_stability(car.law, c)
 
 
 def kinds_of_car(rig: Rig) -> list[list[Car]]:
@@ -45,8 +75,10 @@ def stability_warnings(rig: Rig) -> list[str]:
     """What to warn of before a run: one line for each law that is unstable on its car."""
     found: dict[type, str] = {}
     for first, *_ in kinds_of_car(rig):
-        if type(first.law) not in found and (
-            text := stability_warning(first.law, conditions_of(rig, first), first.index)
+        if (
+            has_model(first)
+            and type(first.law) not in found
+            and (text := stability_warning(first.law, conditions_of(rig, first), first.index))
         ):
             found[type(first.law)] = f"{text}. `hil analyze` gives the margins"
     return list(found.values())

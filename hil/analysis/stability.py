@@ -80,6 +80,23 @@ def frequency_response(law: Law, conditions: Conditions, omega: Array) -> Array:
     return np.array([evaluate(top, omega) / bottom for top in car.numerators(conditions)])
 
 
+def running_l1_norm(law: Law, conditions: Conditions, t: Array) -> Array:
+    """Σ_j ∫|h_j| from 0 to each of the closely spaced times `t`. It ends at ‖h‖₁."""
+    car = typical_car(law, conditions)
+    loop = DelayLoop(car.characteristic(conditions))
+    return sum((loop.running_l1(top, t) for top in car.numerators(conditions)), 0 * t)
+
+
+def why_unstable(result: Stability) -> str | None:
+    """For a verdict that the frequency response alone does not explain."""
+    if result.car_stable and result.verdict == "unstable" and result.hinf_norm <= 1 + TOLERANCE:
+        return (
+            "No sine grows, since ‖H‖∞ ≤ 1. But the impulse response changes sign, so ‖h‖₁ > 1, "
+            "and other manoeuvres can make the peak error grow"
+        )
+    return None
+
+
 def impulse_response(law: Law, conditions: Conditions, t: Array) -> Array:
     """h_j(t), with one row for each car ahead. Dirac impulses count in ‖h‖₁, but are not here."""
     car, t = typical_car(law, conditions), np.asarray(t, float)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hil.control.law_host import LawError, LawHost, NotFinite
+from hil.control.slow_law import SlowLaw, host_law
 from hil.core.errors import HilError
 from hil.record.law_timing import LawTimer
 from hil.rig.law_lint import not_a_number
@@ -27,7 +28,7 @@ class ScalarsOnly(Exception):
 def takes_arrays(car: Car) -> bool:
     """Whether a trial shows that the law gives the same requests on arrays as on floats."""
     law = car.law
-    if "arrays_agree" in law.exempt_from:
+    if "arrays_agree" in law.exempt_from or car.controller.law_rate_hz:
         return False
     if is_built_in(law):
         return True
@@ -101,7 +102,7 @@ class CarByCar:
     def __init__(self, cars: Sequence[Car], dt: float, taken_over: State | None = None) -> None:
         """`taken_over` is the state, as arrays, of a run that began `OnArrays`."""
         self._cars, self._dt, self._taken_over = cars, dt, taken_over
-        self._hosts: dict[int, LawHost] = {}
+        self._hosts: dict[int, LawHost | SlowLaw] = {}
         self._timers = [LawTimer(car, dt) for car in cars]
         self._requests = np.zeros(len(cars))
         self._places = [car.index for car in cars]
@@ -146,10 +147,10 @@ class CarByCar:
             raise HilError(f"controller.law: {error}") from None
 
     def _start(self, n: int, s: Signals) -> None:
-        host = self._hosts[n] = LawHost(self._cars[n].law, s)
+        host = self._hosts[n] = host_law(self._cars[n], s, self._dt)
         host.step_through(self._timers[n].call)
         host.start(s)
-        if self._taken_over:
+        if self._taken_over and isinstance(host, LawHost):
             size, state = len(self._cars), self._taken_over
             host.resume({name: _per_car(value, size)[n] for name, value in state.items()})
 

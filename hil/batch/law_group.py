@@ -24,7 +24,7 @@ SHARED = ("shared_1", "shared_2")
 def law_shape(car: Car) -> Hashable:
     """Equal for cars that one `LawGroup` can run. A gain of 0 may switch a state off."""
     zeros = [type(value) is float and value == 0 for value in vars(car.law).values()]
-    return shape_of(car.law), *zeros
+    return shape_of(car.law), car.controller.law_rate_hz is None, *zeros
 
 
 class LawGroup:

@@ -122,16 +122,25 @@ def _stability(found: dict[str, Any]) -> list[str]:
     if found["car_stable"] is False:
         return ["Verdict: unstable. Even one car will oscillate or drift away"]
     lines = ["One car is stable"] if found["car_stable"] else []
+    if lines and found["steady_gap"] is not None:
+        lines[0] += f", and cruises at a gap of {found['steady_gap']:.3g} m"
     if not (measured := found["measured"]):
         norms = "‖h‖₁ {l1_norm:.4f}   ‖H‖∞ {hinf_norm:.4f}   ρ {rho:.4f}".format(**found)
-        return [*lines, norms, f"Verdict: {_VERDICTS[found['verdict']]}"]
+        why = [found["why"]] if found["why"] else []
+        return [*lines, norms, f"Verdict: {_VERDICTS[found['verdict']]}", *why]
+    gain, evidence = [], "that one manoeuvre"
+    if measured["peak_gain"] is not None:
+        peak = "{peak_gain:.2f}, at {peak_omega:.2g} rad/s".format(**measured)
+        gain, evidence = [f"Largest simulated gain from car to car: {peak}"], "those simulations"
     return [
         *lines,
-        f"This law has no linear model from car to car: {found['no_linear_model']}",
+        f"There is no linear model from car to car: {found['no_linear_model']}",
+        "So the response was measured by simulation, and there are no margins",
+        *gain,
         "Simulated peak errors, m: " + " ".join(number(x, 3) for x in measured["peak_errors"]),
         f"Amplification from the front half to the rear half: {measured['amplification']:.2f}",
         *(f"In that run, {failure}" for failure in measured["failures"]),
-        f"Verdict, for that one manoeuvre: {found['verdict']}",
+        f"Verdict, for {evidence}: {found['verdict']}",
     ]
 
 

@@ -5,11 +5,12 @@ import math
 from hil.control.cruise import Cruise
 from hil.control.fallback import Fallback
 from hil.control.following import Following
-from hil.control.law_host import LawError, LawHost
+from hil.control.law_host import LawError
 from hil.control.law_signals import LawSignals
 from hil.control.request import Request, Task
+from hil.control.slow_law import host_law
 from hil.control.transfer import Transfer
-from hil.core.codes import Cause, FaultCode
+from hil.core.codes import Cause
 from hil.core.stages import Applied, Health
 from hil.core.thresholds import BLIND_BRAKING, GAP_CLOSED
 from hil.estimation.state import VehicleState
@@ -24,7 +25,7 @@ class ControllerHost:
         self._car, self._dt = car, dt
         self._supervised = car.safety.enabled
         self.law_signals = LawSignals(car, mass, dt)
-        self.law = LawHost(car.law, self.law_signals.signals)
+        self.law = host_law(car, self.law_signals.signals, dt)
         self._cruise = cruise or Cruise(car)
         self._fallback = Fallback(car, dt)
         self._following = Following(car, dt)
@@ -86,7 +87,7 @@ class ControllerHost:
             try:
                 accel = self._law(entered, readings, state, health, last)
             except LawError as error:
-                return Request(0.0, fault=Cause(FaultCode.LAW_FAILED, str(error)))
+                return Request(0.0, fault=Cause(error.code, str(error)))
         elif task is Task.FALLBACK:
             accel = self._radar_only(entered, state, health, last)
         else:

@@ -54,6 +54,10 @@ class FaultCode(StrEnum):
     """The speed stays at zero under drive."""
     LAW_FAILED = auto()
     """The law raised an exception, or gave a number that is not finite."""
+    LAW_LATE = auto()
+    """A law with a rate of its own did not answer for several of its periods."""
+    LAW_INPUT_LOST = auto()
+    """No usable frame with an input of the law's own came within its timeout."""
     GATE_REFUSED = auto()
     """The gate refused an outgoing frame."""
     RIVAL_SENDER = auto()

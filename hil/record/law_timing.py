@@ -16,8 +16,8 @@ class LawTimer:
     """It changes no result. It only adds a warning to the run."""
 
     def __init__(self, car: Car, dt: float) -> None:
-        self._own_rate = False
-        self._allowed = dt
+        self._own_rate = car.controller.law_rate_hz is not None
+        self._allowed = car.controller.law_ticks(dt)[1] * dt
         self._dt = dt
         self._steps = self._slow = 0
         self._slow_time = 0.0

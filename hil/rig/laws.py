@@ -1,11 +1,13 @@
 """Finding the law that a rig names: built in, installed as an entry point, or in a user's file."""
 
 import dataclasses
+import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from hil.core.errors import HilError, naming, suggest
+from hil.fmu.archive import is_fmu
 from hil.formats.python import file_of, load_class, locate_error, names_class
 from hil.rig.law_lint import check_class, check_rule_names, place_of
 from hil_controllers import Law, ParameterError, build, laws
@@ -18,7 +20,7 @@ _SHARES_STATE: dict[tuple[type, str], bool] = {}
 
 def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
     with naming(f"{prefix}law"):
-        cls = find_law(name)
+        cls = find_law(name, values)
     return _build(cls, values, prefix)
 
 
@@ -54,7 +56,9 @@ def check_law(
     __tracebackhide__ = True
     from hil_controllers.contract import CHECKS, ContractError
 
-    cls = find_law(law) if isinstance(law, str) else law if isinstance(law, type) else type(law)
+    if isinstance(law, str | os.PathLike):
+        law = find_law(os.fspath(law), parameters)
+    cls = law if isinstance(law, type) else type(law)
     if not issubclass(cls, Law):
         raise HilError(f"{cls.__name__} is not a subclass of hil.Law; derive it from that")
     check_class(cls)
@@ -74,10 +78,15 @@ def check_law(
         raise ContractError("\n".join(f"{name}: {problem}" for problem, name in broken.items()))
 
 
-def find_law(name: str) -> type[Law]:
+def find_law(name: str, values: Mapping[str, Any] | None = None) -> type[Law]:
+    """The class of an FMU depends on the mapping of its variables, which is among `values`."""
     if name.lower() in laws():
         return laws()[name.lower()]
-    if names_class(name):
+    if is_fmu(name):
+        from hil.fmu.law import fmu_law
+
+        found = fmu_law(name, values or {})
+    elif names_class(name):
         found = load_class(name)
     else:
         installed = installed_laws()

@@ -1,6 +1,9 @@
 """Each follower's own settings: the rig's tables with its `[[cars]]` entries on top."""
 
+import math
+
 from hil.core.errors import HilError
+from hil.fmu.archive import is_fmu
 from hil.rig.laws import make_law
 from hil.rig.schema import Car, CarOverrides, Controller, Rig, Safety
 from hil.rig.tables import Tables, merge
@@ -68,12 +71,41 @@ def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:
         tables = merge(tables, {name: getattr(rig.cars[n], name) for name in _SECTIONS})
     prefix = f"cars.{entries[-1]}." if entries else ""
     controller = validate(Controller, tables["controller"], f"{prefix}controller.")
+    _check_rate(controller, rig, f"{prefix}controller.")
     # Validation makes a plain string of a name that carries its class.
     law = tables["controller"].get("law", controller.law)
     return (
         controller,
         make_law(law, controller.model_extra or {}, f"{prefix}controller."),
         validate(Vehicle, tables["vehicle"], f"{prefix}vehicle."),
-        validate(Vehicle, tables["vehicle"] | tables["plant"], f"{prefix}plant."),
+        _plant(tables["vehicle"] | tables["plant"], f"{prefix}plant."),
         validate(Safety, tables["safety"], f"{prefix}safety."),
     )
+
+
+def _plant(table: Tables, prefix: str) -> Vehicle:
+    plant = validate(Vehicle, table, prefix)
+    if not hasattr(plant, "model"):
+        return plant
+    if (plant.variables or plant.parameters) and not plant.model:
+        raise HilError(f"{prefix}model: missing, though it has variables or parameters; name it")
+    if plant.variables and not is_fmu(plant.model or ""):
+        raise HilError(f"{prefix}variables: only an FMU has them; remove this table")
+    return plant.model_copy(update={"model": table["model"]}) if plant.model else plant
+
+
+def _check_rate(controller: Controller, rig: Rig, prefix: str) -> None:
+    rate, (period, delay) = controller.law_rate_hz, controller.law_ticks(rig.dt)
+    if rate is None:
+        if controller.law_delay:
+            raise HilError(f"{prefix}law_delay: needs law_rate_hz; set that too")
+    elif not math.isclose(rate * period, rig.loop.rate_hz, rel_tol=0.02):
+        raise HilError(
+            f"{prefix}law_rate_hz: {rate:g} does not divide loop.rate_hz, {rig.loop.rate_hz:g}; "
+            f"the nearest rate that does is {rig.loop.rate_hz / max(period, 1):.4g}"
+        )
+    elif not 1 <= delay <= period:
+        raise HilError(
+            f"{prefix}law_delay: should be from one tick to the law's period, {period * rig.dt:g} "
+            "s; correct it, or lower law_rate_hz"
+        )

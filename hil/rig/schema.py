@@ -1,16 +1,17 @@
 """The rig as a whole, and one car's view of it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from pydantic import ConfigDict, PrivateAttr
 
-from hil.core.section import NonNegative, Positive, Section, key, table
+from hil.core.section import Names, NonNegative, Positive, Section, key, table
 from hil.core.thresholds import CRAWL_SPEED, RELATIVE_SPEED_TOLERANCE
 from hil.rig.actions import Action
 from hil.rig.bus_config import Bus, InputBinding, Message, OutputBinding, Radar
 from hil.rig.device_config import DeviceEntries, FixedFrames, HealthSignals
-from hil.rig.scenario import MAX_CARS, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
+from hil.rig.scenario import MAX_CARS, MAX_DURATION, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
 from hil.vehicle.settings import Vehicle
 from hil_controllers import Law
 
@@ -36,11 +37,26 @@ class Loop(Section):
 class Controller(Section):
     model_config = ConfigDict(extra="allow")  # the law's parameters, which the law checks
 
-    law: str = key("sliding", "A law's name, or `file.py:Class`, which runs that file.")
+    law: str = key(
+        "sliding", "A law's name, `file.py:Class` or `file.fmu`. The last two run that file."
+    )
+    law_rate_hz: Positive | None = key(
+        None, "The rate of a slow law, which then runs in its own process. Default: every tick."
+    )
+    law_delay: Positive | None = key(
+        None, "With `law_rate_hz`: from a sample to the use of its answer, s. Default: one period."
+    )
     index: int = key(1, "Place in the platoon of the car on the bus.", ge=1, le=MAX_CARS)
     gap: Positive = key(6.0, "Desired gap at standstill, bumper to bumper, m.")
     set_speed: Positive = key(33.0, "The cap, and the speed on a clear road, m/s.")
     stop_speed: NonNegative = key(0.4, "Below this, behind a stopped car, stop and hold, m/s.")
+
+    def law_ticks(self, dt: float) -> tuple[int, int]:
+        """The law's period, and the time that it has for each step, in ticks."""
+        period = round(min(1 / self.law_rate_hz, MAX_DURATION) / dt) if self.law_rate_hz else 1
+        return period, math.ceil(
+            min(self.law_delay, MAX_DURATION) / dt - 1e-6
+        ) if self.law_delay else period
 
 
 class Safety(Section):
@@ -150,6 +166,9 @@ class Rig(Section):
     format: Literal[1] = key(FORMAT, "Version of the rig format.")
     title: str = key("", "A sentence on what the rig does.")
     files_from: str = key("", "Where to get the files that do not come with the rig.")
+    extra_files: Names = key(
+        [], "Other files that a law or a plant opens, so that sweeps and runs take them along."
+    )
     loop: Loop = table(Loop, "The real-time loop.")
     bus: dict[str, Bus] = table(dict, "Buses, by any name. Default: one embedded bus.")
     inputs: dict[str, InputBinding] = table(dict, "Signals that the bridge reads.")

@@ -1,8 +1,9 @@
 """Which inputs a car's law needs, and which the shipped DBC therefore binds."""
 
 from hil.core.errors import HilError
-from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS, Role
+from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS, SHIPPED_DBC, Role
 from hil.rig.schema import Car, Rig
+from hil_controllers.steady import own_inputs
 
 _LEAD_SOURCES = {"measured": "lead_accel", "command": "lead_command", "feedback": "lead_feedback"}
 
@@ -45,7 +46,34 @@ def law_inputs(car: Car) -> list[str]:
         else:
             names += [f"{prefix}_speed", f"{prefix}_accel", "lead_error"]
             names += [f"{prefix}_error"] if peer else []
+    names += [name for name in own_inputs(law, car.index) if name in INPUTS]
     return list(dict.fromkeys(names))
+
+
+def radio_is_optional(car: Car) -> bool:
+    """Whether the law goes on when the radio is unbound, lost or not trusted."""
+    law = car.law
+    return (
+        law.radio_optional
+        and not law.listens_to(car.index)
+        and radio_inputs(car) == [lead_input(car)]
+    )
+
+
+def shipped_bus(rig: Rig) -> str | None:
+    """The bus that gets the shipped bindings, if any does."""
+    for name, bus in rig.buses.items():
+        if bus.shipped_bindings:
+            if SHIPPED_DBC not in bus.dbc:
+                raise HilError(f'bus.{name}.shipped_bindings: needs "{SHIPPED_DBC}" in dbc; add it')
+            return name
+    only_shipped = all(bus.dbc == [SHIPPED_DBC] for bus in rig.buses.values())
+    return next(iter(rig.buses)) if only_shipped else None
+
+
+def has_radio(rig: Rig) -> bool:
+    """Whether the car on the bus can hear the acceleration of the car ahead."""
+    return bool(rig.inputs.get("lead_accel", shipped_bus(rig)))
 
 
 def radio_inputs(car: Car) -> list[str]:
