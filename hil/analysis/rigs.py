@@ -54,7 +54,7 @@ def _steady_inputs(rig: Rig, car: Car) -> tuple[tuple[str, float], ...]:
 
 def has_model(car: Car) -> bool:
     """Whether the plant's lag is known. That of a user's own plant is, only if `tau` states it."""
-    return getattr(car.plant, "model", None) is None or car.plant.tau is not None
+    return car.plant.model is None or car.plant.tau is not None
 
 
 def stability_of(car: Car, c: Conditions) -> Stability:

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 from hil.control.law_host import LawError, LawHost
 from hil.core.codes import FaultCode
+from hil.core.thresholds import LAW_LATE_PERIODS
 from hil.rig.schema import Car
 from hil_controllers import Law, Signals
 from hil_controllers.steady import changed
-
-LAW_LATE_PERIODS = 1 + 2
 
 
 class LawJob(NamedTuple):

@@ -304,6 +304,11 @@ GUARD_APPROACH = 0.6
 GUARD_RELEASE = 0.25
 """× normal braking: The guard lets go well below where it began, so that it does not chatter."""
 
+# A law with a rate of its own
+
+LAW_LATE_PERIODS = 3
+"""periods of the law: An answer this overdue is a fault. One slow solve must not stop the car."""
+
 # Gate
 
 ROUNDING_STEPS = 0.51

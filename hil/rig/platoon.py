@@ -85,8 +85,6 @@ def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:
 
 def _plant(table: Tables, prefix: str) -> Vehicle:
     plant = validate(Vehicle, table, prefix)
-    if not hasattr(plant, "model"):
-        return plant
     if (plant.variables or plant.parameters) and not plant.model:
         raise HilError(f"{prefix}model: missing, though it has variables or parameters; name it")
     if plant.variables and not is_fmu(plant.model or ""):

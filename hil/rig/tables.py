@@ -152,7 +152,7 @@ def map_files(tables: Tables, change: Callable[[str, str], str]) -> None:
                 holder[slot] = new + colon + name
         elif isinstance(value, str) and value:
             holder[slot] = change(key, value)
-        elif isinstance(value, list) and slot == "dbc":
+        elif isinstance(value, list) and slot in ("dbc", "extra_files"):
             holder[slot] = [change(key, item) if isinstance(item, str) else item for item in value]
 
 
@@ -161,6 +161,7 @@ def _file_slots(tables: Tables) -> Iterator[tuple[str, Tables, str]]:
         value = parent.get(name)
         return value if isinstance(value, dict) else {}
 
+    yield "extra_files", tables, "extra_files"
     buses = child(tables, "bus")
     for name in buses:
         yield f"bus.{name}.dbc", child(buses, name), "dbc"

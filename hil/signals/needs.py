@@ -82,7 +82,7 @@ def radio_inputs(car: Car) -> list[str]:
 
 
 def shipped_inputs(rig: Rig, car: Car) -> list[str]:
-    driveline = car.vehicle.traits.driveline and car.plant.traits.driveline
+    driveline = car.vehicle.traits.driveline and car.plant.traits.driveline and not car.plant.model
     names = law_inputs(car) + [
         name
         for name, kind in INPUTS.items()

@@ -64,6 +64,10 @@ KINDS = {
 
 
 def make_dynamics(vehicle: Vehicle, speed: Number, slope: Number) -> Dynamics:
+    if vehicle.model:
+        from hil.vehicle.own_model import OwnDynamics
+
+        return OwnDynamics(vehicle, speed, slope)
     return vehicle.traits.dynamics(vehicle, speed, slope)
 
 

@@ -1,8 +1,8 @@
 """The rig's `[vehicle]` table, which `[plant]` overrides for the emulator."""
 
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from hil.core.section import NonNegative, Positive, Section, key
+from hil.core.section import NonNegative, Positive, Section, key, table
 from hil.vehicle.kinds import KINDS, VehicleKind
 
 if TYPE_CHECKING:
@@ -13,6 +13,11 @@ else:
 
 class Vehicle(Section):
     kind: KindName = key("powertrain", "The model.")
+    model: str | None = key(
+        None, "A plant of your own: `file.py:Class` or `file.fmu`. `kind` sets its commands."
+    )
+    variables: dict[str, str] = table(dict, "With an FMU as `model`: its variable for each signal.")
+    parameters: dict[str, Any] = table(dict, "With `model`: its parameters, by name.")
     mass: Positive = key(1600.0, "kg.")
     drag: NonNegative = key(0.42, "N/(m/s)².")
     rolling_force: NonNegative = key(190.0, "N.")
