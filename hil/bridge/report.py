@@ -6,14 +6,16 @@ from typing import NamedTuple
 from hil.control.request import Request
 from hil.control.stage import ControllerHost
 from hil.core.modes import MODE_NUMBERS, Mode
-from hil.core.rows import Row
+from hil.core.rows import INPUT_PREFIX, Row
 from hil.core.stages import Applied, Health
 from hil.core.thresholds import LARGEST_RELAYED_ERROR, STANDSTILL_SPEED
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
-from hil.signals.decode import Reading
+from hil.signals.bindings import Bindings
+from hil.signals.decode import Readings
 from hil.signals.needs import radio_inputs
 from hil.vehicle.base import Actuation, Command
+from hil_controllers.steady import own_inputs, own_outputs
 
 
 class TickResult(NamedTuple):
@@ -33,16 +35,25 @@ class Reporter:
     def __init__(
         self,
         car: Car,
-        actuators: tuple[str, ...],
+        bindings: Bindings,
+        readings: Readings,
         control: ControllerHost,
         actuation: Actuation,
-        yaw_rate: Reading | None = None,
     ) -> None:
-        self._car, self._actuators, self._actuation = car, frozenset(actuators), actuation
+        self._car, self._actuators, self._actuation = car, frozenset(bindings.actuators), actuation
         self._law, self._law_signals = control.law, control.law_signals
-        self._yaw_rate = yaw_rate
+        self._yaw_rate = readings.get("yaw_rate")
         self._uses_radio = bool(radio_inputs(car))
         self._emergency_below = -car.safety.max_decel if car.safety.enabled else -math.inf
+        own = own_inputs(car.law, car.index)
+        self._own_inputs = [readings[name] for name in own]
+        self.state_names = (*self._law.state_names, *(INPUT_PREFIX + name for name in own))
+        # What the law's own outputs say while it does not drive.
+        self._resting = {
+            bound.name: (bound.idle or 0) * bound.gain + bound.bias
+            for bound in bindings.outputs
+            if bound.name in own_outputs(car.law)
+        }
 
     def retune(self, car: Car) -> None:
         self._car = car
@@ -56,7 +67,8 @@ class Reporter:
         error = self._law_signals.error_to_leader if following else None
         states = dict(zip(law.state_names, law.state_values, strict=True))
         shared = [states.get(name, 0.0) for name in self._car.law.shared] + [0.0, 0.0]
-        return {
+        own = {name: states[name] for name in self._resting} if following else self._resting
+        return own | {
             "mode": MODE_NUMBERS[tick.mode],
             "guard": bool(tick.request and tick.request.guarding),
             "zero": 0.0,
@@ -96,5 +108,10 @@ class Reporter:
             command.force if "force" in bound else None,
             command.motor_current - command.brake_current if "motor_current" in bound else None,
             int(bool(request and request.emergency) or applied.accel < self._emergency_below),
-            self._law.state_values,
+            self._law_values(state.time) if self._own_inputs else self._law.state_values,
         )
+
+    def _law_values(self, now: float) -> tuple[float | None, ...]:
+        """In the order of `state_names`. An input that is not fresh is unknown."""
+        inputs = [one.value if one.fresh(now) else None for one in self._own_inputs]
+        return *self._law.state_values, *inputs

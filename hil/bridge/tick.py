@@ -71,11 +71,9 @@ class Bridge:
         travel, extras = self._actuator.travel, bindings.extras + bindings.sent_by_devices
         self._gate = Gate(safety, travel, bindings.outputs, dt, extras) if safety.enabled else None
 
-        self._reporter = Reporter(
-            car, bindings.actuators, self._control, actuation, self.inbox.readings.get("yaw_rate")
-        )
+        self._reporter = Reporter(car, bindings, self.inbox.readings, self._control, actuation)
         self.events = EventLog(car.index)
-        self.state_names = self._control.law.state_names
+        self.law, self.state_names = self._control.law, self._reporter.state_names
         self.last: TickResult | None = None
         # What the next tick needs of this one.
         self._applied, self._health = Applied(actuation.mass), Health()

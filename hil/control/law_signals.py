@@ -1,14 +1,15 @@
 """Fills the `Signals` that a law reads, from the vehicle's state and the radio."""
 
 from hil.control.gap_change import GapPlanner
+from hil.core.stages import Health
 from hil.core.thresholds import FORMATION_RATE
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.signals.decode import Readings
-from hil.signals.needs import law_inputs, lead_input, peer_prefix
+from hil.signals.needs import law_inputs, lead_input, peer_prefix, radio_is_optional
 from hil_controllers import Peer, Signals
 from hil_controllers.ops import Number
-from hil_controllers.steady import sends_headway
+from hil_controllers.steady import sends_headway, typical_inputs
 
 
 def add_plan(signals: Signals, surplus: Number, closing: Number, relief: Number) -> None:
@@ -46,6 +47,10 @@ class LawSignals:
             rear_range=car.controller.gap,
             peers=[Peer(distance=car.index - peer) for peer in peers],
         )
+        self._own = typical_inputs(car.law, car.index)
+        for name, value in self._own.items():
+            setattr(self.signals, name, value)
+        self._radio_optional = radio_is_optional(car)
 
     def retune(self, car: Car) -> None:
         self._car, self._sends_headway = car, sends_headway(car.law, car.index)
@@ -54,6 +59,7 @@ class LawSignals:
         self,
         readings: Readings,
         state: VehicleState,
+        health: Health,
         *,
         time: float,
         plan: GapPlanner,
@@ -70,7 +76,10 @@ class LawSignals:
         )
         s.speed, s.accel, s.range, s.range_rate = ego.speed, ego.accel, lead.range, lead.range_rate
         if self._lead:
-            s.lead_accel = readings[self._lead].value
+            unheard = self._radio_optional and (health.v2v_doubt or self._lead not in readings)
+            s.lead_accel = 0.0 if unheard else readings[self._lead].value
+        for name in self._own:
+            setattr(s, name, readings[name].value)
         s.rear_range = self._car.controller.gap
         if self._neighbours:
             self._fill_neighbours(readings, state.time)

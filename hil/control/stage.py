@@ -110,6 +110,7 @@ class ControllerHost:
         signals = self.law_signals.fill(
             readings,
             state,
+            health,
             time=state.time - self._law_began,
             plan=following.planner,
             mass=last.mass,

@@ -26,6 +26,18 @@ class Health(NamedTuple):
     kit: Cause | None = None  # the actuators report trouble
     kit_off: Cause | None = None  # they are commanded, but all have disabled themselves
     kit_enabled: bool = False  # they report that they are enabled
+    law_input: Cause | None = None  # of the law's own; it lasts `recover_time` longer
+    radio_optional: bool = False  # the law runs without the radio too
+
+    @property
+    def law_obstacle(self) -> Cause | None:
+        """Why the law could not take control now."""
+        return self.law_input or (None if self.radio_optional else self.v2v)
+
+    @property
+    def law_doubt(self) -> Cause | None:
+        """Why the radar-only fallback must drive in place of the law."""
+        return self.law_input or (None if self.radio_optional else self.v2v_doubt)
 
     @property
     def input_fault(self) -> Cause | None:

@@ -11,6 +11,7 @@ from hil.plant.injector import Injector
 from hil.plant.operator import EmulatedOperator
 from hil.plant.sensors import EmulatedSensors
 from hil.plant.world import World
+from hil.rig.laws import refuse_shared_state
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import bind
 from hil.signals.message_spec import MessageSpec
@@ -36,6 +37,8 @@ class Emulator:
             EmulatedSensors(rig, car, bindings, self.world, injected)
             for car, bindings, injected in zip(rig.platoon, all_bindings, faults, strict=True)
         ]
+        in_here = [car for car in rig.platoon if not (external and car is rig.ego)]
+        refuse_shared_state([car.law for car in in_here])
         self.bridges = {
             car.index: bridge(rig, car, bindings)
             for car, bindings in zip(rig.platoon, all_bindings, strict=True)

@@ -7,7 +7,7 @@ from itertools import count
 
 from hil.core.errors import HilError, suggest
 from hil.core.frame import Frame
-from hil.core.names import INPUTS, OUTPUTS
+from hil.core.names import INPUTS
 from hil.plant.devices.registry import emulated_parts
 from hil.rig.scenario import Fault
 from hil.rig.schema import Car, Rig
@@ -177,7 +177,7 @@ class Faults:
     def _intrude(self, injection: _Injection, now: float) -> list[Frame]:
         if injection.fault.kind == "rival":
             # The emulated car ignores these: it is the bridge's reaction that is on trial.
-            values = dict.fromkeys(OUTPUTS, 0.0) | {"enable": 1.0}
+            values = {bound.name: 0.0 for bound in self._bindings.outputs} | {"enable": 1.0}
             values |= dict.fromkeys(
                 self._bindings.actuators[:1], 0.1 + injection.random.random() / 10
             )
@@ -226,7 +226,7 @@ class Faults:
         if target == "radar" and bindings.tracks:
             return bindings.tracks.specs
         everything = bindings.received + bindings.sent
-        inputs = bindings.inputs
+        inputs = {name: bound for name, bound in bindings.inputs.items() if name in INPUTS}
         found = [bound.spec for name, bound in inputs.items() if INPUTS[name].group == target]
         found = found if target in _GROUPS else [m for m in everything if m.name == target]
         if not found:

@@ -18,6 +18,7 @@ from hil.plant.radar_view import RadarView
 from hil.plant.scan import Scan
 from hil.plant.status import status_source
 from hil.plant.world import World
+from hil.rig.own_signals import profile_of
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings, sensor_period
 from hil.signals.encode import Sender
@@ -122,7 +123,7 @@ class EmulatedSensors:
         spec = specs[0] if specs else None
         rig, sensors = self._rig, self._rig.sensors
         sources = {name: self._source(name) for name in names}
-        names = [name for name in names if name not in self._health]
+        names = [name for name in names if name in INPUTS]
         groups = [INPUTS[name].group for name in names]
         given = [period for name in names if (period := sensor_period(rig, name))]
         usual = min((_USUAL_PERIODS.get(g, _USUAL_PERIOD) for g in groups), default=_USUAL_PERIOD)
@@ -154,6 +155,9 @@ class EmulatedSensors:
         world, index, sensors = self._world, self._index, self._rig.sensors
         if signal := self._health.get(name):
             return status_source(signal, world.cars[index - 1], self._faults, lambda: world.now)
+        if name not in INPUTS:
+            value_at = profile_of(self._rig, world.cars[index - 1].car, name)
+            return lambda: value_at(world.now)
         car, group = world.cars[index - 1], INPUTS[name].group
         if group in ("radar", "rear"):
             return self._radar(name)

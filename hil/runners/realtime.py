@@ -29,6 +29,7 @@ from hil.runners.common import (
 )
 from hil.runners.console import Console
 from hil.runners.keys import has_keyboard, keyboard
+from hil.runners.law_process import LawProcess, law_processes
 from hil.runners.links import discard_backlog, is_embedded, open_links, send
 from hil.runners.operator import Operator
 from hil.runners.pacer import Pacer, clock
@@ -59,6 +60,7 @@ class BridgeLoop:
         self._failing_since: dict[str, float] = {}
         self._lost: set[str] = set()
         self._overruns = OverrunMonitor()
+        self._slow_laws: list[LawProcess] = []
         self._stamped = False
         self.emulated_driver: EmulatedOperator | None = None  # only where no real car can be
         self._epoch = 0.0
@@ -70,6 +72,7 @@ class BridgeLoop:
         """`start` gives the moment on `clock` of the first tick, once all else is ready."""
         rig, bridge, loop = self._rig, self._bridge, self._rig.loop
         with ExitStack() as stack:
+            self._slow_laws = stack.enter_context(law_processes([bridge]))
             ending = stack.enter_context(catching_signals())
             typed = stack.enter_context(keyboard(keys))
             granted = stack.enter_context(real_time(loop.priority, loop.cpu, loop.spin != 0))
@@ -137,9 +140,13 @@ class BridgeLoop:
                 collect_young_garbage()
 
     def _tick(self, now: float, frames: list[Frame]) -> list[Frame]:
+        for law in self._slow_laws:
+            law.collect()
         sent = self._bridge.tick(now, frames)
         if self._armed and ((failed := send(self._links, sent)) or self._failing_since):
             self._watch_sending(now, sent, failed)
+        for law in self._slow_laws:
+            law.dispatch()
         return sent
 
     def _watch_sending(self, now: float, sent: list[Frame], failed: list[str]) -> None:

@@ -6,9 +6,11 @@ from hil.bridge.tick import Bridge
 from hil.core.errors import naming
 from hil.devices.base import LAST_WORD_TICKS
 from hil.plant.emulator import Emulator
+from hil.record.law_timing import LawTimer
 from hil.record.recorder import Outcome, Recorder
 from hil.record.run import Run
 from hil.rig.clock import tick_count, tick_time
+from hil.rig.laws import is_built_in
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, bus_health, make_plan, note_early_end, outcome_of
 from hil.runners.operator import Operator
@@ -29,6 +31,11 @@ class SimRun:
         self._rig, self._ticks, self._total = rig, 0, tick_count(rig, emulator.duration)
         self.recorder = Recorder(self._plan)
         self.now = 0.0  # of the last tick
+        self._timers: dict[int, LawTimer] = {}
+        for index, bridge in emulator.bridges.items():
+            if bridge.car.controller.law_rate_hz or not is_built_in(bridge.car.law):
+                self._timers[index] = LawTimer(bridge.car, rig.dt)
+                bridge.law.step_through(self._timers[index].call)
 
     @property
     def done(self) -> bool:
@@ -68,6 +75,8 @@ class SimRun:
         for bridge in bridges.values():  # of actions after the last tick
             self.recorder.events(bridge.events.take())
         outcome = outcome_of(bridges.values())
+        for index, timer in self._timers.items():
+            outcome.warnings += [f"follower {index}: {caution}" for caution in timer.cautions()]
         outcome.details = bus_health(bridges[rig.ego.index].inbox.decoder)
         note_early_end(outcome, ending, rig, self._emulator.duration)
         return outcome

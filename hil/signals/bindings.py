@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from hil.core.errors import HilError, suggest
 from hil.core.names import ACTUATORS, INPUTS, OUTPUTS, SHIPPED_DBC, Role
 from hil.rig.bus_config import Bus, Input, Output
+from hil.rig.own_signals import declared_names, new_inputs
 from hil.rig.schema import Car, Rig
 from hil.signals.catalog import Catalog
 from hil.signals.extras import (
@@ -19,10 +19,19 @@ from hil.signals.extras import (
 )
 from hil.signals.health import BoundHealth, bind_health
 from hil.signals.message_spec import BoundSignal, MessageSpec
-from hil.signals.needs import law_inputs, shipped_inputs, shipped_outputs
+from hil.signals.needs import (
+    law_inputs,
+    radio_inputs,
+    radio_is_optional,
+    shipped_bus,
+    shipped_inputs,
+    shipped_outputs,
+)
+from hil.signals.own import bind_own, bindings_of, default_idle
 from hil.signals.tracks import TrackSignals, bind_tracks
 from hil.vehicle.base import Actuation
 from hil.vehicle.kinds import make_actuation
+from hil_controllers.steady import own_outputs
 
 _CYCLES = 4.5  # so that three frames in a row may be lost
 _SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
@@ -116,6 +125,8 @@ def sensor_period(rig: Rig, name: str) -> float | None:
         return 1 / sensors.v2v.leader_rate_hz
     if sensors.ideal:
         return rig.dt
+    if name not in INPUTS:
+        return None
     group = INPUTS[name].group
     sensor = getattr(sensors, "radar" if group == "rear" else group, None)
     return 1 / sensor.rate_hz if sensor and sensor.rate_hz else None
@@ -125,31 +136,26 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     buses = rig.buses if own else {"can0": Bus()}
     catalog = Catalog(buses, rig.messages if own else {})
     actuation = make_actuation(car.vehicle, rig.dt)
-    inputs, outputs = (dict(rig.inputs), dict(rig.outputs)) if own else ({}, {})
+    inputs, outputs = _given(rig, car) if own else ({}, {})
     radar = rig.radar if own else None
-    _check_names("inputs", inputs, INPUTS)
-    _check_names("outputs", outputs, OUTPUTS)
     if radar and any(inputs.get(name) for name in ("range", "range_rate")):
         raise HilError("radar: replaces inputs.range and inputs.range_rate; keep one or the other")
-    if all(bus.dbc == [SHIPPED_DBC] for bus in buses.values()):
-        _add_shipped(rig, car, actuation, next(iter(buses)), inputs, outputs)
+    if shipped := shipped_bus(rig) if own else "can0":
+        _add_shipped(rig, car, actuation, shipped, inputs, outputs)
     if radar:
         inputs |= {"range": None, "range_rate": None}
 
     signals = {}
     for name, binding in inputs.items():
-        if binding:
+        if binding and name not in INPUTS:
+            bound = signals[name] = bind_own(catalog, name, binding, f"inputs.{name}")
+            bound.timeout = binding.timeout or _timeout(rig, None, bound.spec)
+        elif binding:
             bound = signals[name] = catalog.bind_signal(
                 name, binding, INPUTS[name].quantity, f"inputs.{name}"
             )
             bound.timeout = binding.timeout or _timeout(rig, name, bound.spec)
-    required = [name for name, kind in INPUTS.items() if kind.role is Role.REQUIRED]
-    for name in [*required, *law_inputs(car)]:
-        if name not in signals and not (radar and INPUTS[name].group == "radar"):
-            raise HilError(
-                f"inputs.{name}: not bound, and law '{car.controller.law}' needs it for follower "
-                f'{car.index}; bind it as {name} = "MESSAGE.Signal", or choose another law'
-            )
+    _check_bound(rig, car, [*signals, *(("range", "range_rate") if radar else ())])
     tracks = bind_tracks(catalog, radar) if radar else None
     if radar and tracks:
         tracks.timeout = radar.timeout or _timeout(rig, "range", tracks.specs[0])
@@ -157,12 +163,16 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
         catalog.bind_signal(
             name, one, OUTPUTS[name].quantity, f"outputs.{name}", actuation.throttle_travel
         )
+        if name in OUTPUTS
+        else bind_own(catalog, name, one, f"outputs.{name}")
         for name, several in outputs.items()
         for one in several
     ]
     given = (one for several in outputs.values() for one in several)
     for bound, output in zip(written, given, strict=True):
         bind_idle(bound, output)
+        if bound.name not in OUTPUTS:
+            default_idle(bound)
     bindings = Bindings(catalog, signals, written, tracks, _actuators(car, actuation, written))
     bindings.health += bind_health(catalog, rig.health if own else {})
     for bound, entry in bindings.health:
@@ -188,10 +198,28 @@ def _add_extras(rig: Rig, bindings: Bindings) -> None:
     bindings.extras += periodic
 
 
-def _check_names(table: str, given: Mapping[str, Any], known: Mapping[str, Any]) -> None:
-    for name in given:
-        if name not in known:
-            raise HilError(f"{table}.{name}: unknown key; {suggest(name, known)}")
+def _given(rig: Rig, car: Car) -> tuple[dict[str, Input | None], dict[str, list[Output]]]:
+    """The rig's bindings, without those that only another car's law declares."""
+    inputs, outputs = declared_names(rig)
+    return (
+        bindings_of("inputs", rig.inputs, [*INPUTS, *new_inputs(car)], inputs),
+        bindings_of("outputs", rig.outputs, [*OUTPUTS, *own_outputs(car.law)], outputs),
+    )
+
+
+def _check_bound(rig: Rig, car: Car, bound: list[str]) -> None:
+    required = [name for name, kind in INPUTS.items() if kind.role is Role.REQUIRED]
+    spared = radio_inputs(car) if radio_is_optional(car) else []
+    for name in [*required, *law_inputs(car), *new_inputs(car)]:
+        if name not in bound and name not in spared:
+            remedy = "choose another law"
+            with_shipped = [key for key, bus in rig.buses.items() if SHIPPED_DBC in bus.dbc]
+            if name in INPUTS and with_shipped and not shipped_bus(rig):
+                remedy = f"keep the shipped ones with bus.{with_shipped[0]}.shipped_bindings = true"
+            raise HilError(
+                f"inputs.{name}: not bound, and law '{car.controller.law}' needs it for follower "
+                f'{car.index}; bind it as {name} = "MESSAGE.Signal", or {remedy}'
+            )
 
 
 def _add_shipped(
@@ -205,7 +233,7 @@ def _add_shipped(
     """Fill in the shipped bindings. A given binding with no signal refines the shipped one."""
     for name in dict.fromkeys([*shipped_inputs(rig, car), *inputs]):
         given = inputs.get(name, Input())
-        if given and not given.signal:
+        if given and not given.signal and name in INPUTS:
             shipped = {"signal": INPUTS[name].shipped, "valid": INPUTS[name].valid, "bus": bus}
             inputs[name] = Input.model_validate(shipped | given.model_dump(exclude_unset=True))
     chosen = any(outputs.get(name) for name in ACTUATORS)

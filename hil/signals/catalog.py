@@ -155,7 +155,7 @@ class Catalog:
         named_source = getattr(binding, "source_address", None)
         bound.source = bound.spec.source if named_source is None else named_source
         if binding.on_values:
-            if binding.threshold or INPUTS[bound.name].quantity:
+            if binding.threshold or bound.name not in INPUTS or INPUTS[bound.name].quantity:
                 raise HilError(
                     f"{key}.on_values: is only for a switch with no threshold; remove it"
                 )
