@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hil.analysis.measure import verdict_of
 from hil.core.errors import HilError
 from hil.formats.columns import TimeTable
 from hil.formats.lookup import Array
@@ -23,7 +24,7 @@ _ONSET = 0.1  # share of its depth at which a dip has begun
 _STEADY_TIME = 2.0  # s before a dip, over which the leader's speed is taken
 _LONGEST_REACTION = 15.0  # s from one car's lowest speed to the next car's
 _MOVING = 0.25  # share of a car's highest speed, above which its headway counts
-_SPREAD = 0.02  # an amplification this near to 1 counts as 1
+_STILL = 0.02  # share of the dip; a car that loses more in the last second is still slowing
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,8 @@ def measure_platoon(platoon: RecordedPlatoon) -> dict[str, Any]:
         ],
         "cars": cars,
         "amplification": mean,
-        "verdict": None if mean is None else _verdict(mean),
+        "verdict": None if mean is None else verdict_of(mean),
     }
-
-
-def _verdict(ratio: float) -> str:
-    return "stable" if ratio < 1 - _SPREAD else "weak" if ratio <= 1 + _SPREAD else "unstable"
 
 
 def _numbered(table: TimeTable, pattern: re.Pattern[str]) -> dict[int, str]:
@@ -186,7 +183,7 @@ def _depths(speeds: list[Array], dip: _Dip, next_dip: int, step: float) -> list[
         first = max(place - (dip.lowest - dip.onset), dip.onset)
         part = speed[first : place + reach + 1]
         recent = part[-round(1 / step) - 1 :]
-        slowing = part.argmin() == len(part) - 1 and np.ptp(recent) > _SPREAD * depths[0]
+        slowing = part.argmin() == len(part) - 1 and np.ptp(recent) > _STILL * depths[0]
         if slowing or np.isnan(part).any():
             depths.append(np.nan)
         else:

@@ -12,6 +12,8 @@ from hil.signals.needs import has_radio
 from hil.signals.shipped import shipped_period
 from hil_controllers.steady import own_inputs
 
+_REMEDY = "`hil analyze` gives the margins, and `hil tune` searches for stable gains"
+
 
 def conditions_of(rig: Rig, car: Car) -> Conditions:
     """The emulated car's lag and delays, less the latency that the bridge extrapolates away."""
@@ -27,6 +29,7 @@ def conditions_of(rig: Rig, car: Car) -> Conditions:
     scan = 1 / sensors.radar.rate_hz if sensors.radar.rate_hz and not sensors.ideal else 0.0
     held = (scan - RATE_HORIZON) ** 2 / (2 * scan) if scan > RATE_HORIZON else 0.0
     obeys_accel = car.plant.traits.obeys_accel
+    gain = (car.plant.drive_gain + car.plant.brake_gain) / 2
     # A request is held for a period. That of a slow law also comes late.
     held_for, late_by = (ticks * rig.dt for ticks in car.controller.law_ticks(rig.dt))
     computing = late_by if car.controller.law_rate_hz else 0.0
@@ -38,7 +41,7 @@ def conditions_of(rig: Rig, car: Car) -> Conditions:
         own_delay=remaining(sensors.speed.latency, "speed"),
         speed=rig.scenario.speed or car.controller.set_speed,
         mass=car.vehicle.mass,
-        mass_ratio=1.0 if obeys_accel else car.vehicle.mass / car.plant.mass,
+        mass_ratio=gain if obeys_accel else car.vehicle.mass / car.plant.mass,
         gap=car.controller.gap,
         radio=has_radio(rig),
         signals=_steady_inputs(rig, car),
@@ -80,5 +83,5 @@ def stability_warnings(rig: Rig) -> list[str]:
             and type(first.law) not in found
             and (text := stability_warning(first.law, conditions_of(rig, first), first.index))
         ):
-            found[type(first.law)] = f"{text}. `hil analyze` gives the margins"
+            found[type(first.law)] = f"{text}. {_REMEDY}"
     return list(found.values())

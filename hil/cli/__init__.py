@@ -16,6 +16,7 @@ COMMANDS = [
     "check",
     "analyze",
     "calibrate",
+    "fit",
     "sweep",
     "report",
     "init",

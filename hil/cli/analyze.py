@@ -1,9 +1,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from hil.cli import options as o
+from hil.cli.recorded import describe_recording, is_table, measure_recording, show_table
 from hil.cli.stdout import say_json
 from hil.core.errors import HilError
 from hil.core.terminal import columns, number, say
@@ -23,7 +24,10 @@ _MARGINS = {
 
 
 def command(
-    rig: o.RigName,
+    rig: Annotated[
+        str,
+        Argument(metavar="RIG", help="A rig, a run's folder, or a table of a recorded platoon."),
+    ],
     design: Annotated[
         str | None,
         Option(metavar="lqr|pade|iqc|rates", help="Design gains, and print them as TOML."),
@@ -50,7 +54,7 @@ def command(
     as_json: o.Json = False,
     no_trace: o.Traceless = False,
 ) -> None:
-    """Say whether a rig is string stable and by what margin, or design gains for it."""
+    """Say whether a rig or a recording is string stable and by what margin, or design gains."""
     from hil.analysis.report import analyze, design_gains
 
     if not 0 < car_length < 1000:
@@ -58,6 +62,11 @@ def command(
     if not 1e-6 <= effort <= 1e6:
         raise HilError(f"--effort: {effort:g} is out of range; give a weight from 1e-6 to 1e6")
     check_unused(out)
+    if is_table(rig):
+        if design or plot or settings:
+            raise HilError(f"{rig}: a table is only measured; remove --design, --plot and --set")
+        show_table(rig, out, as_json)
+        return
     loaded = o.open_rig(rig, settings, files, duration)
     if plot:
         from hil.report.responses import plot_responses
@@ -65,6 +74,7 @@ def command(
         plot_responses(loaded, plot)
     if design is None:
         found = analyze(loaded, delay_bound, delay_rate, car_length)
+        found |= measure_recording(rig)
     else:
         found = {"format": 1} | design_gains(loaded, design, effort, delay_bound, delay_rate)
     o.keep(out, loaded, found)
@@ -72,6 +82,8 @@ def command(
         say_json(found)
     else:
         say("\n".join(_describe(found) if design is None else _as_toml(found)))
+        if "recorded" in found:
+            say("\n".join(["", *describe_recording(found["recorded"])]))
 
 
 def _as_toml(found: dict[str, Any]) -> list[str]:

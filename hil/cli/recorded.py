@@ -4,7 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hil.core.terminal import columns, number
+from hil.cli.stdout import say_json
+from hil.core.errors import HilError, warn
+from hil.core.terminal import columns, number, say
+from hil.record.folder import results_folder, write_json
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat")
 _VERDICTS = {
@@ -18,13 +21,30 @@ def is_table(name: str) -> bool:
     return name.lower().endswith(_TABLE_ENDINGS)
 
 
+def show_table(name: str, out: Path | None, as_json: bool) -> None:
+    found = _measure(name)
+    result = {"format": 1, "recorded": found}
+    if out:
+        write_json(results_folder(out, "", ["summary.json"]) / "summary.json", result)
+    if as_json:
+        say_json(result)
+    else:
+        say("\n".join(describe_recording(found)))
+
+
 def measure_recording(name: str) -> dict[str, Any]:
-    """The `recorded` part of the result, if `name` is a table or a run with a trace."""
-    if not (is_table(name) or os.path.isfile(Path(name, "trace.csv"))):
+    """The `recorded` part of the result, if `name` is a run with a trace that can be read."""
+    try:
+        return {"recorded": _measure(name)} if os.path.isfile(Path(name, "trace.csv")) else {}
+    except HilError as error:
+        warn(f"{error}. Only the run's rig is analysed")
         return {}
+
+
+def _measure(name: str) -> dict[str, Any]:
     from hil.analysis.recorded import measure_platoon, read_platoon
 
-    return {"recorded": measure_platoon(read_platoon(Path(name)))}
+    return measure_platoon(read_platoon(Path(name)))
 
 
 def describe_recording(found: dict[str, Any]) -> list[str]:
