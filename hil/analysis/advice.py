@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice, zip_longest
 
+from hil.analysis.gaps import compression_warnings
 from hil.analysis.rigs import stability_warnings
 from hil.core.errors import naming, warn
 from hil.rig.laws import shared_state_problem
@@ -32,6 +33,7 @@ def _doubts(rig: Rig) -> Iterator[str]:
         if problem := shared_state_problem(law):
             yield problem
     yield from _unplayed(rig)
+    yield from compression_warnings(rig)
     yield from stability_warnings(rig)
 
 

@@ -40,6 +40,8 @@ def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
             yield f"scenario.lead.{key}", "change of target"
     if rig.actions:
         yield "actions", "operator"
+    if not all(car.plant.hill_holder for car in rig.platoon):
+        yield "plant.hill_holder", "car that rolls back"
     if rig.scenario.set_speeds:
         yield "scenario.set_speeds", "driver"
     for key in ("cut_in", "cut_out", "traffic"):

@@ -6,11 +6,12 @@ from hil.control.limits import limit_accel, limit_travel, travel_of
 from hil.control.request import Request
 from hil.core.codes import Cause, FaultCode
 from hil.core.stages import Applied
+from hil.core.thresholds import STANDSTILL_SPEED
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.vehicle.base import Actuation, Command
 
-_DISOBEYED = (FaultCode.ACTUATOR_RESPONSE, FaultCode.NO_LAUNCH)
+_DISOBEYED = (FaultCode.ACTUATOR_RESPONSE, FaultCode.NO_LAUNCH, FaultCode.ROLLING_BACK)
 
 
 class Actuator:
@@ -35,6 +36,9 @@ class Actuator:
         # The cause may be a wrong grade or sensor, so this stop does not count on a hill to help.
         if doubtful := stopping and cause.code in _DISOBEYED:
             feedback = replace(feedback, slope=min(feedback.slope, 0.0))
+        if (holding or stopping) and speed < STANDSTILL_SPEED and feedback.slope > 0:
+            # A hill helps to stop a car, but then pulls it back. The brakes must hold that too.
+            feedback = replace(feedback, slope=-feedback.slope)
         limits = speed, safety, self._dt, emergency, stopping
         effort = accel = limit_accel(wanted, last.accel, *limits) if safety.enabled else wanted
         if disturbance:

@@ -182,7 +182,10 @@ class EmulatedSensors:
         if what == "speed":
             # A wheel that stands sends no pulses, and so no noise.
             measure = self._sensor(own.noise, steps[0])
-            return lambda: (speed := world.motion(sender)[1]) and max(measure(speed), 0.0)
+            inputs = self._bindings.inputs
+            if inputs[name].signal.is_signed and "reverse" not in inputs:
+                return lambda: (v := world.motion(sender)[1]) and math.copysign(measure(abs(v)), v)
+            return lambda: (speed := abs(world.motion(sender)[1])) and max(measure(speed), 0.0)
         if what == "accel":
             measure = self._sensor(own.accel_noise, steps[1], own.accel_bias)
             return lambda: measure(world.motion(sender)[2])

@@ -17,6 +17,8 @@ from hil.signals.sources import SourceSelector
 Raw = dict[str, Any]
 Handler = Callable[[Raw, float], None]  # takes a good frame's raw values and its time
 
+FLAGGED_INVALID = "is flagged invalid"
+
 
 @dataclass(slots=True)
 class Reading:
@@ -104,7 +106,7 @@ class Receiver:
                 value = raw[bound.signal.name]
                 if bound.valid and not is_valid(bound, raw):
                     if bound.name != "range" or raw[bound.valid] > bound.valid_high:
-                        reading.refusal = "is flagged invalid"
+                        reading.refusal = FLAGGED_INVALID
                         continue
                     reading.present = False
                 elif bound.low <= value <= bound.high and value not in bound.unavailable:

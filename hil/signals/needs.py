@@ -89,6 +89,7 @@ def shipped_inputs(rig: Rig, car: Car) -> list[str]:
         if kind.role is not Role.LAW and not kind.on_request and (driveline or not kind.driveline)
     ]
     names += ["set_speed"] if rig.scenario.set_speeds else []
+    names += [] if car.plant.hill_holder else ["reverse"]
     if _passes_error(rig) or any(name.startswith("lead_") for name in names):
         names += ["lead_speed", "lead_accel", "lead_error"]
     return [name for name in INPUTS if name in names]

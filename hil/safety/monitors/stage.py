@@ -74,6 +74,7 @@ class Monitors:
         v2v = self._v2v.check(readings, state, not (speed or radar)) or reported.get("v2v")
         stranger = self._partner.check(readings, state, not (speed or radar or v2v))
         self._radio_agrees = _radio_agrees(state, v2v, stranger)
+        unusable = stranger or v2v or self._v2v.out_of_formation(readings, now)
         return Health(
             speed,
             radar,
@@ -81,7 +82,7 @@ class Monitors:
             self._check_driver(now, readings),
             kit.fault or self._actuators.check(state, last) if self._in_control else None,
             self._rival.check(sent, unbound) if self._in_control else None,
-            self._recovery.check(state, stranger or v2v),
+            self._recovery.check(state, unusable),
             found is not None and found.code is not FaultCode.SPEED_LOST,
             self._optional.check(now, readings, None if speed else ego.speed),
             self._direction.check(now),

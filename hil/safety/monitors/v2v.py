@@ -13,7 +13,7 @@ from hil.core.thresholds import (
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car, Safety
 from hil.safety.monitors.detectors import DriftDetector, FreezeDetector, JumpDetector, lost
-from hil.signals.decode import Reading, Readings
+from hil.signals.decode import FLAGGED_INVALID, Reading, Readings
 from hil.signals.needs import radio_inputs
 
 DISAGREES = Cause(
@@ -29,6 +29,7 @@ class V2VMonitor:
         self._checked = car.safety.enabled
         self._tolerance = car.safety.v2v_error
         self._needed = needed = radio_inputs(car)
+        self._errors = [name for name in needed if name.endswith("_error")]
         senders = {name.rpartition("_")[0] for name in needed if name.endswith("_speed")}
         if any(name.startswith("lead_") for name in needed):
             senders.add("lead")
@@ -56,6 +57,8 @@ class V2VMonitor:
         for name in self._needed:
             reading = readings[name]
             if now - reading.time > reading.timeout:
+                if name in self._errors and reading.refusal == FLAGGED_INVALID:
+                    continue  # the radio itself is healthy: see `out_of_formation`
                 self._drift.reset()
                 self._agreed_at = now
                 if name.startswith("rear_range"):
@@ -66,6 +69,13 @@ class V2VMonitor:
         if self._agrees_with_radar(readings, state, comparable):
             self._agreed_at = now
         return DISAGREES if now - self._agreed_at > V2V_DISAGREEMENT_TIME else None
+
+    def out_of_formation(self, readings: Readings, now: float) -> Cause | None:
+        """A car ahead gives no error to the leader. The law must do without, but not the guard."""
+        for name in self._errors:
+            if not readings[name].fresh(now):
+                return lost(FaultCode.V2V_LOST, "V2V", readings[name], now)
+        return None
 
     def _agrees_with_radar(self, readings: Readings, state: VehicleState, comparable: bool) -> bool:
         now, lead, speed = state.time, state.lead, readings.get("lead_speed")
