@@ -34,6 +34,11 @@ class Vehicle(Section):
     drive_gain: Positive = key(1.0, "`lag`: acceleration delivered over acceleration asked for.")
     brake_gain: Positive = key(1.0, "`lag`: the same when braking.")
     grade_lag: NonNegative = key(0.0, "`lag`: the car makes up for a new grade with this lag, s.")
+    accel_feedback: bool | None = key(
+        None,
+        "Estimate the errors of mass and grade, and make up for them. Default: on, unless the car "
+        "takes an acceleration or `safety.enabled` is false.",
+    )
     disturbance: float = key(0.0, "`force`: a steady push, N.")
 
     wheel_radius: Positive = key(0.31, "`powertrain`: m.")
@@ -59,7 +64,7 @@ class Vehicle(Section):
     brake_lag: Positive = key(0.15, "`powertrain`: τ_b, s.")
     lambda_b: Positive = key(20.0, "`powertrain`: λ_b, 1/s; at most half of `loop.rate_hz`.")
     brake_filter: Positive = key(
-        0.02, "`powertrain`: smooths the rate of T_bd, s. Longer gives a quieter T_bc."
+        0.2, "`powertrain`: smooths the rate of T_bd, s. Longer gives a quieter T_bc."
     )
     max_brake_torque: Positive = key(8000.0, "`powertrain`: N·m, at full brake pedal.")
     slip: bool = key(True, "`powertrain`: tyres slip.")

@@ -17,6 +17,7 @@ from scipy.signal import lfilter
 
 from hil.bridge.tick import Bridge
 from hil.core.frame import Frame
+from hil.estimation.noise import NoiseMeter
 from hil.plant.emulator import Emulator
 from hil.record.run import load_run
 from hil.rig.load import load_rig
@@ -77,6 +78,12 @@ def pedals(payloads):
     """Rows of enable, degrees and N·m."""
     decoded = map(COMMAND.decode, payloads)
     return np.array([(d["Enable"], d["Throttle"], d["BrakeTorque"]) for d in decoded])
+
+
+@pytest.fixture(autouse=True)
+def unfiltered(monkeypatch):
+    """The example has no estimator, so the bridge beside it must use its samples as they come."""
+    monkeypatch.setattr(NoiseMeter, "margin", lambda self: 0.0)
 
 
 def drive(ecu, seconds, settings):
