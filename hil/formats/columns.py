@@ -10,7 +10,8 @@ from hil.core.errors import HilError, suggest, warn
 from hil.core.units import factor
 from hil.formats import traces
 from hil.formats.lookup import Array
-from hil.formats.tables import Row, is_number, read_table, unit_in, words
+from hil.formats.tables import Row, is_number, read_table, stated_unit, unit_in, words
+from hil.formats.times import clock_seconds, read_times
 
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _STEEPEST = 0.6  # sine of the angle; steeper than any road
@@ -31,7 +32,7 @@ class TimeTable:
             raise self.error("fewer than two rows follow the header; give a longer recording")
         self._rows = rows
         self._time_at = traces.time_column(table, self._header)
-        self.time = traces.read_times(table, self._header, rows, self._time_at)  # s, from 0
+        self.time = read_times(table, self._header, rows, self._time_at)  # s, from 0
         self.names = [n for at, n in enumerate(self._header.cells) if n and at != self._time_at]
 
     @property
@@ -39,7 +40,7 @@ class TimeTable:
         """The time of the first row on the table's own clock, s."""
         row, name = self._rows[0], self._header.cells[self._time_at]
         if not is_number(cell := row.cell(self._time_at)):
-            return traces.clock_seconds(cell) or 0.0
+            return clock_seconds(cell) or 0.0
         return self._table.number(row, cell, f"'{name}'") * self._factor(name, "time")
 
     def error(self, message: str) -> HilError:
@@ -98,7 +99,7 @@ class TimeTable:
             raise self._table.error(row, f"{what}; check the cell and the column's unit")
 
     def _factor(self, name: str, quantity: str) -> float:
-        return factor(traces.stated_unit(self._table, self._header, name, quantity) or "", quantity)
+        return factor(stated_unit(self._table, self._header, name, quantity) or "", quantity)
 
     def _numbers(self, name: str) -> Array:
         at = self._header.cells.index(name)

@@ -5,14 +5,23 @@ return None for a line that is no frame, and raise ValueError or LookupError for
 """
 
 import re
-from base64 import b64decode
 from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import pairwise
 
 from hil.core.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE, Frame
 
 
+class NoTimes(Exception):
+    """The log's frames have no time stamps."""
+
+
 class Format:
     name: str
+    START: re.Pattern[str]  # found in the first lines of such a log
+
+    def prepare(self, start: str) -> None:
+        """Learn what the log's first lines show, before any is parsed."""
 
     def parse(self, line: str) -> Frame | None:
         raise NotImplementedError
@@ -22,27 +31,27 @@ class Format:
         return True
 
 
-def _identifier(text: str, extended: bool, base: int = 16) -> int:
+def identifier(text: str, extended: bool, base: int = 16) -> int:
     number = int(text, base)
     if not 0 <= number <= (ID_MASK if extended else 0x7FF):
         raise ValueError(text)
     return number | EXTENDED if extended else number
 
 
-def _time(text: str) -> float:
+def seconds(text: str) -> float:
     time = float(text.replace(",", "."))
     if not -1e18 < time < 1e18:
         raise ValueError(text)
     return time
 
 
-def _payload(cells: Sequence[str], length: int, base: int = 16) -> bytes:
+def payload(cells: Sequence[str], length: int, base: int = 16) -> bytes:
     if length not in FD_LENGTHS or len(cells) < length:
         raise ValueError(length)
     return bytes([int(cell, base) for cell in cells[:length]])
 
 
-def _hex_payload(cells: Sequence[str], length: int) -> bytes:
+def hex_payload(cells: Sequence[str], length: int) -> bytes:
     data = bytes.fromhex(" ".join(cells[:length]))
     if len(data) != length or length not in FD_LENGTHS:
         raise ValueError(length)
@@ -50,21 +59,46 @@ def _hex_payload(cells: Sequence[str], length: int) -> bytes:
 
 
 class Candump(Format):
-    """What `candump -L` writes, and what `candump -ta` shows."""
+    """What `candump -L` writes, and what `candump -ta`, `-tA`, `-td` and `-tz` show."""
 
     name = "candump"
-    START = re.compile(r"^[ \t]*\(-?\d+[.,]\d+\)[ \t]+\S+[ \t]+.*(#|\[\d+\])", re.MULTILINE)
+    START = re.compile(
+        r"^[ \t]*\((-?|[\d-]{10} [\d:]{6})\d+[.,]\d+\)[ \t]+\S+[ \t]+.*(#|\[\d+\])", re.MULTILINE
+    )
     _plain = re.compile(
         r"\((\d{1,18}\.\d+)\) (\S+) ([0-7][0-9A-F]{2})#([0-9A-F]{0,16})(?: [RT])?"
     ).fullmatch
     _any = re.compile(
-        r"\((\S+)\)\s+(\S+)\s+(?:[RT]X [-B] [-E]\s+)?([0-9A-F]{3}|[0-9A-F]{8})"
+        r"\(((?:\S+ )?\S+)\)\s+(\S+)\s+(?:[RT]X [-B] [-E]\s+)?([0-9A-F]{3}|[0-9A-F]{8})"
         r"(?:#(?:(R)[0-8]?|(#[0-9A-F])?([0-9A-F.]*))(?:_[9A-F])?(?:\s+[RT])?|\s+\[(\d\d?)\](.*))",
         re.IGNORECASE,
     ).fullmatch
+    _LAG = 16  # lines, over which a clock rises though channels are out of order
+
+    def __init__(self) -> None:
+        self._elapsed: float | None = None  # where each time counts from the frame before
+
+    def prepare(self, start: str) -> None:
+        """`-td` and `-tz` print their times alike, but those of `-td` do not keep rising."""
+        times = [seconds(t) for t in re.findall(r"(?m)^[ \t]*\((0\d\d[.,]\d+)\)", start)][1:]
+        lag = min(self._LAG, len(times) // 2)
+        if not lag:
+            return
+        rising = sum(later > time for time, later in zip(times, times[lag:], strict=False))
+        falls = any(later < time for time, later in pairwise(times))
+        if (falls or min(times) == max(times) > 0) and rising < 0.75 * (len(times) - lag):
+            self._elapsed = 0.0
+
+    def _time(self, text: str) -> float:
+        if " " in text:
+            return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp()
+        if self._elapsed is None:
+            return seconds(text)
+        self._elapsed += seconds(text)
+        return self._elapsed
 
     def parse(self, line: str) -> Frame | None:
-        if found := self._plain(line):
+        if self._elapsed is None and (found := self._plain(line)):
             time, bus, name, digits = found.groups()
             fields = (float(time), bus, int(name, 16), bytes.fromhex(digits), False)
             return tuple.__new__(Frame, fields)  # skips a Python-level call on replay's hot path
@@ -74,17 +108,18 @@ class Candump(Format):
         if not (found := self._any(line)):
             raise ValueError(line)
         time, bus, name, remote, fd, digits, length, shown = found.groups()
+        now = self._time(time)
         is_error = int(name, 16) & ~ID_MASK == ERROR
-        number = int(name, 16) if is_error else _identifier(name, len(name) == 8)
+        number = int(name, 16) if is_error else identifier(name, len(name) == 8)
         if remote or (shown and "remote request" in shown):
-            return Frame(_time(time), bus, number | REMOTE, b"")
+            return Frame(now, bus, number | REMOTE, b"")
         if length:
-            data, fd = _hex_payload(shown.split(), int(length)), len(length) == 2
+            data, fd = hex_payload(shown.split(), int(length)), len(length) == 2
         else:
             data = bytes.fromhex(digits.replace(".", ""))
         if len(data) > (64 if fd else 8):
             raise ValueError(line)
-        return Frame(_time(time), bus, number, data, bool(fd))
+        return Frame(now, bus, number, data, bool(fd))
 
     def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
         # The line states no length, so a cut between two bytes leaves a well-formed frame.
@@ -117,7 +152,7 @@ class Asc(Format):
                 self._base = {"hex": 16, "dec": 10}[cells[1]]
                 self._relative = "relative" in cells
             return None
-        self._now = _time(cells[0]) + (self._now if self._relative else 0.0)
+        self._now = seconds(cells[0]) + (self._now if self._relative else 0.0)
         if cells[1] == "canfd":
             return self._fd(cells[2:])
         if not cells[1].isdigit() or cells[2].endswith(":"):  # statistics, status, LIN, …
@@ -154,10 +189,10 @@ class Asc(Format):
         return Frame(self._now, bus, number, data, bool(flags & 0x1000) or length > 8)
 
     def _id(self, text: str, base: int | None = None) -> int:
-        return _identifier(text.removesuffix("x"), text.endswith("x"), base or self._base)
+        return identifier(text.removesuffix("x"), text.endswith("x"), base or self._base)
 
     def _data(self, cells: list[str], length: int) -> bytes:
-        return _hex_payload(cells, length) if self._base == 16 else _payload(cells, length, 10)
+        return hex_payload(cells, length) if self._base == 16 else payload(cells, length, 10)
 
     def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
         if "canfd" in line.lower():
@@ -186,7 +221,7 @@ class Trc(Format):
                 self._columns = value.replace(",", "")
             return None
         row = dict(zip(self._columns, cells, strict=False))
-        time, bus, kind = _time(row["O"]) / 1000, row.get("B", "1"), row.get("T", "DT").upper()
+        time, bus, kind = seconds(row["O"]) / 1000, row.get("B", "1"), row.get("T", "DT").upper()
         if kind in ("ER", "ERROR"):
             return Frame(time, bus, ERROR, b"")
         if kind in ("ST", "EC", "EV", "WARNG") or row["I"] == "FFFFFFFF":
@@ -194,71 +229,50 @@ class Trc(Format):
         fd = kind in ("FD", "FB", "FE", "BI")
         if not fd and kind not in ("DT", "RR", "RX", "TX"):
             raise ValueError(line)
-        number = _identifier(row["I"], len(row["I"]) > 4)
+        number = identifier(row["I"], len(row["I"]) > 4)
         length = int(row["l"]) if "l" in row else min(FD_LENGTHS[int(row["L"])], 64 if fd else 8)
         if kind == "RR" or row.get("D") == "RTR":
             return Frame(time, bus, number | REMOTE, b"")
-        return Frame(time, bus, number, _hex_payload(cells[len(self._columns) - 1 :], length), fd)
+        return Frame(time, bus, number, hex_payload(cells[len(self._columns) - 1 :], length), fd)
 
 
-class _Csv(Format):
-    """A table whose header names its columns. It may have been through a spreadsheet."""
+class Busmaster(Format):
+    """BUSMASTER's text log. Its times end in tenths of a millisecond."""
 
-    START: re.Pattern[str]
+    name = "BUSMASTER"
+    START = re.compile(r"^\*\*\*BUSMASTER", re.MULTILINE | re.IGNORECASE)
+    _DAY = 86_400.0  # s
 
     def __init__(self) -> None:
-        self._names: list[str] = []
-        self._delimiter = ","
+        self._base = 16
+        self._relative = False  # each time counts from the frame before
+        self._now = 0.0
 
     def parse(self, line: str) -> Frame | None:
-        if header := self.START.match(line):
-            self._delimiter = header[1]
-            self._names = self._cells(line.replace(" ", "").lower())
+        cells = line.lower().split()
+        if not cells or cells[0].startswith("***"):
+            heading = " ".join(cells).strip("*")
+            self._base = {"hex": 16, "dec": 10}.get(heading, self._base)
+            if heading.endswith(" mode"):
+                self._relative = heading == "relative mode"
             return None
-        cells = self._cells(line)
-        if not self._names or not any(cells):
-            return None
-        return self._frame(dict(zip(self._names, cells, strict=False)), cells)
-
-    def _cells(self, line: str) -> list[str]:
-        return [cell.strip('" \t\xa0') for cell in line.split(self._delimiter)]
-
-    def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
-        raise NotImplementedError
-
-
-_TRUTH = {"true": True, "false": False, "1": True, "0": False}
-
-
-class SavvyCsv(_Csv):
-    name = "SavvyCAN CSV"
-    START = re.compile(r'^[" ]*time ?stamp[" ]*([,;\t|])[" ]*id\b.*\blen\b', re.M | re.I)
-
-    def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
-        number = _identifier(row["id"], _TRUTH[row["extended"].lower()])
-        data = _payload(cells[self._names.index("len") + 1 :], int(row["len"]))
-        time = _time(str(int(row["timestamp"]))) / 1e6
-        return Frame(time, row.get("bus", "0"), number, data, len(data) > 8)
+        hours, minutes, whole, part = map(int, cells[0].split(":"))
+        time = hours * 3600 + minutes * 60 + whole + part / 10_000
+        if self._relative:
+            self._now += time
+        else:  # the time of day starts again at midnight
+            self._now = time + self._DAY * max(round((self._now - time) / self._DAY), 0)
+        _, direction, bus, name, kind, *rest = cells
+        if "err" in (direction, kind):
+            return Frame(self._now, bus, ERROR, b"")
+        if direction not in ("rx", "tx") or not re.fullmatch("[sx](r|-?fd)?", kind):
+            raise ValueError(line)
+        number = identifier(name, kind[0] == "x", self._base)
+        if kind.endswith("r"):
+            return Frame(self._now, bus, number | REMOTE, b"")
+        length = int(rest[0])
+        data = hex_payload(rest[1:], length) if self._base == 16 else payload(rest[1:], length, 10)
+        return Frame(self._now, bus, number, data, "fd" in kind or length > 8)
 
     def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:
-        cells = self._cells(line)
-        return len(cells[-1]) == 2 or len(cells) > self._names.index("len") + 1 + len(frame.data)
-
-
-class PythonCanCsv(_Csv):
-    name = "python-can CSV"
-    START = re.compile(r'^[" ]*timestamp[" ]*([,;\t|])[" ]*arbitration_id\b', re.M | re.I)
-
-    def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
-        time, data = _time(row["timestamp"]), b64decode(row["data"], validate=True)
-        if _TRUTH[row["error"]]:
-            return Frame(time, "0", ERROR | int(row["arbitration_id"], 16) & ID_MASK, data)
-        number = _identifier(row["arbitration_id"], _TRUTH[row["extended"]])
-        if _TRUTH[row["remote"]]:
-            return Frame(time, "0", number | REMOTE, b"")
-        if len(data) != int(row["dlc"]) or len(data) > 64:
-            raise ValueError(data)
-        return Frame(time, "0", number, data, len(data) > 8)
-
-
-FORMATS = (Candump, SavvyCsv, PythonCanCsv, Trc, Asc)
+        return self._base == 16 or not line[-1].isdigit()  # a decimal byte may have lost digits

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, TextIO
 
 from hil.core.errors import HilError, warn
 from hil.core.frame import ERROR, EXTENDED, ID_MASK, REMOTE, Frame
-from hil.formats.log_lines import FORMATS, Format
+from hil.formats.log_lines import Asc, Busmaster, Candump, Format, NoTimes, Trc
+from hil.formats.log_tables import CanedgeCsv, PandaCsv, PythonCanCsv, SavvyCsv
 from hil.formats.text import encoding_of, read_start
 
 if TYPE_CHECKING:
     import can
 
+FORMATS = (Busmaster, Candump, SavvyCsv, PythonCanCsv, PandaCsv, CanedgeCsv, Trc, Asc)
 _BLOCK = 1 << 16  # characters read at a time, and more than any sound line holds
 _BUS_ERROR = 0x80  # Linux's class for an error frame of which nothing more is known
 _READ_ERRORS = (OSError, EOFError, zlib.error, UnicodeError)
@@ -66,14 +68,17 @@ def _open_text(path: Path, compressed: bool) -> TextIO:
 def _recognise(path: Path, start: str) -> Format:
     for kind in FORMATS:
         if kind.START.search(start):
-            return kind()
+            reader = kind()
+            reader.prepare(start)
+            return reader
     if re.search(r"^ *\w+ +[0-9A-F]{3,8}( +\[\d+\]|#)", start, re.MULTILINE):
         raise HilError(f"{path}: this candump output has no times; record with `candump -L`")
     if not start.strip():
         raise HilError(f"{path}: the log is empty; stop the recorder cleanly, and record again")
     raise HilError(
         f"{path}: not a CAN log in a known format; "
-        "give candump (-L), ASC, BLF, TRC, MF4, SavvyCAN CSV or python-can CSV"
+        "give candump, ASC, BLF, TRC, MF4 or BUSMASTER, or a CSV of SavvyCAN, python-can, "
+        "cabana or CANedge"
     )
 
 
@@ -115,6 +120,8 @@ def _text_frames(path: Path, compressed: bool) -> Iterator[Frame]:
         elif frame is not None:
             any_frame = True
             yield frame
+    except NoTimes:
+        raise HilError(f"{path}: this log has no times; record it with a Time column") from None
     except _READ_ERRORS as error:
         problems.append(f"cut off or unreadable after line {count} ({error})")
     finally:  # also when the caller stops early

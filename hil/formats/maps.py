@@ -1,19 +1,17 @@
 """Engine torque tables and pedal maps."""
 
-import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from hil.core.errors import HilError
-from hil.core.units import factor, quantity_of
+from hil.core.errors import HilError, warn
+from hil.core.units import factor
+from hil.formats.grids import FULL_TRAVEL, MapAxis, MapGrid, find_header, read_grid, with_unit
 from hil.formats.lookup import Array, Map
 from hil.formats.tables import (
     TITLE_ROWS,
     Row,
     Table,
-    is_number,
     join_units,
     read_table,
     unit_in,
@@ -23,39 +21,46 @@ from hil.formats.text import MEGABYTE
 
 MAX_MAP_BYTES = 4 * MEGABYTE
 _CELLS_NAMED = 5
+_NARROWEST_THROTTLE = np.radians(2.0)  # an axis that ends below this is a fraction, or radians
+_SLOWEST_ENGINE = 100.0  # rad/s; an axis that ends below this is not in rpm
+_FASTEST_MAP = 60.0  # m/s; an axis that ends above this is likelier in km/h
 
 
-class _Axis(NamedTuple):
-    name: str
-    quantity: str
-    unit: str  # unless the file states another
-    largest: float  # in SI; beyond it, the unit or the table's orientation must be wrong
+_THROTTLE = MapAxis("throttle", "angle", "deg", np.radians(100.0))
+_ENGINE_SPEED = MapAxis("engine speed", "angular_speed", "rpm", 5000.0)
+_TORQUE = MapAxis("torque", "torque", "Nm", 1e6)
+_PEDAL = MapAxis("pedal", "ratio", "fraction", 1.0)
+_OWN_PEDAL = _PEDAL._replace(largest=np.inf)  # in the actuator's own unit, until it is scaled
+_SHARE = _PEDAL._replace(name="throttle")
+_SPEED = MapAxis("speed", "speed", "m/s", 100.0)
+_ACCEL = MapAxis("acceleration", "accel", "m/s^2", 100.0)
 
 
-_THROTTLE = _Axis("throttle", "angle", "deg", np.radians(100.0))
-_ENGINE_SPEED = _Axis("engine speed", "angular_speed", "rpm", 5000.0)
-_TORQUE = _Axis("torque", "torque", "Nm", 1e6)
-_PEDAL = _Axis("pedal", "ratio", "fraction", 1.0)
-_SPEED = _Axis("speed", "speed", "m/s", 100.0)
-_ACCEL = _Axis("acceleration", "accel", "m/s^2", 100.0)
+def read_torque_map(path: Path, full_throttle: float = np.pi / 2) -> Map:
+    """Torque (N·m) by throttle angle (rad) and engine speed (rad/s), from degrees and rpm.
 
-
-class _Grid(NamedTuple):
-    map: Map
-    rows: list[Row]  # as the file has them, in the map's order
-    columns: list[int]  # where each of the map's columns is in those rows
-    header: Row
-
-
-def read_torque_map(path: Path) -> Map:
-    """Torque (N·m) by throttle angle (rad) and engine speed (rad/s), from degrees and rpm."""
-    grid = _read_grid(read_table(path, MAX_MAP_BYTES), _THROTTLE, _ENGINE_SPEED, _TORQUE)
+    `full_throttle` is the angle that 100 % stands for, where the throttle is given as a share.
+    """
+    table = read_table(path, MAX_MAP_BYTES)
+    header, rows, _ = find_header(table, _THROTTLE, _ENGINE_SPEED, _TORQUE)
+    label = f"{header.cells[0]} {with_unit(rows[-1].cells[0])[1]}"
+    is_share = bool(unit_in(label, "ratio"))
+    grid = read_grid(table, _SHARE if is_share else _THROTTLE, _ENGINE_SPEED, _TORQUE)
+    if not is_share and not unit_in(label, "angle"):
+        _doubt_degrees(table, grid)
+    if grid.map.columns[-1] < _SLOWEST_ENGINE and not _states_unit(grid, _ENGINE_SPEED):
+        _doubt(table, grid, "the engine speeds are low for rpm", "throttle \\ rad/s")
     if cells := _reversals(grid, 1.0, _THROTTLE, _ENGINE_SPEED):
         raise HilError(
             f"{path}: the table cannot be inverted, because torque must rise with throttle, and "
             f"may level off only at the widest openings: {_some(cells)}. Correct these cells"
         )
-    return grid.map
+    if not is_share:
+        return grid.map
+    shares, values = grid.map.rows, grid.map.values
+    if shares[-1] < 1:  # the last row of a torque map is the throttle's full travel
+        shares, values = np.append(shares, 1.0), np.vstack([values, values[-1]])
+    return Map(shares * full_throttle, grid.map.columns, values)
 
 
 def read_pedal_map(path: Path, brake: bool) -> Map:
@@ -69,7 +74,7 @@ def read_pedal_map(path: Path, brake: bool) -> Map:
                 f"command: {_some(cells)}. Run {repair} to fit maps that can"
             )
         raise HilError(f"{path}: this is a list of points, not a map; run {repair} to fit one")
-    grid = _read_grid(table, _PEDAL, _SPEED, _ACCEL)
+    grid = _read_pedal_grid(table)
     sign = -1.0 if brake else 1.0
     if (sign * (grid.map.values[-1] - grid.map.values[0]) < 0).all():
         remedy = "give the brake map here, with slowing as negative numbers"
@@ -94,7 +99,7 @@ def read_pedal_points(path: Path) -> Array:
     table = read_table(path, MAX_MAP_BYTES)
     if listed := _read_points(table):
         return listed[0]
-    found = _read_grid(table, _PEDAL, _SPEED, _ACCEL).map
+    found = _read_pedal_grid(table).map
     sign = -1.0 if found.values[-1].sum() < found.values[0].sum() else 1.0
     speed, pedal = np.meshgrid(found.columns, sign * found.rows)
     return np.column_stack([speed.ravel(), pedal.ravel(), found.values.ravel()])
@@ -111,91 +116,50 @@ def write_pedal_map(path: Path, map: Map) -> None:
         raise HilError(f"{path}: cannot be written ({error.strerror}); choose another") from None
 
 
-def _with_unit(cell: str) -> tuple[str, str]:
-    """A cell such as "1000 rpm" as its number and its unit."""
-    found = re.fullmatch(r"([-+\d.,]+) ?([^\d\s.,].{0,15})", cell)
-    return (found[1], found[2]) if found and quantity_of(found[2]) else (cell, "")
+def _states_unit(grid: MapGrid, across: MapAxis) -> bool:
+    cells = grid.header.cells
+    return bool(unit_in(cells[0], across.quantity) or with_unit(cells[-1])[1])
 
 
-def _read_grid(table: Table, down: _Axis, across: _Axis, inside: _Axis) -> _Grid:
-    def numeric(cell: str) -> bool:
-        return is_number(_with_unit(cell)[0])
+def _doubt(table: Table, grid: MapGrid, finding: str, label: str) -> None:
+    remedy = f"state the unit in the first cell, as in `{label}`"
+    warn(f"{table.path}: line {grid.header.line}: {finding}; {remedy}")
 
-    # The header is the row above the first one that begins with a number.
-    top = table.rows[:TITLE_ROWS]
-    first = next((i for i, row in enumerate(top) if row.cells[1:] and numeric(row.cells[0])), 0)
-    while first > 1 and (
-        len(top[first - 2].cells) == len(top[first - 1].cells)
-        and all(map(numeric, top[first - 2].cells[1:]))
-    ):
-        first -= 1  # what looked like the label is a damaged first cell of a row
-    header, rows = table.rows[max(first - 1, 0)], table.rows[first:]
-    if first == 0 or len(header.cells) < 3 or len(rows) < 2 or not any(map(numeric, header.cells)):
+
+def _doubt_degrees(table: Table, grid: MapGrid) -> None:
+    widest = grid.map.rows[-1]
+    if widest < _NARROWEST_THROTTLE:
         raise table.error(
-            header,
-            f"expected a label and two or more {across.name}s ({across.unit}), and below it two or "
-            f"more rows, each a {down.name} ({down.unit}) and its {inside.name}s ({inside.unit})",
+            grid.rows[-1],
+            f"the throttle ends at {grid.rows[-1].cells[0]}, too little for degrees; state its "
+            "unit in the table's first cell, as in `throttle (fraction)` or `throttle (rad)`",
         )
-    label = header.cells[0]
-    title = " ".join(cell for row in table.rows[: first - 1] for cell in row.cells)
-
-    def read(row: Row, index: int, axis: _Axis, default: str) -> float:
-        text, unit = _with_unit(row.cell(index))
-        number = table.number(row, text, f"the {axis.name} in cell {index + 1}")
-        try:
-            value = number * factor(unit or default, axis.quantity)
-        except ValueError as error:
-            raise table.error(row, str(error)) from None
-        if abs(value) > axis.largest or (value < 0 and axis is _PEDAL):
-            raise table.error(
-                row,
-                f"{axis.name} {text} is out of range as {unit or default}; state the unit in the "
-                f"first cell of line {header.line}, and check that each row is one {down.name}",
-            )
-        return value
-
-    units = []
-    for axis in (down, across, inside):
-        stated, mentioned = unit_in(label, axis.quantity), unit_in(title, axis.quantity)
-        differs = factor(mentioned or axis.unit, axis.quantity) != factor(axis.unit, axis.quantity)
-        if differs and not stated and axis is not _PEDAL:
-            raise table.error(
-                header, f"the title mentions {mentioned}; state the unit in this first cell"
-            )
-        units.append(stated or axis.unit)
-    if down is _THROTTLE and unit_in(label, "ratio"):
-        raise table.error(header, "the throttle is in per cent; give its angle in degrees")
-
-    for row in rows:
-        table.check_width(header, row)
-    places = range(1, len(header.cells))
-    columns = np.array([read(header, index, across, units[1]) for index in places])
-    levels = np.array([read(row, 0, down, units[0]) for row in rows])
-    values = np.array([[read(row, index, inside, units[2]) for index in places] for row in rows])
-    i = _order(table, levels, [(row, 0) for row in rows], down)
-    j = _order(table, columns, [(header, index) for index in places], across)
-    return _Grid(
-        Map(levels[i], columns[j], values[np.ix_(i, j)]),
-        [rows[index] for index in i],
-        [index + 1 for index in j],
-        header,
-    )
+    if np.isclose(widest, _THROTTLE.largest):
+        _doubt(table, grid, "the throttle ends at 100, and is read as degrees", "throttle (%)")
 
 
-def _order(table: Table, values: Array, cells: list[tuple[Row, int]], axis: _Axis) -> list[int]:
-    """The indices that make an axis rise. It may run either way, but a stray value is a slip."""
-    step = 1 if values[-1] >= values[0] else -1
-    if (stray := np.flatnonzero(step * np.diff(values) <= 0)).size:
-        (before, at), (row, index) = cells[stray[0] : stray[0] + 2]
-        raise table.error(
-            row,
-            f"{axis.name} {row.cells[index]} follows {before.cells[at]}; "
-            f"list each {axis.name} once, in order",
+def _read_pedal_grid(table: Table) -> MapGrid:
+    """Autoware lets the pedal be in the actuator's own unit. Here it becomes a share of travel."""
+    header, rows, _ = find_header(table, _PEDAL, _SPEED, _ACCEL)
+    stated = unit_in(f"{header.cells[0]} {with_unit(rows[-1].cells[0])[1]}", "ratio")
+    full = FULL_TRAVEL.search(header.cells[0])
+    grid = read_grid(table, _PEDAL if stated and not full else _OWN_PEDAL, _SPEED, _ACCEL)
+    if grid.map.columns[-1] > _FASTEST_MAP and not _states_unit(grid, _SPEED):
+        _doubt(table, grid, "the speeds are high for m/s", "pedal \\ km/h")
+    last = grid.map.rows[-1]
+    travel = float(full[1]) if full else max(last, 1.0)
+    if last > travel:
+        raise table.error(grid.rows[-1], f"pedal {last:g} is beyond the full travel of {travel:g}")
+    if not full and last > 1:
+        warn(
+            f"{table.path}: the pedal goes up to {last:g}, so that is taken as its full travel. "
+            f"A signal in the same unit needs scale = {1 / last:.6g} in its binding. To state the "
+            f"travel, write `pedal (full {last:g})` or `pedal (%)` in the first cell"
         )
-    return list(range(values.size))[::step]
+    return grid._replace(map=Map(grid.map.rows / travel, grid.map.columns, grid.map.values))
 
 
-def _reversals(grid: _Grid, sign: float, down: _Axis, across: _Axis) -> list[str]:
+def _reversals(grid: MapGrid, sign: float, down: MapAxis, across: MapAxis) -> list[str]:
     steps = sign * np.diff(grid.map.values, axis=0)
     # Level steps from some row to the end are saturation, unless the whole column is level.
     saturated = np.logical_and.accumulate(steps[::-1] == 0)[::-1] & steps.any(axis=0)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hil.core.errors import HilError
-from hil.core.units import quantity_of
+from hil.core.units import factor, quantity_of
 from hil.formats.text import MAX_TEXT_BYTES, read_text
 
 MAX_ROWS = 1_000_000
@@ -94,6 +94,19 @@ def words(heading: str) -> list[str]:
 def unit_in(heading: str, quantity: str) -> str | None:
     """The unit of `quantity` that a heading names, if it names one."""
     return next((word for word in words(heading) if quantity_of(word) == quantity), None)
+
+
+def stated_unit(table: Table, header: Row, name: str, quantity: str) -> str | None:
+    """The unit in a heading. What stands in brackets must be one, or it would be misread."""
+    if unit := unit_in(name, quantity):
+        return unit
+    if bracketed := re.search(r"[(\[]([^)\]]+)[)\]]", name):
+        try:
+            factor(bracketed[1], quantity)
+        except ValueError as error:
+            raise table.error(header, f"column '{name}': {error}") from None
+        return bracketed[1]
+    return None
 
 
 def join_units(header: Row, below: list[Row]) -> tuple[Row, list[Row]]:

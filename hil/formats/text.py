@@ -6,11 +6,20 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from hil.core.errors import HilError, warn
+from hil.core.errors import HilError, naming, warn
 
 MEGABYTE = 1_000_000
 MAX_TEXT_BYTES = 32 * MEGABYTE
 MAX_TOML_BYTES = MEGABYTE
+MAX_NESTING = 32  # levels of tables and lists; a rig needs about five
+
+# A closing quote is optional, so that an unclosed one cannot make the search slow.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|(?!""")[^\\])*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|#[^\n]*'
+    r"|'''(?:(?!''').)*+'{0,5}|'[^'\n]*+'?",
+    re.DOTALL,
+)
+_TOO_DEEP = f"nested too deeply: the limit is {MAX_NESTING} levels; check its dots and brackets"
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -90,12 +99,37 @@ def _decode_line(line: bytes) -> str:
         return line.decode("cp1252", errors="replace")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text, assumed = _read(path, MAX_TOML_BYTES)
+def parse_toml(text: str) -> dict[str, Any]:
+    """tomllib's time grows with the square of a key's length, so long keys are refused first."""
+    pieces = re.split(r"[=,\n]", _STRING_OR_COMMENT.sub("", text))
+    if any(piece.count(".") > MAX_NESTING for piece in pieces):
+        raise HilError(_TOO_DEEP)
     try:
         content = tomllib.loads(text)
     except RecursionError:
-        raise HilError(f"{path}: not valid TOML: nested too deeply; check its brackets") from None
+        raise HilError(_TOO_DEEP) from None
+    check_nesting(content)
+    return content
+
+
+def check_nesting(content: object) -> None:
+    level = [content]
+    for _ in range(MAX_NESTING + 1):
+        holders = [
+            each.values() if isinstance(each, dict) else each
+            for each in level
+            if isinstance(each, dict | list)
+        ]
+        level = [item for holder in holders for item in holder]
+    if level:
+        raise HilError(_TOO_DEEP)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text, assumed = _read(path, MAX_TOML_BYTES)
+    try:
+        with naming(str(path)):
+            content = parse_toml(text)
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]

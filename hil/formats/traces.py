@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +16,19 @@ from hil.formats.tables import (
     is_number,
     join_units,
     read_table,
+    stated_unit,
     unit_in,
     words,
 )
+from hil.formats.times import is_time, read_times
 
 MAX_SPEED = 150.0  # m/s
 _MAX_UNSTATED_SPEED = 45.0  # beyond this, numbers with no unit are likelier km/h or mph than m/s
 _STANDSTILL_NOISE = 0.5  # m/s
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
-_TIME = re.compile(r"t|\w*time(stamp)?|(cyc)?sec(ond)?s?|zeit|temps|tiempo")
+_TIME = re.compile(r"t|%?\w*time(stamp)?|(cyc)?sec(ond)?s?|zeit|temps|tiempo")
 _SPEED = re.compile(r"(v|vx|vel|spd|\w*speed|\w*velocity|geschwindigkeit|vitesse|velocidad)\d*")
+_ROS_SPEED = re.compile(r"field\.(data|(.*\.)?(linear\.x|\w*(speed|velocity)\w*))")
 GRADE_NAMES = re.compile(r"\w*grade|gradient|slope|incline|steigung")
 
 
@@ -90,9 +92,7 @@ def find_header(table: Table, unit: str | None) -> tuple[Row, list[Row], list[Ro
             continue
         row, below = join_units(row, rows[index + 1 :])
         if any(_named(_TIME, name) for name in row.cells) and (
-            not below
-            or any(map(is_number, below[0].cells))
-            or clock_seconds(below[0].cell(0)) is not None
+            not below or any(map(is_number, below[0].cells)) or is_time(below[0].cell(0))
         ):
             return row, rows[:index], below
     first = next((index for index, row in enumerate(rows) if _is_data(row)), 0)
@@ -133,6 +133,7 @@ def _speed_column(table: Table, header: Row, column: str | None, time_at: int) -
             for i, name in names.items()
             if _named(_SPEED, name) or unit_in(name, "speed") or name.lower() == "cycmps"
         ]
+        found = found or [i for i, name in names.items() if _ROS_SPEED.fullmatch(name.lower())]
         # OpenACC numbers its cars from the leader.
         found = [i for i in found if words(names[i])[0] == "speed1"] or found
     if len(found) != 1:
@@ -144,53 +145,6 @@ def _speed_column(table: Table, header: Row, column: str | None, time_at: int) -
 
 def _numbers(table: Table, rows: list[Row], index: int, name: str) -> Array:
     return np.array([table.number(row, row.cell(index), f"'{name}'") for row in rows])
-
-
-def stated_unit(table: Table, header: Row, name: str, quantity: str) -> str | None:
-    """The unit in a heading. What stands in brackets must be one, or it would be misread."""
-    if unit := unit_in(name, quantity):
-        return unit
-    if bracketed := re.search(r"[(\[]([^)\]]+)[)\]]", name):
-        try:
-            factor(bracketed[1], quantity)
-        except ValueError as error:
-            raise table.error(header, f"column '{name}': {error}") from None
-        return bracketed[1]
-    return None
-
-
-def clock_seconds(cell: str) -> float | None:
-    """Seconds from "h:mm:ss" or an ISO 8601 date and time."""
-    if found := re.fullmatch(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", cell):
-        return int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if ":" in cell else None
-
-
-def read_times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
-    name = header.cells[index]
-    if ":" in rows[0].cell(index):
-        clocks = [clock_seconds(row.cell(index)) for row in rows]
-        if None in clocks:
-            row = rows[clocks.index(None)]
-            raise table.error(
-                row, f"'{row.cell(index)[:40]}' is not a clear time; write seconds or h:mm:ss"
-            )
-        time, scale = np.array(clocks, dtype=float), 1.0
-    else:
-        time = _numbers(table, rows, index, name)
-        scale = factor(stated_unit(table, header, name, "time") or "", "time")
-    if (stalls := np.flatnonzero(np.diff(time) <= 0)).size:
-        before, row = rows[stalls[0] : stalls[0] + 2]
-        raise table.error(
-            row,
-            f"the time {row.cell(index)} does not come after {before.cell(index)}; "
-            "sort the rows, and keep one for each time",
-        )
-    return np.asarray((time - time[0]) * scale)
 
 
 def speed_factor(

@@ -66,7 +66,9 @@ class TableEngine:
 
     def __init__(self, vehicle: Vehicle) -> None:
         with naming("vehicle.torque_map"):
-            self._map = read_torque_map(Path(str(vehicle.torque_map)))
+            self._map = read_torque_map(
+                Path(str(vehicle.torque_map)), vehicle.max_throttle or _TRAVEL
+            )
         self.travel = vehicle.max_throttle or float(self._map.rows[-1])
         self._torque = Lag(vehicle.engine_lag, 0.0)
 

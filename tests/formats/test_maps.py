@@ -89,7 +89,7 @@ def test_every_dialect_reads_alike(write, text):
         ("\n0,", "\nO,", "line 2: the throttle in cell 1 is 'O'"),
         ("1000", "n/a", "line 1: the engine speed in cell 2"),
         ("throttle,1000,3000\n", "", "line 1: expected a label"),
-        ("throttle", "throttle (%)", "per cent"),
+        ("throttle", "throttle (fraction)", "throttle 30 is out of range"),
         ("throttle", "Torque in lb-ft\nthrottle", "title mentions lb-ft"),
     ],
 )
@@ -104,7 +104,7 @@ def test_a_bad_pedal_map_is_refused(write):
     with pytest.raises(HilError, match=r"line 4, speed 10: 0\.4 at .*--repair"):
         read_pedal_map(write(PEDAL.replace("3,2", "3,0.4")), brake=False)
     with pytest.raises(HilError, match="pedal 50 is out of range"):
-        read_pedal_map(write(PEDAL.replace("0.5,3", "50,3")), brake=False)
+        read_pedal_map(write(PEDAL.replace("0.5,3", "50,3").replace("default", "fraction")), False)
 
 
 @pytest.mark.parametrize("car", ["autoware_lexus", "autoware_awsim"])
@@ -139,3 +139,33 @@ def test_any_damage_gives_an_invertible_table_or_a_message(write, at, removed, i
         return
     again = table.value(table.invert(table.values, table.columns), table.columns)
     assert again == pytest.approx(table.values)
+
+
+@pytest.mark.parametrize(
+    ("label", "top"), [("throttle (%)", "80"), ("throttle", "80 %"), ("fraction", "0.8")]
+)
+def test_a_throttle_may_be_a_share_of_its_travel(write, label, top):
+    table = read_torque_map(write(f"{label},1000,3000\n0,0,0\n{top},200,200\n"), full_throttle=1.5)
+    assert table.value(0.4 * 1.5, 200.0) == pytest.approx(100)
+    assert table.rows[-1] == 1.5, "80 % is not the full travel"
+
+
+def test_an_axis_that_is_likely_in_another_unit_gets_a_message(write):
+    with pytest.raises(HilError, match=r"ends at 1\.0, too little for degrees"):
+        read_torque_map(write("throttle,1000,3000\n0,0,0\n1.0,200,200\n"))
+    with pytest.warns(UserWarning, match="ends at 100"):
+        read_torque_map(write(ENGINE.replace("90,", "100,")))
+    with pytest.warns(UserWarning, match="low for rpm"):
+        read_torque_map(write(ENGINE.replace("1000,3000", "100,600")))
+    with pytest.warns(UserWarning, match="high for m/s"):
+        read_pedal_map(write(PEDAL.replace("0,10", "0,90")), brake=False)
+
+
+def test_a_pedal_may_be_in_the_unit_of_its_actuator(write):
+    text = "default,0,10\n0,0,0\n3,-3,-3\n6,-8,-8\n"
+    with pytest.warns(UserWarning, match="up to 6, so that is taken as its full travel"):
+        assert read_pedal_map(write(text), brake=True).rows.tolist() == [0, 0.5, 1]
+    stated = write(text.replace("default", "MPa (full 12)"))
+    assert read_pedal_map(stated, brake=True).rows.tolist() == [0, 0.25, 0.5]
+    with pytest.raises(HilError, match="beyond the full travel of 5"):
+        read_pedal_map(write(text.replace("default", "full 5")), brake=True)
