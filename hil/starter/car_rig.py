@@ -11,6 +11,7 @@ from cantools.database.can import Message
 from hil.core.terminal import printable
 from hil.formats.dbc import load_dbc
 from hil.starter.guess import Found, Tracks, companion, guess_inputs, guess_outputs, guess_tracks
+from hil.starter.known import KNOWN
 
 _HEAD = """\
 #:schema ./rig.schema.json
@@ -24,13 +25,18 @@ title = "My law on my car"
 followers = 1
 """
 _REQUIRED = ("speed", "range", "range_rate")
+_DRIVER = ("driver_brake", "driver_throttle", "engage")
 _OUTPUT_SETS = (
     ("accel",),
     ("throttle", "brake_torque"),
     ("throttle", "brake"),
     ("motor_current", "brake_current"),
 )
-_HINTS = {"range_rate": "must be negative when closing, or else add scale = -1"}
+_HINTS = {
+    "range_rate": "must be negative when closing, or else add scale = -1",
+    "driver_throttle": "must be 0 with the foot off, also under cruise control",
+    "engage": "the bridge drives while this is on",
+}
 
 
 def car_rig(dbcs: Sequence[Path], folder: Path) -> str:
@@ -94,8 +100,10 @@ def _binding(name: str, found: list[Found], shared: set[str], valid: str | None 
     best, *others = found
     keys = {"signal": best.label, "valid": valid, "bus": best.message.name in shared and best.bus}
     given = [f"{key} = {_quote(value)}" for key, value in keys.items() if value]
+    if codes := KNOWN.get(name, {}).get(best.label):
+        given.append(f"on_values = {list(codes)}")
     value = f"{{ {', '.join(given)} }}" if given[1:] else _quote(best.label)
-    unit = best.signal.unit or ("a switch" if best.signal.length == 1 else "no unit; check scale")
+    unit = best.signal.unit or ("a switch" if name in _DRIVER else "no unit; check scale")
     notes = [unit, _HINTS.get(name), others and "or " + ", ".join(o.label for o in others[:2])]
     return f"{name} = {value} # CONFIRM: {_remark('; '.join(str(n) for n in notes if n))}"
 
@@ -109,6 +117,8 @@ def _inputs(inputs: dict[str, list[Found]], shared: set[str]) -> Iterator[str]:
             yield _binding(name, found, shared, valid)
         elif name in _REQUIRED:
             yield f'# {name} = "MESSAGE.Signal" # needed, but no signal looks like it'
+        elif name in _DRIVER:
+            yield f'# {name} = "MESSAGE.Signal" # bind it before you arm; no signal looks like it'
 
 
 def _radar(tracks: Tracks) -> Iterator[str]:

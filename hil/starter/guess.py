@@ -1,4 +1,4 @@
-"""Which signals of a DBC may be which inputs and outputs, going by names and units alone."""
+"""Which signals of a DBC may be which inputs and outputs, going by names and units."""
 
 import os
 import re
@@ -11,6 +11,7 @@ from cantools.database.can import Message, Signal
 
 from hil.core.names import INPUTS, OUTPUTS
 from hil.core.units import quantity_of
+from hil.starter.known import KNOWN
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class _Clue:
     likely: str = "$^"
     never: str = "$^"
     unitless: bool = False  # a signal with no unit will do
+    bits: range = range(1, 2)  # the lengths that a switch may have
 
 
 _COMMAND = r" (cmd|command|req|request|rq|demand)\b|soll"
@@ -57,35 +59,66 @@ _RANGE = r" (range|rng|dist|gap)|abstand"
 _RATE = r" (range rate|rel\w* (speed|spd|vel)|closing|v ?rel)"
 _BRAKE = r" (brake|brk)|brems"
 _THROTTLE = r" (throttle|gas|accelerator|accel (pdl|pedal))|fahrpedal"
+# Parts that turn, brake or measure a distance too, but are not the car's drive or its radar.
+_AUXILIARY = (
+    r" (\w*pump\w*|fan|blower|compr\w*|turbo\w*|starter|gen\w*|alternator|wiper|wind|oil|trailer"
+    r"|park\w*|prk|pbrake|epb|hand\w*|hold|pto|shaft|retarder|clutch|trip|fuel|camera)\b|luefter"
+)
+_AUTOMATIC = r" (computer|auto\w*|aeb|fcw|collision|pre|es|q bit|hud|dash|lights?|lamp|test)\b"
 _BOOKKEEPING = r" (counter|cntr|checksum|crc|enbl|enable|fault|type|magic|reserved|ignore|park)"
 
 _INPUTS = {
     "speed": _Clue(
         _SPEED,
         likely=r" (veh|ego)|^ speed$|radgeschw",
-        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}| (ui|rsa|spdval|cruise|calc)",
+        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}| (ui|rsa|spdval|cruise|calc|acc|scc)"
+        r"| (sign|nav|gps|thresh|dis|diff)",
     ),
     "accel": _Clue(
         _ACCEL,
         likely=r" (long|lon\b|x\b|ax\b|ego)|laengs",
-        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}| (range|net)|folge",
+        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}| (range|net)|folge"
+        r"| (acc|scc|das|cruise|aeb|tsk)\b",
     ),
     "range": _Clue(
         _RANGE,
         both=r" (lead|front|radar|obj|target|acc\b)",
         likely=r" (long|front|high res)",
-        never=rf"{_SIDEWAYS}| (rear|set|valid|odo)",
+        never=rf"{_SIDEWAYS}| (rear|set|valid|odo|stop|travel|des|lane|lc\b|sign|hud)|soll|anhalt",
     ),
-    "range_rate": _Clue(_RATE, likely=r" (lead|front)", never=rf"{_SIDEWAYS}| (rear|valid)"),
+    "range_rate": _Clue(
+        _RATE, likely=r" (lead|front)", never=rf"{_SIDEWAYS}| (rear|valid|wheel|whl|axle)"
+    ),
     "lead_accel": _Clue(_ACCEL, both=r" (lead|v2v)\b", likely=r" lead\b", never=_SIDEWAYS),
     "engine_speed": _Clue(
-        r" (rpm|eng\w* (speed|spd))| drehzahl", likely=r" eng|drehzahl 0", never=_NOT_MEASURED
+        r" (eng\w*|motor) (rpm|speed|spd)( \d+)?$|^ rpm$|(^ mo|motor) ?drehzahl",
+        likely=r" eng|drehzahl 0",
+        never=_NOT_MEASURED + r"| (idle|ref|dis|motor rpm)|gradient",
     ),
-    "brake_torque": _Clue("", both=_BRAKE, likely=r" act", never=rf"{_NOT_MEASURED}| motor"),
+    "brake_torque": _Clue(
+        "", both=_BRAKE, likely=r" act", never=rf"{_NOT_MEASURED}| (motor|tsk|pla)\b"
+    ),
+    # A wrong guess here would let the car ignore its driver, so each name must end as expected.
     "driver_brake": _Clue(
-        r" (brake|brk) (pressed|switch|sw\b|driver act|operator over)|fahrer bremst|^ brake$",
-        likely=r" (pressed|driver|fahrer)",
-        never=_COMMAND + r"| q bit",
+        r" (brake|brk)( pedal| pdl)? (pressed|switch|sw|on|applied|driver act\w*|operator over\w*)$"
+        r"| (driver braking|fahrer bremst)$|^ brake$",
+        likely=r" (pressed|driver|fahrer)|^ brake module",
+        never=rf"{_COMMAND}|{_AUTOMATIC}| (fluid|eng\w*|exh\w*|regen\w*|emerg\w*|e) brake",
+        bits=range(1, 3),
+    ),
+    "driver_throttle": _Clue(
+        r" (gas|accel\w*|throttle)( pedal| pdl)? (pressed|driver act\w*|operator over\w*)$"
+        r"| (gas|accel\w*|throttle) (pedal|pdl)( pos\w*)?( 1)?$| pedal gas$|^ throttle$",
+        both=r" (pedal|pdl|pressed|driver|operator)",
+        likely=r" (pressed|driver|operator)",
+        never=rf"{_COMMAND}|{_AUTOMATIC}| (alt|lta|interceptor|sensor|remote|obd)\b",
+        bits=range(1, 17),
+    ),
+    "engage": _Clue(
+        r" (cruise|crz|acc)( control| ctrl)? (active|activated|engaged|enabled)$|^ engage$",
+        likely=r" (active|engage)|^ pcm cruise",
+        never=rf"{_COMMAND}|{_AUTOMATIC}| (brake|brk) cruise",
+        bits=range(1, 3),
     ),
 }
 _OUTPUTS = {
@@ -115,11 +148,16 @@ def words(name: str) -> str:
 def guess_inputs(signals: Sequence[Found]) -> dict[str, list[Found]]:
     """The candidates for each input, best first."""
     found = {n: _rank(signals, clue, INPUTS[n].quantity) for n, clue in _INPUTS.items()}
+    for name, labels in KNOWN.items():
+        known = [each for label in labels for each in signals if each.label == label]
+        found[name] = known + [each for each in found[name] if each.label not in labels]
     # A range and its rate belong together.
     paired = {id(each.message) for each in found["range_rate"]}
     found["range"].sort(key=lambda each: id(each.message) not in paired)
-    if found["range"]:
-        found["range_rate"].sort(key=lambda each: each.message is not found["range"][0].message)
+    beside = [each.message for each in found["range"][:1]]
+    found["range_rate"].sort(key=lambda each: each.message not in beside)
+    if not beside:
+        found["range_rate"] = []
     return found
 
 
@@ -130,16 +168,19 @@ def guess_outputs(signals: Sequence[Found]) -> dict[str, list[Found]]:
 def _rank(signals: Sequence[Found], clue: _Clue, quantity: str | None) -> list[Found]:
     scored = []
     for each in signals:
-        unit, is_switch = each.signal.unit or "", each.signal.length == 1
-        fits = quantity_of(unit) == quantity or (clue.unitless and not unit)
+        unit, length = each.signal.unit or "", each.signal.length
+        if quantity is None:
+            fits = length in clue.bits and quantity_of(unit) in (None, "ratio")
+        else:
+            fits = length > 1 and (quantity_of(unit) == quantity or (clue.unitless and not unit))
         own = words(each.signal.name)
         both = words(each.message.name) + own
         if (
             fits
-            and is_switch == (quantity is None)
             and re.search(clue.signal, own)
             and re.search(clue.both, both)
             and not re.search(clue.never, both)
+            and not re.search(_AUXILIARY, both)
         ):
             score = sum(bool(re.search(clue.likely, text)) for text in (own, both))
             scored.append((-score, not unit, each))

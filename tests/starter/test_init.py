@@ -4,6 +4,8 @@ import subprocess
 import sys
 import tomllib
 import warnings
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 from jsonschema import Draft7Validator
@@ -121,3 +123,67 @@ def test_every_real_dbc_gives_bindings_that_resolve_and_no_output(data, tmp_path
         assert propose(tmp_path / dbc.stem, dbc)["outputs"] == {}
         with pytest.raises(hil.HilError, match=r"inputs\.\w+: not bound|outputs: nothing"):
             cli("check", tmp_path / dbc.stem / "car.toml")
+
+
+def test_what_only_sounds_like_an_input_is_not_proposed(tmp_path):
+    lookalikes = {
+        "Body": [("ParkBrakeSwitch", 1, ""), ("HandbrakeSw", 1, ""), ("CruiseMainOn", 1, "")],
+        "Trailer": [("BrakeSwitch", 1, "")],
+        "OilPump": [("Pump_Rpm", 8, "rpm"), ("Rpm", 8, "rpm")],
+        "Wheels": [("RelativeSpeedLeftWheel", 8, "km/h"), ("FanSpeed", 8, "rpm")],
+        "Engine": [("EngineBrakeSwitch", 2, ""), ("ThrottlePosition", 8, "%")],
+    }
+    real = {"Pedals": [("BrakeSwitch", 2, ""), ("GasPressed", 1, ""), ("CruiseActive", 2, "")]}
+    for name, messages in (("none", lookalikes), ("all", lookalikes | real)):
+        lines = ['VERSION ""']
+        for number, (message, signals) in enumerate(messages.items(), 1):
+            lines.append(f"BO_ {number} {message}: 8 X")
+            for n, (signal, bits, unit) in enumerate(signals):
+                lines.append(f' SG_ {signal} : {8 * n}|{bits}@1+ (1,0) [0|0] "{unit}" X')
+        (tmp_path / f"{name}.dbc").write_text("\n".join(lines))
+    assert propose(tmp_path / "a", tmp_path / "none.dbc")["inputs"] == {}
+    assert propose(tmp_path / "b", tmp_path / "all.dbc")["inputs"] == {
+        "driver_brake": "Pedals.BrakeSwitch",
+        "driver_throttle": "Pedals.GasPressed",
+        "engage": "Pedals.CruiseActive",
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hil.HilWarning")
+@pytest.mark.parametrize(
+    ("make", "dbc"),
+    [
+        ("toyota", "toyota_nodsu_pt_generated"),
+        ("honda", "honda_civic_hatchback_ex_2017_can_generated"),
+        ("hyundai", "hyundai_kia_generic"),
+        ("volkswagen", "vw_mqb"),
+        ("volkswagen", "vw_pq"),
+        ("subaru", "subaru_global_2017_generated"),
+        ("ford", "ford_lincoln_base_pt"),
+        ("gm", "gm_global_a_powertrain_generated"),
+        ("chrysler", "chrysler_pacifica_2017_hybrid_generated"),
+        ("mazda", "mazda_2017"),
+        ("nissan", "nissan_x_trail_2017_generated"),
+    ],
+)
+def test_the_drivers_inputs_are_those_that_opendbc_reads(need, tmp_path, make, dbc):
+    need(find_spec("opendbc"), "opendbc, of the peers extra")
+    import opendbc
+
+    path = Path(opendbc.DBC_PATH) / f"{dbc}.dbc"
+    if not path.is_file():
+        path = tmp_path / path.name
+        path.write_text(opendbc.get_generated_dbcs()[dbc], "utf-8")
+    source = (Path(opendbc.__file__).parent / "car" / make / "carstate.py").read_text("utf-8")
+    inputs = propose(tmp_path / "project", path)["inputs"]
+    uses = {
+        "driver_brake": "brakePressed|brake_press",
+        "driver_throttle": "gasPressed",
+        "engage": r"cruiseState\.enabled",
+    }
+    for name, use in uses.items():
+        label = inputs[name] if isinstance(inputs[name], str) else inputs[name]["signal"]
+        message, signal = label.split(".")
+        assert re.search(rf"(?:{use})\w* = .*\W{signal}\W", source), label
+        assert f'"{message}"' in source
