@@ -8,6 +8,7 @@ import numpy as np
 from hil.batch.arrays import Array
 from hil.batch.fleet import Fleet
 from hil.core.rows import COLUMNS, STATE_PREFIX
+from hil.record.columns import header_line
 from hil.record.folder import LineFile
 
 
@@ -74,7 +75,7 @@ class TraceWriter:
         self._rows = rows
         self._pending: list[Array] = []
         self.file = LineFile(path)
-        self.file.lines.append(",".join(rows.columns) + "\n")
+        self.file.lines.append(header_line(rows.columns))
 
     def add(self, now: float) -> None:
         self._pending.append(self._rows.numbers(now))

@@ -24,12 +24,16 @@ def command(
     image: Annotated[
         Path | None, Option(metavar="FILE", help="Write a .png, .svg or .pdf, and no page.")
     ] = None,
+    export: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write the whole trace as .mf4 or .mat, and no page."),
+    ] = None,
     vehicle: Annotated[
         list[int] | None, Option(metavar="N", help="Plot this follower. May be repeated.")
     ] = None,
     panel: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Plot only this: gap, error, speed, …, or a sweep's figure."),
+        Option(metavar="NAME", help="Plot only this: gap, error, any column, or a sweep's figure."),
     ] = None,
     start: Annotated[float | None, Option(metavar="SECONDS", help="Plot from this time.")] = None,
     end: Annotated[float | None, Option(metavar="SECONDS", help="Plot up to this time.")] = None,
@@ -46,8 +50,13 @@ def command(
         out /= "report.html"
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise HilError(f"--out {out}: is the page; end it in .html, or use --image for a figure")
-    page = out or (None if image else runs[0] / "report.html")
-    if not any(map(is_sweep, runs)):
+    page = out or (None if image or export else runs[0] / "report.html")
+    if export:
+        _export(runs, export)
+    if not (page or image):
+        if vehicle or panel or start is not None or end is not None:
+            raise HilError("--export: writes the whole trace; add --out or --image to plot a part")
+    elif not any(map(is_sweep, runs)):
         window = -math.inf if start is None else start, math.inf if end is None else end
         _runs(runs, Selection(vehicle or (), panel or (), *window), page, image)
     elif runs[1:] or vehicle or start is not None or end is not None:
@@ -56,11 +65,21 @@ def command(
         from hil.report.sweep import report_sweep
 
         report_sweep(runs[0], panel or (), page, image)
-    written = {key: str(path) for key, path in (("report", page), ("image", image)) if path}
+    paths = {"report": page, "image": image, "export": export}
+    written = {key: str(path) for key, path in paths.items() if path}
     if as_json:
         say_json(written)
     else:
         say("\n".join(written.values()))
+
+
+def _export(runs: list[Path], path: Path) -> None:
+    from hil.record.export import export_run
+    from hil.record.run import load_run
+
+    if runs[1:]:
+        raise HilError("--export: takes one run; export each to a file of its own")
+    export_run(load_run(runs[0]), path)
 
 
 def _runs(runs: list[Path], selection: "Selection", page: Path | None, image: Path | None) -> None:

@@ -46,6 +46,7 @@ def describe(summary: dict[str, Any]) -> list[str]:
         f"met    expect.{e['name']}: {e['found']}" for e in summary["expectations"] if e["passed"]
     ]
     lines += [f"failed {failure}" for failure in summary["failures"]]
+    lines += [f"likely cause: {cause}" for cause in summary.get("causes", ())]
     folder = f"  {summary['folder']}" if summary.get("folder") else ""
     return [*lines, ("PASSED" if summary["passed"] else "FAILED") + folder]
 

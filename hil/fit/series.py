@@ -4,16 +4,17 @@ import json
 from array import array
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.formats.logs import read_log
+from hil.core.frame import Frame
 from hil.formats.lookup import Array
 from hil.rig.schema import Rig
-from hil.runners.replay import bus_by_channel
+from hil.runners.log_source import LogSource
 from hil.signals.decode import Decoder
 from hil.signals.message_spec import BoundSignal
 from hil.signals.tracks import LeadSelector, TrackSignals
@@ -54,16 +55,19 @@ def read_series(
     selector = LeadSelector(tracks, decoder) if tracks else None
     chosen = selector.readings if selector else {}
     readings = decoder.readings | chosen
-    carried = {
-        key: [bound.name for bound, _ in receiver.signals] + list(chosen)
-        for key, receiver in decoder.receivers.items()
-    }
-    buses, lone = bus_by_channel(rig)
+    specs = [receiver.spec for receiver in decoder.receivers.values()]
+
+    @cache
+    def carried(bus: str | None, identifier: int) -> list[str] | None:
+        """The readings that such a frame may change; None if it is none of ours."""
+        receivers = decoder.receivers.values()
+        ours = [r for r in receivers if r.spec.bus == bus and r.spec.matches(identifier)]
+        return [bound.name for r in ours for bound, _ in r.signals] + list(chosen) if ours else None
+
     found = {name: (array("d"), array("d")) for name in (*readings, LOG_CLOCK)}
     now, last = 0.0, None
-    for stamp, channel, identifier, data, _ in read_log(log):
-        key = buses.get(channel, lone) or "", identifier
-        if key not in carried:
+    for (stamp, _, identifier, data, _), bus in LogSource(rig, log, specs).frames():
+        if bus is None or (names := carried(bus, identifier)) is None:
             continue
         last = stamp if last is None else last
         if not -1.0 < stamp - last < LONGEST_GAP:
@@ -74,8 +78,8 @@ def read_series(
         found[LOG_CLOCK][1].append(last)
         if selector:
             selector.update(now)
-        decoder.receivers[key].take(data, now)
-        for name in carried[key]:
+        decoder.take([Frame(now, bus, identifier, data)])
+        for name in names:
             (times, values), reading = found[name], readings[name]
             if reading.updates > len(times):
                 seen = readings.get(name.removesuffix("_rate"), reading).present

@@ -110,7 +110,7 @@ def _bus_findings(
 def _absences(
     heard: Heard, buses: Mapping[str, Heard], wanted: list[MessageSpec], bindings: Bindings
 ) -> Iterator[tuple[str, str]]:
-    missing = [spec for spec in wanted if spec.id not in heard.ids]
+    missing = [spec for spec in wanted if not any(map(spec.matches, heard.ids))]
     unexplained = dict.fromkeys(missing)
 
     def explain(specs: Iterable[MessageSpec]) -> list[MessageSpec]:
@@ -120,7 +120,7 @@ def _absences(
         return found
 
     for other in buses.values():
-        if found := explain(spec for spec in missing if spec.id in other.ids):
+        if found := explain(spec for spec in missing if any(map(spec.matches, other.ids))):
             yield "wrong_bus", f"{_names(found)} came on bus {other.name}; swap the channels"
     if found := explain(spec for spec in missing if spec.id ^ EXTENDED in heard.ids):
         came, listed = (11, 29) if found[0].id & EXTENDED else (29, 11)

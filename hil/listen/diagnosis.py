@@ -54,8 +54,11 @@ def diagnose(
         for name in heard
         for cause in bus_causes(heard[name], heard, bindings, buses[name]["load"])
     ]
-    for (bus, frame_id), receiver in decoder.receivers.items():
-        causes += message_causes(receiver, heard[bus].longest_gap.get(frame_id, 0.0))
+    for receiver in decoder.receivers.values():
+        gaps = heard[receiver.spec.bus].longest_gap
+        own = [gap for number, gap in gaps.items() if receiver.spec.matches(number)]
+        causes += message_causes(receiver, min(own, default=0.0))
+    causes += [Cause("source_address", caution) for caution in decoder.cautions()]
     causes += signs.causes()
 
     obstacle = _obstacle(bridge, causes)
@@ -68,6 +71,13 @@ def diagnose(
         "buses": buses,
         "causes": [cause._asdict() for cause in causes],
     }
+
+
+def likely_causes(rig: Rig, frames: Sequence[Frame], seconds: float) -> list[str]:
+    """For a replay that never engaged: the causes, and each input's problem."""
+    found = diagnose(rig, frames, seconds)
+    problems = [f"inputs.{i['name']}: {i['problem']}" for i in found["inputs"] if i["problem"]]
+    return [cause["text"] for cause in found["causes"]] or problems
 
 
 def _obstacle(bridge: Bridge, causes: list[Cause]) -> str | None:

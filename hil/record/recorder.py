@@ -11,6 +11,7 @@ from hil.core.frame import Frame
 from hil.core.rows import COLUMNS, STATE_PREFIX, Event, Row, Timing, Truth
 from hil.formats.logs import candump_line
 from hil.record.amend import amend_rig
+from hil.record.columns import header_line
 from hil.record.feed import Feed, News
 from hil.record.figures import Figures, plain
 from hil.record.folder import LineFile, write_summary
@@ -46,6 +47,7 @@ class RecordPlan:
     stream: tuple[str, int] | None = None
     watched: bool = False  # by a live page or a script
     open_ended: bool = False  # a script ends the run, so its duration is known only then
+    provenance: dict[str, Any] = field(default_factory=dict)  # further keys of the summary
 
 
 @dataclass
@@ -118,7 +120,7 @@ class Recorder:
         if plan.folder and plan.keep_trace:
             self._trace = LineFile(plan.folder / "trace.csv")
             self._log = LineFile(plan.folder / "can.log")
-            self._trace.lines.append(",".join(self._columns) + "\n")
+            self._trace.lines.append(header_line(self._columns))
         self._files = [file for file in (self._trace, self._log) if file]
         self._reported: set[str] = set()
         self._stream = Stream(plan.stream, self._columns) if plan.stream else None
@@ -208,6 +210,7 @@ class Recorder:
             "duration": duration,
             "warnings": warnings,
             **outcome.details,
+            **plan.provenance,
             "folder": str(plan.folder) if plan.folder else None,
         }
         if stalls := self.stalls.listed():

@@ -81,9 +81,14 @@ def load_run(path: str | os.PathLike[str]) -> Run:
 def _read_trace(path: Path) -> Columns:
     # In blocks, since an hour of rows as Python strings would fill the memory.
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        names = next(csv.reader([file.readline()]), [])
+        try:
+            names = next(csv.reader(file), [])
+        except csv.Error:
+            names = []
         if not {"t", "vehicle", "mode"} <= set(names):
             raise HilError(f"{path}: line 1: not a trace; it must name t, vehicle and mode")
+        if len(set(names)) < len(names):
+            raise HilError(f"{path}: line 1: not as `hil` wrote it: a column is named twice")
         kinds = {"vehicle": "i8", "mode": "U8"}
         dtype = np.dtype([(name, kinds.get(name, "f8")) for name in names])
         blocks = [np.empty(0, dtype)]

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from hil.core.errors import HilError, suggest
+from hil.core.versions import installed_version
 from hil.record.figures import FIGURES
 from hil.rig.scenario import Expect
 
@@ -51,6 +52,7 @@ def judge(
     failed += [f"expect.{name}: {found}" for name, met, found in checks if not met]
     return {
         "format": SUMMARY_FORMAT,
+        "version": installed_version(),
         "passed": not failed,
         "collision": bool(hit),
         "failures": failed,

@@ -29,6 +29,7 @@ def run_page(sources: Sequence[Source], signals: Chart | None) -> list[Html | No
     return [
         *map(_verdict, sources),
         _differences(sources),
+        _input_differences(sources),
         _signals(sources, signals),
         tag("div", *(section(chart.title, plot(chart)) for chart in pair if chart), class_="pair"),
         _listing("Followers", sources, _followers),
@@ -48,6 +49,8 @@ def _verdict(source: Source) -> Html:
         (law := source.setting("controller", "law")) and f"law {str(law).rpartition('/')[2]}",
         (rate := source.setting("loop", "rate_hz")) and f"{rate:g} Hz",
         summary.get("duration") and f"{summary['duration']:g} s",
+        summary.get("version") and f"release {summary['version']}",
+        summary.get("date"),
         summary.get("armed") is False and "not armed: nothing was sent",
         summary.get("interrupted") and f"ended by {summary['interrupted']}",
     ]
@@ -85,12 +88,30 @@ def _headlines(source: Source) -> Iterator[tuple[str, str]]:
 
 
 def _differences(sources: Sequence[Source]) -> Html | None:
-    rigs = [_settings(source) for source in sources]
+    return _differing("Where the rigs differ", sources, [_settings(source) for source in sources])
+
+
+def _input_differences(sources: Sequence[Source]) -> Html | None:
+    inputs = [_inputs(source.summary) for source in sources]
+    if unknown := [source.name for source in sources if "files" not in source.summary]:
+        note = f"No digests were kept for {', '.join(unknown)}, so the files cannot be compared."
+        return section("Input files", tag("p", note, class_="quiet")) if sources[1:] else None
+    return _differing("Where the input files and the software differ", sources, inputs)
+
+
+def _inputs(summary: dict[str, Any]) -> dict[str, str]:
+    files = {
+        f"{f['key']}: {f['name']}": f"SHA-256 {f['sha256'][:12]}" for f in summary.get("files", ())
+    }
+    return {"release": summary.get("version", ""), **summary.get("libraries", {}), **files}
+
+
+def _differing(title: str, sources: Sequence[Source], rigs: list[dict[str, str]]) -> Html | None:
     keys = sorted({key for rig in rigs for key in rig} - {"title"})
     rows = [(key, *(rig.get(key) for rig in rigs)) for key in keys]
     rows = [row for row in rows if len(set(row[1:])) > 1]
     head = ["Key", *(source.name for source in sources)]
-    return section("Where the rigs differ", table(head, rows)) if rows else None
+    return section(title, table(head, rows)) if rows else None
 
 
 def _settings(source: Source) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.core.errors import HilError, suggest
 from hil.core.rows import STATE_PREFIX
+from hil.record.columns import UNITS, numbers_of
 from hil.record.run import Columns
 from hil.report.chart import COLORS, GREY, Chart, Dash, Line, Panel, Spans, color
 from hil.report.decimate import decimate, join
@@ -136,12 +137,21 @@ def _panels(cars: list[_Car], wanted: Sequence[str], with_leader: bool) -> list[
     recipes = dict(_PANELS)
     for name in (name for car in cars for name in car.rows if name.startswith(STATE_PREFIX)):
         recipes[name] = f"Law state: {name.removeprefix(STATE_PREFIX)}", [(name, "solid", "", 1)]
+    usual = list(recipes)
+    # Any other column is plotted when it is asked for. A law's state needs no prefix.
+    for column in (column for car in cars for column in car.rows):
+        title = f"{column}, {UNITS[column]}" if UNITS.get(column, "1") != "1" else column
+        recipes.setdefault(column, (title, [(column, "solid", "", 1)]))
+    wanted = [
+        n if n in recipes or STATE_PREFIX + n not in recipes else STATE_PREFIX + n for n in wanted
+    ]
+    recipes = {name: recipes[name] for name in recipes if wanted or name in usual}
     found = {
         name: [
             (car, part)
             for car in cars
             for part in parts
-            if part[0] in car.rows and np.isfinite(car.rows[part[0]]).any()
+            if part[0] in car.rows and np.isfinite(numbers_of(car.rows, part[0])).any()
         ]
         for name, (_, parts) in recipes.items()
     }
@@ -157,7 +167,7 @@ def _panels(cars: list[_Car], wanted: Sequence[str], with_leader: bool) -> list[
     for name in names:
         lines = []
         for car, (column, dash, role, scale) in found[name]:
-            points = decimate(car.rows["t"], scale * car.rows[column], most)
+            points = decimate(car.rows["t"], scale * numbers_of(car.rows, column), most)
             lines.append(Line(car.label, car.color, *points, dash, role))
         first = cars[0]
         if name == "speed" and with_leader and "range_rate" in first.rows:

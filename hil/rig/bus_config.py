@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from hil.core.checksums import SCHEMES
 from hil.core.section import Names, NonNegative, Positive, Section, as_list, key, table
@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     SituationName: TypeAlias = str
 else:
     SituationName = Literal[tuple(situation.value for situation in Situation)]
+
+Address: TypeAlias = Annotated[int, Field(ge=0, le=254)]
+Limits: TypeAlias = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Bus(Section):
@@ -41,6 +44,9 @@ class Binding(Section):
     unit: str | None = key(None, "Replaces the DBC's unit.")
     scale: float = key(1.0, "The SI value is the converted signal × scale + offset.")
     offset: float = key(0.0, "In SI units.")
+    limits: Limits | None = key(
+        None, "Least and greatest value, in the DBC's units. See [ranges](files.md#ranges)."
+    )
 
 
 class Output(Binding):
@@ -66,11 +72,8 @@ class Input(Binding):
     )
     latency: NonNegative = key(0.0, "How old a reading is on arrival, s. Extrapolated away.")
     step: NonNegative = key(0.0, "The signal's true step in SI units, if coarser than the DBC's.")
-    limits: list[float] | None = key(
-        None,
-        "Least and greatest believable value, in place of the DBC's.",
-        min_length=2,
-        max_length=2,
+    source_address: Address | None = key(
+        None, "J1939: the node to believe, in place of the message's `source_address`."
     )
     unavailable: list[int] | None = key(
         None, "Raw codes for no value. Default: those that the DBC names SNA, error or the like."
@@ -144,6 +147,14 @@ class Message(Section):
         None, "Cease this long after control ends, so that the device's own time-out acts, s."
     )
     id_offset: int = key(0, "Added to the DBC's identifier, for a device with another node number.")
+    source_address: Address | None = key(
+        None, "J1939: the only node to believe, or for an output our own address."
+    )
+
+
+class TrackLimits(Section):
+    range: Limits | None = key(None, "Least and greatest believable value, in the DBC's units.")
+    range_rate: Limits | None = key(None, "The same for the relative speed.")
 
 
 class Radar(Section):
@@ -162,6 +173,7 @@ class Radar(Section):
     valid_values: list[int] | None = key(
         None, "The values of `valid` that count, if not all but 0."
     )
+    limits: TrackLimits = table(TrackLimits, "What a track can be.")
     corridor: Positive = key(1.5, "Half the width of our lane, m.")
     id: str | None = key(None, "Signal: object number, where all objects share one message.")
     cycle: str | None = key(None, "With `id`: the message that opens each scan.")

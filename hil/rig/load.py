@@ -1,12 +1,15 @@
 """From a file or a shipped name to a validated rig, and back to TOML."""
 
+import glob
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from hil.core.errors import HilError, naming, suggest, warn
 from hil.formats.text import read_toml
+from hil.rig.files import compare_with_run
 from hil.rig.own_signals import check_own_signals
 from hil.rig.platoon import make_leader, make_platoon
 from hil.rig.python_values import parameters_of, plain
@@ -36,9 +39,13 @@ def load_rig(
     for folder in files:
         if not os.path.isdir(folder):
             raise HilError(f"--files {folder}: no such folder; name the one that holds the files")
-    tables = _read(_locate(source, Path()), ())
+    path = _locate(source, Path())
+    tables = _read(path, ())
     with naming(source):
-        return build_rig(_overridden(tables, overrides or {}), source, [Path(f) for f in files])
+        built = build_rig(_overridden(tables, overrides or {}), source, [Path(f) for f in files])
+    if path.name == "rig.toml":
+        compare_with_run(path.parent, built.tables)
+    return built
 
 
 def override(rig: Rig, overrides: Mapping[str, Any]) -> Rig:
@@ -65,8 +72,11 @@ def build_rig(tables: Tables, source: str, folders: Sequence[Path] = ()) -> Rig:
     return rig
 
 
-def rig_text(rig: Rig) -> str:
-    """The rig as TOML, defaults spelt out, so that it repeats the run in later releases too."""
+def rig_text(rig: Rig, rename: Callable[[str], str] = str) -> str:
+    """The rig as TOML, defaults spelt out, so that it repeats the run in later releases too.
+
+    `rename` gives each file its new name.
+    """
     import tomli_w
 
     tables = rig.model_dump(exclude_none=True)
@@ -79,6 +89,7 @@ def rig_text(rig: Rig) -> str:
     tables["messages"] = rig.tables.get("messages", {})
     defaults = parameters_of(make_platoon(rig, plain=True)[0].law)
     tables["controller"] = defaults | tables["controller"]
+    map_files(tables, lambda _, name: rename(name))
     return tomli_w.dumps({key: value for key, value in tables.items() if value not in ({}, [], "")})
 
 
@@ -146,14 +157,25 @@ def _anchor(tables: Tables, folder: Path) -> None:
     map_files(tables, anchored)
 
 
+def _search(folder: Path, name: str) -> list[Path]:
+    """The files below `folder` whose path ends most like `name`, which may be another machine's."""
+    parts = [part for part in re.split(r"[\\/]", name) if part not in ("", ".")]
+    if not os.path.isabs(name) and os.path.isfile(folder / name):
+        return [folder / name]
+    found = sorted(filter(os.path.isfile, folder.rglob(glob.escape(parts[-1])))) if parts else []
+    for length in range(2, len(parts) + 1):
+        found = [path for path in found if [*path.parts[-length:]] == parts[-length:]] or found
+    return found
+
+
 def _find(key: str, name: str, folders: Sequence[Path], origin: str) -> str:
     path = Path(name)
     if path.is_absolute() and os.path.isfile(path):
         return name
     if key.endswith(".dbc") and path.name == name and os.path.isfile(DBCS / name):
         return name  # a shipped DBC stays a bare name, which holds on any machine
-    for folder in folders if not path.is_absolute() else ():
-        found = [folder / path] if (folder / path).is_file() else sorted(folder.rglob(name))
+    for folder in folders:
+        found = _search(folder, name)
         if len(found) > 1:
             raise HilError(f"{key}: '{name}' is both {found[0]} and {found[1]}; --set the one")
         if found:

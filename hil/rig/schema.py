@@ -166,6 +166,9 @@ class Rig(Section):
     format: Literal[1] = key(FORMAT, "Version of the rig format.")
     title: str = key("", "A sentence on what the rig does.")
     files_from: str = key("", "Where to get the files that do not come with the rig.")
+    confidential: Names = key(
+        [], "Names of files, such as a maker's DBC, that runs do not copy. `*` and `?` match."
+    )
     extra_files: Names = key(
         [], "Other files that a law or a plant opens, so that sweeps and runs take them along."
     )

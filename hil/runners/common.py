@@ -1,17 +1,17 @@
 """What every driver does before and after its loop."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import HilError
-from hil.record.folder import new_folder
+from hil.record.provenance import start_folder
 from hil.record.recorder import Outcome, RecordPlan
 from hil.record.verdict import check_expect
-from hil.rig.load import rig_text
+from hil.rig.files import RigFile
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
 from hil.runners.script_link import ScriptAddress
@@ -47,10 +47,11 @@ def make_plan(
     duration: float | None,
     states: Mapping[int, tuple[str, ...]],
     keys: bool = False,
+    also_read: Sequence[RigFile] = (),
 ) -> RecordPlan:
     """Claims the run's folder, so call it once nothing else can refuse the run."""
     check_expect(rig.expect, len(states))
-    folder = new_folder(output.folder, rig.source, rig_text(rig)) if output.keep else None
+    folder, provenance = start_folder(output.folder, rig, also_read) if output.keep else (None, {})
     title = f"hil {command} {rig.source}: {rig.controller.law} at {rig.loop.rate_hz:g} Hz"
     return RecordPlan(
         command,
@@ -66,6 +67,7 @@ def make_plan(
         keys,
         output.stream,
         watched=output.watched,
+        provenance=provenance,
         open_ended=output.session,
     )
 

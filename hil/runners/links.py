@@ -55,6 +55,8 @@ def open_links(
                 bus = bus.model_copy(update={"channel": channel, "options": options})
             sent, received = (bindings.sent, bindings.received) if bindings else ([], [])
             wanted = {s.id for s in (sent if as_plant else sent + received) if s.bus == name}
+            if any(spec.j1939 and spec.bus == name for spec in received):
+                wanted.clear()  # a J1939 message comes under many identifiers
             link = links[name] = open_link(
                 name, bus, transmit=transmit, wanted=None if lockstep else wanted or None
             )

@@ -43,6 +43,6 @@ def run_model(rig: Rig, output: RecordOptions) -> Run:
     note_early_end(outcome, ending, rig, duration)
     (summary,) = batch.summaries(outcome)
     if plan.folder:
-        summary["folder"] = str(plan.folder)
+        summary |= plan.provenance | {"folder": str(plan.folder)}
         write_summary(plan.folder, summary)
     return Run(summary, plan.folder)

@@ -1,50 +1,63 @@
 """A recorded log through the bridge, on the log's clock. No bus is opened."""
 
 import warnings
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming, warn
 from hil.core.frame import Frame
-from hil.formats.logs import read_log
 from hil.record.recorder import Recorder
 from hil.record.run import Run
 from hil.rig.clock import tick_time
+from hil.rig.files import RigFile
 from hil.rig.schema import Rig
 from hil.runners.common import (
     RecordOptions,
     bus_health,
-    log_channels,
     make_plan,
     note_early_end,
     outcome_of,
     require_safety,
 )
+from hil.runners.log_source import LogSource
 from hil.runners.operator import Operator
 from hil.runners.subprocesses import catching_signals
 from hil.signals.bindings import Bindings, bind
 
 _LONGEST_GAP = 60.0  # s; a longer silence is a clock that was set, and is cut to this
 _LARGEST_STEP_BACK = 1.0  # s; a smaller one is only two channels out of order
+_DIAGNOSED = 30.0  # s of a log that never engages are searched for the cause
+
+# From a rig, the frames heard and their duration to the likely causes of not engaging.
+Explain = Callable[[Rig, Sequence[Frame], float], list[str]]
 
 
-def run_replay(rig: Rig, log: Path, output: RecordOptions, duration: float | None = None) -> Run:
+def run_replay(
+    rig: Rig,
+    log: Path,
+    output: RecordOptions,
+    duration: float | None = None,
+    explain: Explain | None = None,
+) -> Run:
     with naming(rig.source):
         require_safety(rig, "replay")
         bindings = bind(rig, rig.ego)
         bridge = Bridge(rig, rig.ego, bindings, in_control=False)
         operator = Operator(rig, {rig.ego.index: bridge})
-    _check_relevant(rig, bindings, log)
+    source = LogSource(rig, log, bindings.received)
+    causes = partial(_causes, rig, bindings, source, explain)
+    _check_relevant(rig, bindings, source, causes)
     with naming(rig.source):
-        plan = make_plan(rig, "replay", output, duration, {rig.ego.index: bridge.state_names})
+        states, read = {rig.ego.index: bridge.state_names}, [RigFile("log", log, log.parent)]
+        plan = make_plan(rig, "replay", output, duration, states, also_read=read)
     recorder = Recorder(plan)
     # The log's own commands make way for ours.
     ours = {(spec.bus, spec.id) for spec in bindings.sent}
     with catching_signals() as ending:
-        for now, frames in _ticks(rig, log):
+        for now, frames in _ticks(rig, source):
             if ending.reason or (duration and now >= duration):
                 break
             frames = [frame for frame in frames if (frame.bus, frame.id) not in ours]
@@ -59,29 +72,26 @@ def run_replay(rig: Rig, log: Path, output: RecordOptions, duration: float | Non
                 recorder.events(bridge.events.take())
     outcome = outcome_of([bridge])
     outcome.details = bus_health(bridge.inbox.decoder)
+    if bridge.supervisor.waiting_for:
+        outcome.failures = [
+            text.removesuffix("; `hil check --listen` shows why") for text in outcome.failures
+        ]
+        outcome.details["causes"] = causes()
     note_early_end(outcome, ending, rig, duration or 1.0)
     return Run(recorder.finish(outcome), plan.folder)
 
 
-def bus_by_channel(rig: Rig) -> tuple[dict[str, str], str | None]:
-    """The bus for each channel of a log, and the one that takes all others, if there is one."""
-    buses = {name: name for name in rig.buses}
-    buses |= {channel: name for name, channel in log_channels(rig).items()}
-    buses |= {str(bus.channel): name for name, bus in rig.buses.items()}
-    return buses, next(iter(rig.buses)) if len(rig.buses) == 1 else None
-
-
-def _ticks(rig: Rig, log: Path) -> Iterator[tuple[float, list[Frame]]]:
+def _ticks(rig: Rig, source: LogSource) -> Iterator[tuple[float, list[Frame]]]:
     """Each tick's time, from the log's first frame, with the frames that came before it."""
-    buses, lone = bus_by_channel(rig)
     origin: float | None = None
     tick, now, last = 0, 0.0, 0.0
     waiting: list[Frame] = []
-    for stamp, channel, id, data, fd in read_log(log):
+    for (stamp, _, id, data, fd), bus in source.frames():
         origin = stamp if origin is None else origin
         time = round(stamp - origin, 6)
         if not -_LARGEST_STEP_BACK < time - last < _LONGEST_GAP:
-            warn(f"{log}: its clock steps by {time - last:+.1f} s at {last:.1f} s; closed up")
+            step = f"{time - last:+.1f} s at {last:.1f} s"
+            warn(f"{source.log}: its clock steps by {step}; closed up")
             time = last if time < last else last + _LONGEST_GAP
             origin = stamp - time
         last = time = max(time, last)
@@ -89,25 +99,36 @@ def _ticks(rig: Rig, log: Path) -> Iterator[tuple[float, list[Frame]]]:
             yield now, waiting
             tick += 1
             now, waiting = tick_time(rig, tick), []
-        if bus := buses.get(channel, lone):
+        if bus:
             waiting.append(Frame(time, bus, id, data, fd))
     yield now, waiting
 
 
-def _check_relevant(rig: Rig, bindings: Bindings, log: Path) -> None:
-    buses, lone = bus_by_channel(rig)
-    wanted = {(spec.bus, spec.id) for spec in bindings.received}
-    channels: Counter[str] = Counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the replay itself gives them
-        for frame in read_log(log):
-            if (buses.get(frame.bus, lone), frame.id) in wanted:
-                return
-            channels[frame.bus] += 1
-    found = ", ".join(f"{count} frames on '{name}'" for name, count in channels.most_common(8))
+def _check_relevant(
+    rig: Rig, bindings: Bindings, source: LogSource, causes: Callable[[], list[str]]
+) -> None:
+    if source.relevant:
+        return
+    found = ", ".join(f"{count} frames on '{name}'" for name, count in source.counts.most_common(8))
     names = ", ".join(spec.name for spec in bindings.received[:4])
     raise HilError(
-        f"{log}: holds none of the messages of {rig.source} ({names}, …), "
-        f"in {found or 'no frames'}; "
+        f"{source.log}: holds none of the messages of {rig.source} ({names}, …), in {found}; "
         "check the DBC, and that each bus.NAME.channel names its channel in the log"
+        + "".join(f"\nlikely cause: {cause}" for cause in causes())
     )
+
+
+def _causes(rig: Rig, bindings: Bindings, source: LogSource, explain: Explain | None) -> list[str]:
+    """The diagnosis of the log's first part, as if it were heard on the buses."""
+    if explain is None:
+        return []
+    ours = {(spec.bus, spec.id) for spec in bindings.sent}
+    heard: list[Frame] = []
+    now = 0.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the replay itself gives them
+        for now, frames in _ticks(rig, source):
+            heard += [frame for frame in frames if (frame.bus, frame.id) not in ours]
+            if now >= _DIAGNOSED:
+                break
+        return explain(rig, heard, max(now, rig.dt))

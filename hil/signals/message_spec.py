@@ -38,7 +38,7 @@ class MessageSpec:
             raise HilError(f"messages.{self.name}.id_offset: {number:#x} is no identifier; mend it")
         self.id = number | (EXTENDED if message.is_extended_frame else 0)
         self.j1939 = message.protocol == "j1939"
-        self.source = getattr(rules, "source_address", None)
+        self.source = rules.source_address  # None: frames of any node are this message
         if self.source is not None:
             if not self.j1939:
                 raise HilError(f"messages.{self.name}.source_address: {NOT_J1939}")

@@ -60,7 +60,7 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
     def bind_key(spec: MessageSpec, key: str, quantity: str, **more: object) -> BoundSignal:
         signal, limits = (
             f"{spec.name}.{getattr(radar, key)}",
-            getattr(getattr(radar, "limits", None), key, None),
+            getattr(radar.limits, key, None),
         )
         binding = Input.model_validate({"signal": signal, "bus": spec.bus, "limits": limits} | more)
         return catalog.bind_signal(key, binding, quantity, f"radar.{key}")

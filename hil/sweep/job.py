@@ -1,14 +1,13 @@
 """What a worker needs to run any case of a sweep, with the files that must travel with it."""
 
-import ast
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hil.core.errors import HilError
-from hil.formats.text import read_text
+from hil.rig.files import used_by
 from hil.rig.schema import Rig
 from hil.rig.shipped import shipped_rigs
 from hil.rig.tables import Tables, map_files, merge, nest
@@ -82,28 +81,8 @@ def input_files(job: Job, values: Sequence[Sequence[Any]]) -> dict[str, bytes]:
         for value in choices:
             job.value_with_files(key, value, collect)
     found = {Path(path) for path in paths}
-    for law in [path for path in found if path.suffix == ".py"]:
-        waiting = [law]
-        while waiting:
-            new = set(_neighbours(waiting.pop(), law.parent)) - found
-            found |= new
-            waiting += new
+    found |= {used for path in found for used in used_by(path)}
     try:
         return {str(path): path.read_bytes() for path in sorted(found)}
     except OSError as error:
         raise HilError(f"{error.filename}: {error.strerror}; the sweep needs it") from None
-
-
-def _neighbours(file: Path, folder: Path) -> Iterator[Path]:
-    """The modules and packages in a law's folder that a file imports."""
-    try:
-        tree = ast.parse(read_text(file))
-    except (SyntaxError, ValueError):
-        return  # the cases that use it will say so
-    for node in ast.walk(tree):
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        if isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            names = [node.module]
-        for top in {name.partition(".")[0] for name in names} - {"hil", "hil_controllers"}:
-            yield from folder.glob(f"{top}.py")
-            yield from (folder / top).rglob("*.py")
