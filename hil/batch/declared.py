@@ -20,7 +20,7 @@ def declared(rig: Rig, name: str) -> Declared:
     binding = rig.inputs.get(name)
     if binding is None:
         return Declared(shipped_step(name), 0.0)
-    return Declared(shipped_step(name), binding.latency)
+    return Declared(max(shipped_step(name), binding.step), binding.latency)
 
 
 def has_range_rate(rig: Rig) -> bool:

@@ -41,7 +41,8 @@ class Disturbance(NamedTuple):
 
 def closes_loop(car: Car, commands_accel: bool) -> bool:
     """A car that takes an acceleration closes this loop itself, and a bare law gets no help."""
-    return car.safety.enabled and not commands_accel
+    chosen = car.vehicle.accel_feedback
+    return car.safety.enabled and not commands_accel if chosen is None else chosen
 
 
 class DisturbanceFilter:
