@@ -20,6 +20,7 @@ _OUR_NAMES: dict[str, Container[str]] = {
     "outputs": OUTPUTS,
 }
 _WORDS = (
+    "do",
     "of",
     "switch_off",
     "kind",

@@ -9,25 +9,18 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from hil.core.errors import HilError, suggest
+from hil.core.errors import HilError
 from hil.record.run import Run
 from hil.runners.targets import Unplayable
 from hil.scripting.backends import Backend
+from hil.scripting.rows import TraceRow
 
 SCRIPT_FAILED = "an error in its script"
 _ROUNDING = 1e-7  # s; times are kept to the microsecond
-_SHOWN = ("mode", "speed", "range", "range_rate", "spacing_error", "accel_cmd", "accel")
 
 
 class WaitTimeout(TimeoutError):
     """The condition of `Session.wait_until` did not come true in time."""
-
-
-class TraceRow(dict[str, Any]):
-    """One follower on one tick, by the columns of the trace. An unknown value is NaN."""
-
-    def __missing__(self, name: str) -> Any:
-        raise KeyError(f"the trace has no column '{name}'; {suggest(str(name), self)}")
 
 
 class Session:
@@ -109,10 +102,8 @@ class Session:
         start, timeout = self.time, _duration("timeout", timeout)
         while not condition(row := self._row(vehicle)):
             if self._now - start >= timeout - _ROUNDING:
-                values = ", ".join(f"{name} = {_text(row[name])}" for name in _SHOWN)
                 raise WaitTimeout(
-                    f"the condition was not met within {timeout:g} s\n"
-                    f"follower {row['vehicle']} at {row['t']:.2f} s: {values}\n"
+                    f"the condition was not met within {timeout:g} s\n{row.describe()}\n"
                     f"last event: {self._last_event}\nrun: {self.path}"
                 )
             self._next_tick()
@@ -201,8 +192,7 @@ class Session:
         if cells is None:
             known = ", ".join(map(str, self._followers))
             raise HilError(f"vehicle: there is no follower {vehicle}; choose from {known}")
-        values = (math.nan if cell is None else cell for cell in cells)
-        return TraceRow(zip(self._columns, values, strict=True))
+        return TraceRow.of(self._columns, cells)
 
     def _next_tick(self) -> None:
         """A tick's rows come together, from the front."""
@@ -257,7 +247,3 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):  # from numpy
         return value.tolist()
     raise HilError(f"{value!r}: a rig cannot hold that; give a number, a string or a list")
-
-
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else "unknown" if math.isnan(value) else f"{value:.4g}"

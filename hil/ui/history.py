@@ -29,7 +29,7 @@ class History:
 
     def add(self, news: News) -> News:
         """Returns what an open page needs of it."""
-        shown = {name: _finite(news[name]) for name in ("status", "end") if name in news}
+        shown: News = {name: _finite(news[name]) for name in ("status", "end") if name in news}
         if "setup" in news:
             shown["setup"] = self._set_up(news["setup"])
         self._latest |= shown

@@ -239,10 +239,16 @@ def test_keys_and_the_live_view_on_a_terminal(hil):
         screen.clear()
         os.write(ours, key)
     wait_for(lambda: shows("asked for a stop") and shows("throttle"))
+    os.write(ours, b">")
+    wait_for(lambda: shows("set controller.gap = 6.5"))
     os.write(ours, b"q")
     wait_for(lambda: shows("") and bench.poll() is not None)
-    modes = [event["mode"] for event in json.loads(bench.communicate()[0])["events"]]
-    assert modes == ["active", "standby", "active", "stopping"]
+    summary = json.loads(bench.communicate()[0])
+    modes = [event["mode"] for event in summary["events"]]
+    assert modes == ["active", "standby", "active", "stopping", "stopping"]
+    folder = hil.folder / summary["folder"]
+    replay = json.loads(hil("replay", folder, folder / "can.log", "--json").stdout)
+    assert replay["events"][:5] == summary["events"]
     assert termios.tcgetattr(theirs)[3] & termios.ICANON, "the terminal is as it was"
     os.close(ours)
     os.close(theirs)
