@@ -16,7 +16,7 @@ from hil.record.feed import Feed, News
 from hil.record.figures import Figures, plain
 from hil.record.folder import LineFile, write_summary
 from hil.record.live import LiveView
-from hil.record.stalls import Stalls
+from hil.record.stalls import Stall, Stalls
 from hil.record.stream import Stream
 from hil.record.timing import TimingStats
 from hil.record.verdict import judge
@@ -48,6 +48,7 @@ class RecordPlan:
     watched: bool = False  # by a live page or a script
     open_ended: bool = False  # a script ends the run, so its duration is known only then
     provenance: dict[str, Any] = field(default_factory=dict)  # further keys of the summary
+    stalls: list[Stall] = field(default_factory=list)  # after which no tick came to tell of them
 
 
 @dataclass
@@ -188,6 +189,7 @@ class Recorder:
         duration = round(self._time + plan.dt, 6)
         self._amend(duration if plan.open_ended else None)
         failures += [self._amend_error] if self._amend_error else []
+        self.stalls.add(outcome.stalls)
         warnings = outcome.warnings + self.stalls.warnings()
         # Once more, since the news of one process's stall can come after the other's fault.
         events = sorted(map(self.stalls.explain, self._events), key=lambda event: event[:2])

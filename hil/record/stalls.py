@@ -1,5 +1,6 @@
 """Pauses of the host. Inputs time out during one, and the report must not blame the sensors."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from hil.core.codes import FaultCode
@@ -29,6 +30,9 @@ class Stalls:
         """Takes the timing of the tick at `now`, before which `missed` ticks were skipped."""
         if lateness >= _SHORTEST and len(self._all) < _MOST:
             self._all.append(Stall(now - missed * self._dt, lateness, process))
+
+    def add(self, stalls: Iterable[Stall]) -> None:
+        self._all += stalls
 
     def explain(self, event: Event) -> Event:
         """A fault that falls into a stall, with the stall as its cause. Others stay as they are."""

@@ -11,7 +11,6 @@ from hil.core.frame import Frame
 from hil.rig.bus_config import Bus
 from hil.rig.schema import Rig
 from hil.signals.bindings import Bindings
-from hil.signals.message_spec import MessageSpec
 
 
 def is_embedded(rig: Rig) -> bool:
@@ -62,20 +61,8 @@ def open_links(
             )
             stack.callback(link.close)
             link.lockstep = lockstep
-            link.unswitched = {s.id for s in sent + received if s.bus == name and not _switches(s)}
+            link.unswitched = {s.id for s in sent + received if s.bus == name and not s.brs}
         yield links
-
-
-def _switches(spec: MessageSpec) -> bool:
-    """Whether a CAN FD message's data goes at the data bit rate. It does unless the DBC says no."""
-    dbc = spec.message.dbc
-    if dbc is None or "CANFD_BRS" not in dbc.attribute_definitions:
-        return True
-    definition = dbc.attribute_definitions["CANFD_BRS"]
-    value = dbc.attributes["CANFD_BRS"].value if "CANFD_BRS" in dbc.attributes else None
-    if isinstance(value, int) and value < len(definition.choices or ()):
-        value = definition.choices[value]
-    return str(definition.default_value if value is None else value) != "0"
 
 
 def send(links: Mapping[str, Link], frames: Sequence[Frame]) -> list[str]:

@@ -12,6 +12,7 @@ from hil.plant.emulator import Emulator
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome, Recorder
 from hil.record.run import Run
+from hil.record.stalls import Stall
 from hil.rig.actions import Action
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.scenario import Expect
@@ -51,6 +52,7 @@ def plant_loop(
     """
     operator = Operator(rig, emulator.bridges, emulator)
     failure = None
+    stalls: list[Stall] = []
     total, done = tick_count(rig, emulator.duration), 0
     # Below the bridge, which is what is on trial. Nor does the plant need to spin.
     with real_time(max(rig.loop.priority - 1, 0), None) as granted:
@@ -61,7 +63,10 @@ def plant_loop(
         while done < total and not (ending.reason or failure):
             _, arrived = pacer.wait()
             if pacer.lateness > _FURTHEST_BEHIND:
-                failure = _too_late(pacer.lateness, process_time() - worked)
+                failure = "the plant cannot keep up; lower loop.rate_hz or scenario.followers"
+                if process_time() - worked < pacer.lateness / 2:  # it was not working meanwhile
+                    failure = f"the host stalled for {pacer.lateness:.2f} s, too long to catch up"
+                    stalls = [Stall(tick_time(rig, done), pacer.lateness, "plant")]
                 break
             worked = process_time()
             while forwarded and done:  # an action follows a tick
@@ -91,16 +96,10 @@ def plant_loop(
             failure = next((f"bus {n} is lost: {k.lost}" for n, k in links.items() if k.lost), None)
     outcome = outcome_of(emulator.bridges.values())
     outcome.failures += [failure] if failure else []
+    outcome.stalls = stalls
     if alone:
         outcome.details = bus_health(emulator.ego.decoder, links) | {"granted": granted}
     return outcome
-
-
-def _too_late(lateness: float, worked: float) -> str:
-    """`worked` is the processor time that the plant has used since its last tick began."""
-    if worked > lateness / 2:
-        return "the plant cannot keep up; lower loop.rate_hz or scenario.followers"
-    return f"the host stalled for {lateness:.2f} s, which is too long for the plant to catch up"
 
 
 def run_plant(

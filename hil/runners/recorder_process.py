@@ -128,6 +128,7 @@ def record(
             outcome.faults += last.faults
             outcome.failures += last.failures
             outcome.warnings += last.warnings
+            outcome.stalls += last.stalls
             outcome.details |= last.details
         if merger:
             merger.drain(everything=not running)

@@ -48,6 +48,7 @@ class MessageSpec:
         self.pages = Pages(message) if message.is_multiplexed() else None
         self._defects = defects or {}
         self.fd = message.is_fd or message.length > 8
+        self.brs = self.fd and _switches_bit_rate(message)
         self.rules = rules
         self.cycle = rules.period or (message.cycle_time / 1000 if message.cycle_time else None)
         self.counter = rules.counter
@@ -270,3 +271,15 @@ def _blank(message: Message, signal: Signal) -> float:
     if isinstance(signal.raw_initial, int | float) and low <= signal.raw_initial <= high:
         return signal.raw_initial
     return min(max(round(-signal.offset / signal.scale), low), high)
+
+
+def _switches_bit_rate(message: Message) -> bool:
+    """Whether a CAN FD message's data goes at the data bit rate. It does unless the DBC says no."""
+    dbc = message.dbc
+    if dbc is None or "CANFD_BRS" not in dbc.attribute_definitions:
+        return True
+    definition = dbc.attribute_definitions["CANFD_BRS"]
+    value = dbc.attributes["CANFD_BRS"].value if "CANFD_BRS" in dbc.attributes else None
+    if isinstance(value, int) and value < len(definition.choices or ()):
+        value = definition.choices[value]
+    return str(definition.default_value if value is None else value) != "0"

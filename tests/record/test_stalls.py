@@ -3,8 +3,12 @@
 import pytest
 
 from hil import load_rig
+from hil.plant.emulator import Emulator
 from hil.record.recorder import Outcome, Recorder
+from hil.runners import plant
 from hil.runners.common import RecordOptions, make_plan
+from hil.runners.pacer import Pacer
+from hil.runners.subprocesses import Ending
 
 LOST = "speed lost: no frame for 0.26 s"
 
@@ -39,3 +43,19 @@ def test_another_kind_of_fault_keeps_its_code_and_names_the_stall():
         "plant_watchdog",
         f"{LOST} (the host stalled for 0.25 s)",
     )
+
+
+def test_a_pause_too_long_for_the_plant_is_not_called_a_slow_plant(monkeypatch):
+    class Frozen(Pacer):
+        def wait(self):
+            self.lateness = 3.0
+            return 0.0, []
+
+    monkeypatch.setattr(plant, "Pacer", Frozen)
+    rig = load_rig("default", {"loop.priority": 0})
+    outcome = plant.plant_loop(rig, Emulator(rig, external=True), {}, None, Ending(), float, False)
+    assert outcome.failures[-1].startswith("the host stalled for 3.00 s")
+    outcome.faults = [f"follower 1 latched a fault: {LOST}"]
+    recorder = Recorder(make_plan(rig, "bench", RecordOptions(keep=False), 3, {1: ()}))
+    recorder.events([(0.16, 1, "stopping", LOST, "speed_lost")])
+    assert "inputs came too late" in recorder.finish(outcome)["failures"][-1]
