@@ -178,16 +178,16 @@ class EmulatedSensors:
         if not world.exists(sender):
             return lambda: None
         own = sensors.speed
-        steps = (own.step, own.accel_step) if group == "speed" else sensors.radio_steps
+        step, accel_step = (own.step, own.accel_step) if group == "speed" else sensors.radio_steps
         if what == "speed":
             # A wheel that stands sends no pulses, and so no noise.
-            measure = self._sensor(own.noise, steps[0])
+            measure = self._sensor(own.noise, step)
             inputs = self._bindings.inputs
             if inputs[name].signal.is_signed and "reverse" not in inputs:
                 return lambda: (v := world.motion(sender)[1]) and math.copysign(measure(abs(v)), v)
             return lambda: (speed := abs(world.motion(sender)[1])) and max(measure(speed), 0.0)
         if what == "accel":
-            measure = self._sensor(own.accel_noise, steps[1], own.accel_bias)
+            measure = self._sensor(own.accel_noise, accel_step, own.accel_bias)
             return lambda: measure(world.motion(sender)[2])
         broadcast = world.broadcast(sender)
         return lambda: getattr(broadcast, what)

@@ -19,6 +19,7 @@ from hil.core.thresholds import (
 from hil.estimation.filters import reaction_time
 from hil.estimation.state import VehicleState, believed_lead_accel
 from hil.rig.schema import Car
+from hil.vehicle.base import GRAVITY
 
 
 def _after(time: float, speed: float, accel: float) -> tuple[float, float]:
@@ -59,7 +60,10 @@ class Guard:
         # The radio tells of braking before the radar sees the gap close.
         told = state.v2v_accel is not None and not (health.v2v or health.stranger)
         seen = lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel
-        decel = self.decel(*seen, told=told, slope=state.feedback.slope)
+        slope = state.feedback.slope
+        if state.disturbance:  # a descent that no input shows takes its share of the brakes too
+            slope -= max(state.disturbance.offset, 0.0) / GRAVITY
+        decel = self.decel(*seen, told=told, slope=slope)
         if not decel or decel <= min(-request.accel, self._max_decel):
             return request
         accel = min(-decel, request.accel) if request.stopping else -decel

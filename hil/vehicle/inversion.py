@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from hil.vehicle.base import GRAVITY, Actuation, Command, Feedback, PedalChoice
@@ -23,6 +24,7 @@ class PowertrainActuation(Actuation):
         self._gearbox: Gearbox | None = None  # made on the first tick, which tells the speed
         self._choice = PedalChoice(vehicle.hysteresis, dt)
         self._brake = BrakeTracker(vehicle, dt)
+        self._grip = vehicle.grip * vehicle.mass * GRAVITY if vehicle.slip else math.inf  # N
         self.throttle_travel = self._engine.travel
         self.limits = {"throttle": 1.0, "brake": 1.0, "brake_torque": vehicle.max_brake_torque}
         self.mass = self._mass(vehicle.gear_ratios[-1], 1.0)
@@ -42,7 +44,8 @@ class PowertrainActuation(Actuation):
         engine_speed = maximum(engine_speed, vehicle.idle_speed)
 
         self.mass = self._mass(ratio, locked)
-        desired = (self.mass * accel + self.load(car)) * radius / ratio  # T_d
+        force = self.mass * accel + self.load(car)
+        desired = force * radius / ratio  # T_d
         closed = self._engine.closed_torque(engine_speed)  # T_0
         closed = maximum(closed, locked * closed)
         demand = (closed - desired) * ratio  # T_bd
@@ -55,7 +58,8 @@ class PowertrainActuation(Actuation):
         torque = self._brake.command(demand, braking, car)
         self.brake_demand = where(braking, maximum(demand, 0.0), 0.0)
         self.brake_torque = self._brake.torque
-        self.saturated = (throttle >= 0.999) | (demand > vehicle.max_brake_torque)
+        sliding = abs(force) > self._grip
+        self.saturated = (throttle >= 0.999) | (demand > vehicle.max_brake_torque) | sliding
         return Command(True, accel, 0.0, throttle, torque / vehicle.max_brake_torque, torque)
 
     def cautions(self) -> list[str]:
