@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import can
 import cantools
@@ -22,6 +21,7 @@ from hil.plant.emulator import Emulator
 from hil.record.run import load_run
 from hil.rig.load import load_rig
 from hil.rig.shipped import DBCS, RIGS
+from in_process import cli
 
 pytestmark = pytest.mark.slow
 COMMAND = cantools.database.load_file(DBCS / "platoon.dbc").get_message_by_name(
@@ -165,23 +165,37 @@ def cortex_m(elf):
 
 def test_on_a_cortex_m_too_its_commands_are_the_bridges_to_the_last_bit(make, need):
     need(shutil.which("qemu-system-arm"), "qemu-system-arm")
-    elf = make("ecu.elf", "arm-none-eabi-gcc", Path(__file__).with_name("lockstep.c"))
+    elf = make("ecu.elf", "arm-none-eabi-gcc", RIGS / "firmware" / "lockstep.c")
     with cortex_m(elf) as port, can.Bus(port, "slcan", sleep_after_open=0) as bus:
 
         def tick(now, frames):
             bus.serialPortOrig.write(b"t12\xff\rt1008" + b"0" * 40 + b"\r")  # damaged lines
-            for frame in [*frames, Frame(now, "can0", 0, bytes(8))]:
+            for frame in [
+                *frames,
+                Frame(now, "can0", 0x7FA, round(now * 1e6).to_bytes(8, "little")),
+            ]:
                 bus.send(
                     can.Message(arbitration_id=frame.id, is_extended_id=False, data=frame.data)
                 )
             answers = []
-            while (message := bus.recv(20)).arbitration_id:
+            while (message := bus.recv(20)).arbitration_id != 0x7FB:
                 answers.append(Frame(now, "can0", message.arbitration_id, bytes(message.data)))
             return answers
 
         lead = {"start": 0.2, "period": 3}
         _, _, theirs, ours = drive(tick, 3, {"sensors.ideal": True, "scenario.lead": lead})
     assert_same_to_the_last_bit(theirs, ours)
+
+
+def test_on_a_cortex_m_in_lockstep_two_runs_are_the_same(make, need, tmp_path):
+    need(shutil.which("qemu-system-arm"), "qemu-system-arm")
+    with cortex_m(make("ecu.elf", "arm-none-eabi-gcc", RIGS / "firmware" / "lockstep.c")) as port:
+        options = "--lockstep", f"--set=bus.can0.channel={port}", "--duration", 3
+        for name in "ab":
+            done = cli("plant", "firmware/ecu", *options, "--out", tmp_path / name)
+            assert done.status == 0, done.out
+    assert (tmp_path / "a/can.log").read_text() == (tmp_path / "b/can.log").read_text()
+    assert load_run(tmp_path / "a").vehicle(1)["accel"].min() < -0.5
 
 
 def commands_in(log):
