@@ -1,6 +1,7 @@
 """Warnings for a desired gap that is too short for the rig."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from hil.analysis.rigs import kinds_of_car
 from hil.control.braking import BrakingLimit
@@ -17,17 +18,29 @@ _GENTLE_BRAKING = 1.5  # m/s²
 _RADAR_NOTICE = 0.15  # s until a radar's range rate shows hard braking
 
 
-def warn_of_delays(rig: Rig) -> None:
+class GapForDelays(NamedTuple):
+    gap: float  # m
+    speed: float  # m/s
+    delay: float  # s by which the follower brakes later than the car ahead
+    decel: float  # m/s², of the car ahead
+
+
+def gap_for_delays(rig: Rig, car: Car) -> GapForDelays:
     """A follower that brakes as hard as the car ahead, but later, loses speed × delay."""
+    speed = rig.scenario.speed or car.controller.set_speed
+    limit = BrakingLimit(car).hardest()
+    if not (car.safety.enabled and limit):
+        return GapForDelays(0.0, speed, 0.0, 0.0)
+    decel = min(limit, _HARD_BRAKING)
+    delay = _notice_time(rig, car) + car.plant.lag + car.plant.delay
+    delay += decel / (2 * car.safety.emergency_jerk)
+    needed = speed * delay - speed * speed * (1 / decel - 1 / limit) / 2
+    return GapForDelays(needed, speed, delay, decel)
+
+
+def warn_of_delays(rig: Rig) -> None:
     for car, *_ in kinds_of_car(rig):
-        speed = rig.scenario.speed or car.controller.set_speed
-        limit = BrakingLimit(car).hardest()
-        if not (car.safety.enabled and limit):
-            continue
-        decel = min(limit, _HARD_BRAKING)
-        delay = _notice_time(rig, car) + car.plant.lag + car.plant.delay
-        delay += decel / (2 * car.safety.emergency_jerk)
-        needed = speed * delay - speed * speed * (1 / decel - 1 / limit) / 2
+        needed, speed, delay, decel = gap_for_delays(rig, car)
         if needed > (gap := car.desired_gap(speed)):
             warn(
                 f"{rig.source}: follower {car.index}'s gap of {gap:.1f} m at {speed:g} m/s is too "
