@@ -150,6 +150,7 @@ class Catalog:
         named = (code for code, name in choices.items() if means_no_value(str(name)))
         bound.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
         bound.latency, bound.threshold = binding.latency, binding.threshold
+        bound.step = binding.step
         if getattr(binding, "source_address", None) is not None and not bound.spec.j1939:
             raise HilError(f"{key}.source_address: {NOT_J1939}")
         named_source = getattr(binding, "source_address", None)

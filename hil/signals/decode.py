@@ -161,7 +161,7 @@ class Decoder:
         self._by_id: dict[tuple[str, int], Receiver] = {}
         self._by_pgn: dict[tuple[str, int], list[SourceSelector]] = {}
         for bound in signals:
-            resolution = 0.0 if bound.signal.is_float else abs(bound.gain)
+            resolution = max(0.0 if bound.signal.is_float else abs(bound.gain), bound.step)
             new = Reading(
                 bound.label,
                 bound.timeout,

@@ -203,6 +203,7 @@ class BoundSignal:
     clipped: float = 0.0  # the last value that did not fit, or 0
     timeout: float = math.inf
     latency: float = 0.0
+    step: float = 0.0  # in SI units, where the binding gives one
     threshold: float = 0.0
     on_values: frozenset[int] = frozenset()  # raw codes that read as 1; all others then read as 0
 

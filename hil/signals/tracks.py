@@ -124,8 +124,11 @@ class LeadSelector:
         self._yaw = decoder.readings.get("yaw_rate")
         self._curvature, self._curved_at = 0.0, -math.inf  # 1/m, positive to the left
         self._range, self._rate = (
-            Reading(radar.messages, signals.timeout, radar.latency, abs(bound.gain))
-            for bound in (first.range, first.range_rate)
+            Reading(radar.messages, signals.timeout, radar.latency, max(abs(bound.gain), step))
+            for bound, step in (
+                (first.range, radar.range_step),
+                (first.range_rate, radar.rate_step),
+            )
         )
         self.readings = {"range": self._range, "range_rate": self._rate}
         self._tracks: dict[int, _Track] = {}
