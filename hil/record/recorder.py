@@ -48,7 +48,6 @@ class RecordPlan:
     watched: bool = False  # by a live page or a script
     open_ended: bool = False  # a script ends the run, so its duration is known only then
     provenance: dict[str, Any] = field(default_factory=dict)  # further keys of the summary
-    stalls: list[Stall] = field(default_factory=list)  # after which no tick came to tell of them
 
 
 @dataclass
@@ -59,6 +58,7 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the summary
+    stalls: list[Stall] = field(default_factory=list)  # after which no tick came to tell of them
 
 
 class _Tally:
