@@ -59,7 +59,7 @@ class Fmu:
         self.version = _check_kind(path, description)
         self.identifier: str = description.coSimulation.modelIdentifier
         self.variables = {v.name: self._variable(v) for v in description.modelVariables}
-        platforms = [fmpy.platform, fmpy.platform_tuple][:: 1 if self.version == 2 else -1]
+        platforms = [fmpy.platform] * (self.version == 2) + [fmpy.platform_tuple]
         binary = _find_binary(path, names, platforms, self.identifier, fmpy.sharedLibraryExtension)
         self._unpacked = tempfile.TemporaryDirectory(prefix="hil-fmu-", ignore_cleanup_errors=True)
         self.folder = Path(self._unpacked.name)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from ctypes import byref
+from pathlib import Path
 from typing import Any
 
 from hil.core.errors import HilError
@@ -86,7 +87,8 @@ def _instantiate(fmu: Fmu) -> Any:
     try:
         slave = (FMU2Slave if fmu.version == 2 else FMU3Slave)(
             guid=fmu.description.guid,
-            modelIdentifier=fmu.identifier,
+            modelIdentifier=Path(copy).stem,  # for FMI 3, FMPy finds the binary by this alone
+            instanceName=fmu.identifier,
             unzipDirectory=str(fmu.folder),
             libraryPath=copy,
             requireFunctions=False,

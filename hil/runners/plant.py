@@ -25,6 +25,7 @@ from hil.runners.common import (
     outcome_of,
     require_safety,
 )
+from hil.runners.law_process import law_processes
 from hil.runners.links import discard_backlog, open_links, send
 from hil.runners.operator import Operator
 from hil.runners.pacer import Pacer, clock
@@ -55,7 +56,10 @@ def plant_loop(
     stalls: list[Stall] = []
     total, done = tick_count(rig, emulator.duration), 0
     # Below the bridge, which is what is on trial. Nor does the plant need to spin.
-    with real_time(max(rig.loop.priority - 1, 0), None) as granted:
+    with (
+        law_processes(emulator.bridges.values()) as slow_laws,
+        real_time(max(rig.loop.priority - 1, 0), None) as granted,
+    ):
         for link in links.values():
             discard_backlog(link)
         pacer = Pacer(list(links.values()), rig.loop.rate_hz, 0.0, start())
@@ -78,8 +82,12 @@ def plant_loop(
             received = [frame._replace(time=tick_time(rig, due[-1])) for frame in arrived]
             for tick in due:
                 now = tick_time(rig, tick)
+                for law in slow_laws:
+                    law.collect()
                 frames = emulator.tick(now, received)
                 send(links, frames)
+                for law in slow_laws:
+                    law.dispatch()
                 events, emulator.events = emulator.events, []
                 last = tick == due[-1]
                 timing = (pacer.lateness, clock() - pacer.woke, pacer.missed) if last else None

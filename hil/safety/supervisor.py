@@ -130,8 +130,8 @@ class Supervisor:
             handle(Event.STANDSTILL)
         if not lead.present:
             handle(Event.ROAD_CLEAR)
-        elif health.v2v_doubt and self._supervised:
-            handle(Event.RADAR_ONLY, health.v2v_doubt)
+        elif (doubt := health.law_doubt) and self._supervised:
+            handle(Event.RADAR_ONLY, doubt)
         else:
             handle(Event.LEAD_TRUSTED)
         if lead.changed:
@@ -150,7 +150,9 @@ class Supervisor:
     def _update_facts(self, state: VehicleState, health: Health) -> None:
         driver, supervised = state.driver, self._supervised
         # A clear road needs no radio.
-        fault = health.input_fault or (health.v2v if state.lead.present and supervised else None)
+        fault = health.input_fault or (
+            health.law_obstacle if state.lead.present and supervised else None
+        )
         obstacle = fault.reason if fault else None
         if self.waiting_for:
             self.waiting_for = obstacle

@@ -28,7 +28,7 @@ class V2VMonitor:
     def __init__(self, car: Car, readings: Readings) -> None:
         self._checked = car.safety.enabled
         self._tolerance = car.safety.v2v_error
-        self._needed = needed = radio_inputs(car)
+        self._needed = needed = [name for name in radio_inputs(car) if name in readings]
         self._errors = [name for name in needed if name.endswith("_error")]
         senders = {name.rpartition("_")[0] for name in needed if name.endswith("_speed")}
         if any(name.startswith("lead_") for name in needed):
