@@ -22,6 +22,7 @@ from hil.rig.own_signals import profile_of
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings, sensor_period
 from hil.signals.encode import Sender
+from hil.signals.lead_speed import radar_gives_lead_speed
 from hil.signals.message_spec import MessageSpec
 
 Source = Callable[[], float | None]
@@ -161,6 +162,9 @@ class EmulatedSensors:
         car, group = world.cars[index - 1], INPUTS[name].group
         if group in ("radar", "rear"):
             return self._radar(name)
+        if name == "lead_speed" and radar_gives_lead_speed(self._bindings.inputs):
+            rate = self._radar("range_rate")
+            return lambda: None if (seen := rate()) is None else max(car.motion()[1] + seen, 0.0)
         if group == "driver" or name in ("forward_gear", "reverse"):
             return self._switch(name)
         if name == "yaw_rate":

@@ -6,8 +6,9 @@ import tomllib
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any
 
-from hil.core.errors import HilError
+from hil.core.errors import HilError, naming
 from hil.core.names import INPUTS, OUTPUTS
+from hil.formats.text import check_nesting, parse_toml
 from hil_controllers.registry import HOST_KEYS
 
 Tables = dict[str, Any]
@@ -93,7 +94,8 @@ def parse_settings(settings: Iterable[str]) -> Tables:
         if not equals or not path.strip():
             raise HilError(f"--set {setting}: write it as KEY=VALUE, like controller.gap=8")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            with naming(f"--set {path[:80]}"):
+                value = parse_toml(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError as error:
             if text.lstrip().startswith(("{", "[", '"')):
                 raise HilError(
@@ -122,6 +124,7 @@ def bare_value(text: str) -> str | float:
 
 def nest(values: Tables, base: Tables) -> Tables:
     """{"a.b": 1} as {"a": {"b": 1}}. A number in a key picks from one of the lists in `base`."""
+    check_nesting(values)
     nested: Tables = {}
     for path, value in values.items():
         *parents, leaf = path.split(".")
@@ -139,6 +142,7 @@ def nest(values: Tables, base: Tables) -> Tables:
             here[int(leaf) if isinstance(here, list) else leaf] = copy.deepcopy(value)
         except (AttributeError, IndexError, TypeError, ValueError):
             raise HilError(f"{path}: no such table or list entry; lists count from 0") from None
+    check_nesting(nested)
     return nested
 
 

@@ -107,7 +107,7 @@ class Catalog:
             signal,
             signal.scale * to_si,
             signal.offset * to_si + binding.offset,
-            *raw_limits(signal, getattr(binding, "limits", None)),
+            *raw_limits(signal, binding.limits),
             spec.page(signal),
             is_angle,
         )
@@ -120,9 +120,7 @@ class Catalog:
         self, bound: BoundSignal, binding: bus_config.Binding, quantity: str | None, key: str
     ) -> None:
         """An output stays within the DBC's range, if that can be right. An input never does."""
-        trusted = bool(getattr(binding, "limits", None)) or bound.spec.name in self._shipped(
-            bound.spec.bus
-        )
+        trusted = bool(binding.limits) or bound.spec.name in self._shipped(bound.spec.bus)
         if not trusted and (doubt := ranges.doubt_about(bound, quantity)):
             bound.low, bound.high = bit_limits(bound.signal)
             self._warn(f"{key}: {doubt}. That range is ignored; `limits` can state the true one")
@@ -151,9 +149,9 @@ class Catalog:
         bound.unavailable = frozenset(named if binding.unavailable is None else binding.unavailable)
         bound.latency, bound.threshold = binding.latency, binding.threshold
         bound.step = binding.step
-        if getattr(binding, "source_address", None) is not None and not bound.spec.j1939:
+        if binding.source_address is not None and not bound.spec.j1939:
             raise HilError(f"{key}.source_address: {NOT_J1939}")
-        named_source = getattr(binding, "source_address", None)
+        named_source = binding.source_address
         bound.source = bound.spec.source if named_source is None else named_source
         if binding.on_values:
             if binding.threshold or bound.name not in INPUTS or INPUTS[bound.name].quantity:
