@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.batch.fleet import Fleet
 from hil.batch.validity import ValidityMonitor
-from hil.record.figures import Figures, plain
+from hil.record.figures import TRAVELS, Figures, plain
 from hil.record.recorder import Outcome
 from hil.record.timing import TimingStats
 from hil.record.verdict import judge
@@ -79,6 +79,7 @@ class BatchRun:
                     **{name: values[place] for name, values in figures.items()},
                     "guard_time": None if place in validity.guard_acts else 0.0,
                     "pedal_switches": None,
+                    **dict.fromkeys(TRAVELS),
                     "modes": ["active"],
                     "final_mode": "active",
                 }

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _MOST_CARS = 12
 _MOST_EVENTS = 12
+_TRAVELS = {"throttle_travel": "throttle {:.1f} strokes", "brake_travel": "T_bc {:,.0f} N·m"}
 
 
 def conclude(run: "Run", as_json: bool) -> NoReturn:
@@ -30,6 +31,7 @@ def show(run: "Run", as_json: bool) -> None:
 
 def describe(summary: dict[str, Any]) -> list[str]:
     lines = [_vehicles(summary["vehicles"])] if summary["vehicles"] else []
+    lines += _travel(summary["vehicles"])
     events = [e for e in summary["events"] if e["reason"] != "engaged"]
     lines += [
         f"{e['t']:.2f} s  follower {e['vehicle']}  {e['mode']}: {e['reason']}"
@@ -60,6 +62,16 @@ def _vehicles(vehicles: list[dict[str, Any]]) -> str:
     if len(vehicles) > _MOST_CARS:
         table[_MOST_CARS - 2 : -2] = [["…", "", "", "", ""]]
     return columns(table, left=2)
+
+
+def _travel(vehicles: list[dict[str, Any]]) -> list[str]:
+    """How hard the commands worked the actuators of the busiest car."""
+    found = [
+        text.format(max(known))
+        for name, text in _TRAVELS.items()
+        if (known := [car[name] for car in vehicles if car.get(name) is not None])
+    ]
+    return [f"greatest travel of the commands: {', '.join(found)}"] if found else []
 
 
 def _timing(timing: dict[str, Any], granted: dict[str, Any]) -> list[str]:

@@ -13,6 +13,7 @@ FIGURES = (
     *("min_accel", "max_accel", "max_jerk", "total_accel", "mean_range_rate"),
     *("min_speed", "max_speed", "final_speed"),
 )
+TRAVELS = ("throttle_travel", "brake_travel")  # in full strokes, and in N·m of T_bc
 _JERK_WINDOW = 0.1  # s
 
 
@@ -68,6 +69,19 @@ class Figures:
         if np.isnan(added).any():
             added, known = np.nansum(block, axis=0), (~np.isnan(block)).sum(axis=0)
         self._sums[name] = total + added, count + known
+
+
+class Travel:
+    """How far a command has moved in all, up and down. It is NaN for one that the car lacks."""
+
+    def __init__(self) -> None:
+        self.total = self._last = math.nan
+
+    def add(self, command: Array) -> None:
+        steps = np.abs(np.diff(command, prepend=self._last))
+        if not np.isnan(steps).all():
+            self.total = float(np.nansum(np.append(steps, self.total)))
+        self._last = command[-1]
 
 
 def plain(value: Any) -> float | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from hil.formats.logs import candump_line
 from hil.record.amend import amend_rig
 from hil.record.columns import header_line
 from hil.record.feed import Feed, News
-from hil.record.figures import Figures, plain
+from hil.record.figures import TRAVELS, Figures, Travel, plain
 from hil.record.folder import LineFile, write_summary
 from hil.record.live import LiveView
 from hil.record.stalls import Stall, Stalls
@@ -27,6 +28,8 @@ _MOST_EVENTS = 10_000
 _THROTTLE, _BRAKE, _BRAKE_CMD, _CURRENT, _GUARD = map(
     COLUMNS.index, ("throttle", "brake", "brake_cmd", "current_cmd", "guard")
 )
+_MOTION = ("t", "speed", "range", "range_rate", "spacing_error", "accel")
+_FIGURE_CELLS = itemgetter(*map(COLUMNS.index, _MOTION), _THROTTLE, _BRAKE_CMD)
 
 
 @dataclass(frozen=True)
@@ -71,9 +74,10 @@ class _Tally:
         self._modes: dict[str, None] = {}
         self._mode = "standby"
         self._pedal = self._switches = self._guard_ticks = 0
+        self._travel = {name: Travel() for name in TRAVELS}
 
     def add(self, cells: list[Any]) -> None:
-        self._block.append((cells[0], cells[3], cells[4], cells[5], cells[6], cells[8]))
+        self._block.append(_FIGURE_CELLS(cells))
         if len(self._block) >= _BLOCK:
             self._digest()
         self._mode = cells[2]
@@ -91,6 +95,7 @@ class _Tally:
             **{name: plain(value) for name, value in self._figures.result().items()},
             "guard_time": plain(self._guard_ticks * self._dt),
             "pedal_switches": self._switches,
+            **{name: plain(travel.total) for name, travel in self._travel.items()},
             "modes": list(self._modes),
             "final_mode": self._mode,
         }
@@ -98,7 +103,10 @@ class _Tally:
     def _digest(self) -> None:
         if self._block:
             with np.errstate(all="ignore"):  # a bare law may diverge
-                self._figures.add(*np.array(self._block, dtype=float).T)
+                *motion, throttle, brake = np.array(self._block, dtype=float).T
+                self._figures.add(*motion)
+                for travel, command in zip(self._travel.values(), (throttle, brake), strict=True):
+                    travel.add(command)
             self._block.clear()
 
 

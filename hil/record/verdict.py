@@ -7,11 +7,11 @@ from typing import Any
 
 from hil.core.errors import HilError, suggest
 from hil.core.versions import installed_version
-from hil.record.figures import FIGURES
+from hil.record.figures import FIGURES, TRAVELS
 from hil.rig.scenario import Expect
 
 SUMMARY_FORMAT = 1
-COUNTS = ("guard_time", "pedal_switches")  # figures that only the frame level has
+COUNTS = ("guard_time", "pedal_switches", *TRAVELS)  # figures that only the frame level has
 
 Vehicle = dict[str, Any]
 _Check = tuple[str, bool, str]  # name, whether it was met, and what was found

@@ -20,6 +20,8 @@ _FIGURES = {
     "max_jerk": "Greatest jerk, m/s³",
     "guard_time": "Guard, s",
     "pedal_switches": "Pedal switches",
+    "throttle_travel": "Throttle travel, strokes",
+    "brake_travel": "Brake command travel, N·m",
 }
 _Row = dict[str, object]
 
