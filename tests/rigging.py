@@ -18,8 +18,8 @@ SHIPPED = cantools.database.load_file(DBCS / "platoon.dbc")
 
 
 class Rigging:
-    def __init__(self, overrides=None, rig="default"):
-        self.rig = load_rig(rig, STEADY | (overrides or {}))
+    def __init__(self, overrides=None, rig="default", files=()):
+        self.rig = load_rig(rig, STEADY | (overrides or {}), files=files)
         self.plant = Emulator(self.rig, external=True)
         self.bridge = Bridge(self.rig, self.rig.ego, self.plant.bindings)
         self.rows, self.sent, self.ticks = [], [], 0

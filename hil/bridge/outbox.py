@@ -24,7 +24,7 @@ class _Entry:
     braking: bool | None  # sent only while braking, or only while not
     has_status: bool
     situated: SituatedValues | None
-    steady: bool  # it says nothing of the mode, so a change of mode does not hurry it
+    steady: bool  # its bytes never change, so a change of mode does not hurry it
     idle_for: float | None
     due: float = 0.0
 
@@ -138,6 +138,6 @@ def _entry(rig: Rig, bindings: Bindings, spec: MessageSpec) -> _Entry:
         None if rules.send == "always" else rules.send == "braking",
         any(bound.name not in Command.__slots__ for bound in sender.signals),
         SituatedValues(spec, sender.signals) if rules.when else None,
-        not (sender.signals or rules.when),
+        not (sender.signals or rules.when or spec.counter),
         rules.idle_for,
     )

@@ -22,7 +22,13 @@ def check_rig(rig: Rig) -> dict[str, Any]:
         bridge = Bridge(rig, rig.ego, bindings)
         trigger_of(rig, bindings)
         check_expect(rig.expect, len(rig.platoon))
-    buses = {bound.name: bound.spec.bus for bound in bindings.signals_read}
+    if bindings.tracks and not any(signal.entry.of == "radar" for signal in bindings.health):
+        warn(
+            f"{rig.source}: radar: has no health signal, so the empty list of a covered or broken "
+            'radar reads as a clear road; bind its status under [health], with of = "radar"'
+        )
+    read = bindings.signals_read + bindings.read_by_devices
+    buses = {bound.name: bound.spec.bus for bound in read}
     radar_bus = bindings.tracks.specs[0].bus if bindings.tracks else None
     rates = dict.fromkeys(rig.buses, 0.0)
     for name, bus in rig.buses.items():

@@ -12,6 +12,7 @@ from hil.buses.base import Link
 from hil.core.codes import Cause, EventCode
 from hil.core.errors import naming
 from hil.core.frame import Frame
+from hil.devices.base import LAST_WORD_TICKS
 from hil.record.recorder import Outcome
 from hil.record.run import Run
 from hil.rig.clock import tick_time
@@ -72,7 +73,10 @@ class LockstepRun(SimRun):
         rig, emulator = self._rig, self._emulator
         cause = Cause(EventCode.RUN_ENDED, f"ended by {ending.reason or 'its script'}")
         emulator.bridges[rig.ego.index].supervisor.shut_down(cause)
-        for tick in range(self._ticks, self._ticks + parting_ticks(rig)):
+        end = self._ticks + parting_ticks(rig)
+        for tick in range(self._ticks, end):
+            if end - tick == LAST_WORD_TICKS:
+                emulator.bridges[rig.ego.index].stop_devices()
             self.recorder.frames(emulator.tick(tick_time(rig, tick), []))
 
 

@@ -103,3 +103,38 @@ def test_counters_wrap_where_the_profile_says():
     assert [counter_modulus(s, 4) for s in ("e2e_p01", "e2e_p11", "e2e_p02")] == [15, 15, 16]
     assert counter_modulus("e2e_p05", 8) == 256
     assert counter_modulus("honda", 2) == counter_modulus(None, 2) == 4
+
+
+def test_hyundais_checksum_completes_the_nibbles_whatever_the_signal_holds():
+    for upper, frames in ((True, ["12345603", "123456F3"]), (False, ["12345630", "1234563F"])):
+        checksum = make_checksum("hyundai", 0x421, 3, upper=upper)
+        assert [checksum(bytes.fromhex(frame)) for frame in frames] == [32 - 24] * 2
+
+
+@pytest.mark.parametrize(
+    ("scheme", "identifier", "payload", "expected"),
+    [
+        # S = 0x7D + 3 × 0xFF + 5 + (0x0C + 0x04 + 0x0B + 0x2A) = 964, and 964 + 60 = 64 × 16.
+        ("j1939_xbr", 0x0C040B2A, "007D0000FFFFFFA5", 0),
+        # S = 2 + 0x7D + 3 + (0x0C + 0x2A) = 184, and 184 + 23 + 2 = 26 × 8 + 1.
+        ("j1939_tsc1", 0x0C00002A, "0200007D000000F3", 1),
+    ],
+)
+def test_the_checksums_of_j1939_by_hand(scheme, identifier, payload, expected):
+    assert make_checksum(scheme, identifier, 7, upper=True)(bytes.fromhex(payload)) == expected
+    with pytest.raises(ValueError, match="bits 60 to 63"):
+        make_checksum(scheme, identifier, 7)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "counter", "fed"),
+    [("low", 0, 0x23), ("low", 1, 0x23), ("alt", 2, 0x23), ("alt", 3, 0x01)],
+)
+def test_profile_1_feeds_one_byte_of_the_identifier_in_its_other_modes(scheme, counter, fed):
+    payload = bytes([0, counter, 7, 0, 0, 0, 0, 9])
+    crc = 0
+    for byte in (fed, *payload[1:]):
+        crc ^= byte
+        for _ in range(8):
+            crc = crc << 1 ^ (0x11D if crc & 0x80 else 0)
+    assert make_checksum(f"e2e_p01_{scheme}", 1, 0, 0x123)(payload) == crc

@@ -9,6 +9,7 @@ import pytest
 from hil import HilError, load_rig, simulate
 from hil.core.frame import ID_MASK
 from hil.formats.logs import read_log
+from rigging import STEADY, Rigging
 
 KITS = ["pacmod", "new_eagle"]
 
@@ -101,3 +102,131 @@ def test_the_drivers_brake_drops_every_enable(data, tmp_path, name, released):
 def test_a_missing_dbc_says_where_to_get_it(name):
     with pytest.raises(HilError, match=r"--files DIR.*github\.com"):
         load_rig(f"kits/{name}")
+
+
+def bench(data, name, overrides=None):
+    """Engaged by its operator, and with the kit enabled."""
+    rigging = Rigging(overrides, f"kits/{name}", [data / "dbc", data / "maps/autoware_lexus"])
+    rigging.run(0.3)
+    assert (rigging.mode, rigging.plant.ego.command.enable) == ("standby", False)
+    rigging.bridge.engage()
+    rigging.run(0.4)
+    assert (rigging.mode, rigging.plant.ego.command.enable) == ("active", True)
+    return rigging
+
+
+def assert_waits_for_the_operator(rigging):
+    rigging.run(0.5)
+    assert rigging.mode in ("standby", "fault")
+    assert not rigging.bridge.last.command.enable
+    assert not rigging.plant.ego.command.enable
+    rigging.bridge.engage()
+    rigging.run(0.5)
+    assert (rigging.mode, rigging.plant.ego.command.enable) == ("active", True)
+
+
+def faults_of(rigging):
+    return [fault.code for fault in rigging.bridge.supervisor.faults]
+
+
+@pytest.mark.parametrize("name", KITS)
+@pytest.mark.parametrize(
+    ("kind", "codes"),
+    [
+        ("self_disable", ["not_enabled"]),
+        ("device_fault", ["actuators_unhealthy", "not_enabled"]),
+        ("driver_throttle", []),
+        ("driver_brake", []),
+        ("out_of_gear", []),
+    ],
+)
+def test_after_any_upset_the_kit_stays_off_until_the_operator_engages(data, name, kind, codes):
+    fault = {"kind": kind, "target": "command", "start": 0.7, "duration": 0.1}
+    rigging = bench(data, name, {"faults": [fault]})
+    rigging.run(0.22)  # the longest timeout, and a tick
+    assert faults_of(rigging) == codes
+    assert_waits_for_the_operator(rigging)
+
+
+@pytest.mark.parametrize("name", KITS)
+def test_a_host_that_stalls_for_150_ms_finds_the_kit_disabled(data, name):
+    rigging = bench(data, name)
+    backlog = []
+    for _ in range(round(0.15 / rigging.rig.dt)):
+        backlog += rigging.plant.tick(rigging.ticks * rigging.rig.dt, [])
+        rigging.ticks += 1
+    rigging.sent = []
+    rigging.run(rigging.rig.dt, lambda frames: backlog + frames)
+    rigging.run(0.2)
+    assert faults_of(rigging)[-1] == "not_enabled"
+    assert_waits_for_the_operator(rigging)
+
+
+@pytest.mark.parametrize("name", KITS)
+def test_a_kit_does_not_engage_in_reverse(data, name):
+    reverse = {"faults": [{"kind": "out_of_gear"}], "scenario.duration": 0.5}
+    run = simulate(kit(data, name, STEADY | reverse))
+    assert run.summary["vehicles"][0]["final_mode"] == "standby"
+    assert not run.summary["events"]
+
+
+def test_engaging_out_of_a_stop_enables_a_pacmod_system_that_had_dropped_out(data):
+    rigging = bench(data, "pacmod")
+    rigging.plant.ego.devices[0].throttle.enabled = False
+    rigging.run(0.3)
+    assert (rigging.mode, rigging.plant.ego.command.brake > 0) == ("stopping", True)
+    rigging.bridge.engage()
+    rigging.run(0.5)
+    assert (rigging.mode, faults_of(rigging)) == ("active", ["not_enabled"])
+
+
+def test_pacmod_frames_are_at_least_500_microseconds_apart(runs):
+    times = sorted(f.time for number in (0x100, 0x104) for f in payloads(runs["pacmod"], number))
+    assert np.diff(times).min() >= 0.0005
+
+
+@pytest.mark.parametrize(
+    ("name", "mistake"),
+    [
+        ("pacmod", {"devices.kit.frame_gap": 0}),
+        ("new_eagle", {"messages.AKit_BrakeRequest": {"period": 0.2}}),
+        ("new_eagle", {"outputs.enable": ["AKit_BrakeRequest.AKit_BrakeCtrlEnblReq"]}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*has no effect")
+def test_the_emulated_kit_catches_what_the_generic_emulator_lets_pass(data, name, mistake):
+    settings = STEADY | mistake | {"scenario.duration": 1, "plant.watchdog": 0.5}
+    assert not simulate(kit(data, name, settings)).passed
+    assert simulate(kit(data, name, settings | {"devices.kit.emulator": ""})).passed
+
+
+def current_pacmod_dbc():
+    """The messages that the rig uses, with the lengths and the misleading unit of the new DBC."""
+    flags = ["ENABLED", "OVERRIDE_ACTIVE", "COMMAND_OUTPUT_FAULT", "INPUT_OUTPUT_FAULT"]
+    flags += ["OUTPUT_REPORTED_FAULT", "PACMOD_FAULT", "VEHICLE_FAULT", "COMMAND_TIMEOUT"]
+
+    def bits(names):
+        return "".join(f' SG_ {s} : {n}|1@0+ (1,0) [0|1] "" X\n' for n, s in enumerate(names))
+
+    text = 'VERSION ""\n'
+    for number, pedal in ((256, "ACCEL"), (260, "BRAKE")):
+        text += f"BO_ {number} {pedal}_CMD: 3 X\n"
+        text += bits(["ENABLE", "IGNORE_OVERRIDES", "CLEAR_OVERRIDE"])
+        text += f' SG_ {pedal}_CMD : 15|16@0+ (0.001,0) [0|1] "%" X\n'
+        text += f"BO_ {number + 256} {pedal}_RPT: 8 X\n{bits(flags)}"
+        text += ' SG_ MANUAL_INPUT : 15|16@0+ (0.001,0) [0|1] "%" X\n'
+    text += 'BO_ 552 SHIFT_RPT: 4 X\n SG_ OUTPUT_VALUE : 31|8@0+ (1,0) [0|4] "" X\n'
+    text += "BO_ 1024 VEHICLE_SPEED_RPT: 2 X\n"
+    return text + ' SG_ VEHICLE_SPEED : 7|16@0- (0.01,0) [-327.68|327.67] "m/s" X\n'
+
+
+def test_the_rig_for_the_current_pacmod_dbc_follows_and_sees_a_fault(data, tmp_path):
+    (tmp_path / "as_pacmod.dbc").write_text(current_pacmod_dbc())
+    fault = {"kind": "device_fault", "target": "command", "start": 6}
+    settings = {"scenario.duration": 6.3, "scenario.followers": 1, "faults": [fault]}
+    rig = load_rig("kits/pacmod14", settings, files=[tmp_path, data / "maps/autoware_lexus"])
+    run = simulate(rig, out=tmp_path / "run")
+    assert run.summary["vehicles"][0]["peak_spacing_error"] < 1
+    assert run.vehicle(1)["speed"].min() < 8
+    assert [e["mode"] for e in run.summary["events"]] == ["active", "stopping", "fault"]
+    assert {len(frame.data) for frame in payloads(run, 0x400)} == {2}

@@ -105,3 +105,37 @@ def test_the_loop_closes_through_the_vesc_and_serial_drivers(hil):
     assert summary["vehicles"][0]["min_accel"] < -1
     assert summary["messages"]["VESC_STATUS"]["frames"] > 150
     assert [bus["damaged"] for bus in summary["buses"].values()] == [0, 0]
+
+
+def test_releasing_the_dead_mans_switch_brakes_the_car_and_holds_it(tmp_path):
+    released = {"kind": "engage_off", "start": 0.5, "duration": 2}
+    settings = SHORT | {"faults": [released], "scenario.lead": {"kind": "constant"}}
+    car = api.simulate("robot/vesc_can", settings, out=tmp_path / "run").vehicle(1)
+    assert car["speed"][50:250].sum() * 0.01 < 2.0**2 / (2 * 2.0) + 0.3  # at stop_decel
+    assert (car["speed"][200:250].max(), set(car["mode"][200:250])) == (0, {"stopping"})
+    assert car["current_cmd"][200:250].max() < 0
+    assert car["speed"][-1] > 0  # pressed again
+
+
+def test_in_standby_the_commands_cease_so_that_the_vescs_own_brake_acts(tmp_path):
+    settings = SHORT | {"actions": [{"time": 0.5, "do": "disengage"}], "plant.watchdog_decel": 3}
+    run = api.simulate("robot/vesc_can", settings, out=tmp_path / "run")
+    sets = [m for m in can.LogReader(run.path / "can.log") if m.channel == "can0" and m.dlc == 4]
+    assert sets[-1].timestamp == pytest.approx(0.6, abs=0.02)
+    assert not any(sets[-1].data)  # the last word is 0 A, not the last drive
+    car = run.vehicle(1)
+    assert car["accel"][175] < -2.5 < -1 < car["accel"][150]
+    assert "plant_watchdog" not in [event["code"] for event in run.summary["events"]]
+
+
+@pytest.mark.parametrize("kind", ["device_fault", "self_disable"])
+def test_a_vesc_on_its_uart_reports_a_fault_or_its_kill_switch(kind):
+    fault = {"kind": kind, "target": "command", "start": 0.2}
+    run = api.simulate("robot/vesc_uart", SHORT | {"faults": [fault], "scenario.duration": 0.3})
+    assert run.summary["events"][-1]["code"] == "actuators_unhealthy"
+
+
+def test_a_wrong_gain_of_the_speed_shows_in_simulation(tmp_path):
+    settings = SHORT | {"inputs.speed.scale": 1 / 5356, "scenario.duration": 0.1}
+    car = api.simulate("robot/vesc_can", settings, out=tmp_path / "run").vehicle(1)
+    assert car["measured_speed"][-1] / car["speed"][-1] == pytest.approx(4614 / 5356, abs=0.02)

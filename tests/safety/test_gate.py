@@ -266,3 +266,94 @@ def test_whatever_the_bytes_no_frame_that_leaves_breaks_a_limit(data):
         if permit.control and not permit.stopping:
             assert abs(command.accel - before) <= (0.4 if permit.emergency else 0.1) + 1e-6
         before = command.accel
+
+
+def gate_with(message, extra=False, idle=None, idle_below=None, **rules):
+    """For one message and STATUS. `idle` gives the raw idle values by signal."""
+    spec, idle = spec_of(DBC.get_message_by_name(message), **rules), idle or {}
+    outputs = [
+        SimpleNamespace(
+            name=signal.name,
+            spec=spec,
+            signal=signal,
+            gain=signal.scale,
+            bias=signal.offset,
+            span=(-1e12, 1e12),
+            idle=idle.get(signal.name),
+            idle_below=idle_below,
+        )
+        for signal in spec.message.signals
+    ]
+    status = spec_of(DBC.get_message_by_name("STATUS"))
+    return Gate(Safety(), TRAVEL, [] if extra else outputs, 0.01, [status, spec][: 1 + extra])
+
+
+def test_without_control_only_the_idle_value_passes_and_with_control_it_does_not():
+    def offered(permit, accel):
+        return refusal(permit, gate_with("ACCEL", idle={"accel": 10301}), {"accel": 0}, accel=accel)
+
+    assert offered(RELEASED, 3.01) is None
+    assert offered(RELEASED, 0) == "the gate intervened: ACCEL.accel has the raw value 10000"
+    assert offered(RELEASED, 3.02)
+    assert offered(DRIVING, 0) is None
+    assert "outside -8 to 2" in offered(DRIVING, 3.01)
+
+
+def test_an_idle_value_does_not_excuse_the_next_actuator():
+    gate = gate_with("PEDALS", idle={"throttle": 0})
+    assert "brake is 0.5" in refusal(RELEASED, gate, brake=0.5)
+
+
+def test_an_output_that_is_no_actuator_is_idle_without_control_too():
+    for permit, mode, allowed in ((RELEASED, 7, True), (RELEASED, 1, False), (DRIVING, 1, True)):
+        gate = gate_with("ACCEL", idle={"mode": 7})
+        assert (refusal(permit, gate, {"accel": 0}, mode=mode) is None) is allowed
+
+
+@pytest.mark.parametrize(("meant", "allowed"), [(-0.06, True), (-0.05, False), (-0.04, False)])
+def test_below_idle_below_the_idle_value_passes_in_control(meant, allowed):
+    gate = gate_with("ACCEL", idle={"accel": 0}, idle_below=-0.05)
+    assert (refusal(DRIVING, gate, {"accel": meant}, accel=-100) is None) is allowed
+    assert "outside -8 to 2" in refusal(DRIVING, gate, {"accel": -0.06}, accel=-99)
+
+
+def test_a_floating_point_idle_value_is_rounded_and_a_whole_one_is_not():
+    for force, allowed in {0.1: True, 0.1001: False}.items():
+        gate = gate_with("FORCE", idle={"force": 0.1})
+        assert (refusal(RELEASED, gate, {"force": 0}, force=force) is None) is allowed
+
+
+WHEN = {"override": {"mode": 2}, "enabled": {"mode": 3}, "holding": {"mode": 4}}
+
+
+@pytest.mark.parametrize(
+    ("rules", "released", "controlled"),
+    [
+        ({"when": WHEN}, {0, 2}, {0, 2, 3, 4}),
+        ({"when": WHEN, "constants": {"mode": 1}}, {1, 2}, {1, 2, 3, 4}),
+        ({"when": WHEN | {"always": {"mode": 5}, "lead": {"enable": 0}}}, {2, 5}, {2, 3, 4, 5}),
+        ({"keep_alive": True, "constants": {"mode": 1}}, {1}, {1}),
+        ({"constants": {"mode": 1}}, set(range(6)), set(range(6))),  # as a device class sends it
+    ],
+)
+def test_a_message_with_no_output_holds_only_the_values_of_the_rig(rules, released, controlled):
+    for permit, allowed in ((RELEASED, released), (DRIVING, controlled)):
+        found = {
+            mode
+            for mode in range(6)
+            if not refusal(permit, gate_with("ACCEL", True, **rules), {"accel": 0}, mode=mode)
+        }
+        assert found == allowed
+
+
+def test_a_listed_signal_on_another_page_is_not_missed():
+    gate = gate_with("MOTOR", True, when={"enabled": {"brake_current": 5}})
+    assert refusal(RELEASED, gate, {"accel": 0}, motor_current=1) is None
+    assert refusal(RELEASED, gate, {"accel": 0}, brake_current=5)
+
+
+def test_a_good_fixed_frame_still_leaves_when_the_command_is_refused():
+    gate = gate_with("ACCEL", True, keep_alive=True, constants={"mode": 1})
+    good, short = frame_of("mode", 1), Frame(0, "a", 1, b"\1")
+    passed, fault = gate.check([short, good], Command(accel=9), DRIVING)
+    assert (passed, fault.code) == ([good], "gate_refused")

@@ -12,6 +12,7 @@ _PERIOD, _STATUS_PERIOD = 0.05, 0.1  # s
 _WORKING, _FAULTED = 1, 3
 _EMPTY = Echo(255.0, 0.0, 0.0)
 _SCORE = 100
+_FIRST_SHORT_SCORE = 8  # from this slot on, the older radar's companion has six bytes
 _SUPPORT_ECU = 0x141  # one of the messages of the car's driving-support ECU
 _SUPPORT_TIMEOUT = 1.0  # s; an assumption
 
@@ -29,9 +30,10 @@ class ToyotaRadar(EmulatedRadar):
 
     def reports(self) -> list[Report]:
         ids = range(self._first, self._first + 2 * _SLOTS)
-        scan = Report(ids, _PERIOD, self._scan, ("range", "range_rate"))
-        # No public DBC has a TSS2 radar's status.
-        return [scan] if self._tss2 else [scan, Report([_STATUS], _STATUS_PERIOD, self._status)]
+        return [
+            Report(ids, _PERIOD, self._scan, ("range", "range_rate")),
+            Report([_STATUS], _STATUS_PERIOD, self._status),
+        ]
 
     def receive(self, frames: Sequence[Frame], now: float) -> None:
         if any(frame.id == _SUPPORT_ECU for frame in frames):
@@ -42,9 +44,7 @@ class ToyotaRadar(EmulatedRadar):
         seen = self.look(truths, now, _SLOTS, now < self._supported_until)
         self._count += 1
         tracks = [self._track(seen.get(n), n not in self._filled) for n in range(_SLOTS)]
-        scores = [
-            pack_big(7, (7, 8, self._count), (23, 8, _SCORE * (n in seen))) for n in range(_SLOTS)
-        ]
+        scores = [self._score(n, n in seen) for n in range(_SLOTS)]
         self._filled = set(seen)
         return [self._summed(now, self._first + n, data) for n, data in enumerate(tracks + scores)]
 
@@ -61,10 +61,14 @@ class ToyotaRadar(EmulatedRadar):
             (48, 1, target is not None),
         )
 
+    def _score(self, slot: int, filled: bool) -> bytes:
+        short = not self._tss2 and slot >= _FIRST_SHORT_SCORE
+        return pack_big(5 if short else 7, (7, 8, self._count), (23, 8, _SCORE * filled))
+
     def _status(self, _: Truths, now: float) -> list[Frame]:
         status = _WORKING if now < self._supported_until else 0
         status = _FAULTED if self.struck("device_fault", now) else status
-        data = pack_big(6, (20, 2, status), (47, 2, self.struck("blind", now)))
+        data = pack_big(6, (20, 2, status), (47, 2, _FAULTED * self.struck("blind", now)))
         return [self._summed(now, _STATUS, data)]
 
     def _summed(self, now: float, identifier: int, data: bytes) -> Frame:

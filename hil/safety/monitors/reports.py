@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hil.core.codes import Cause, FaultCode
+from hil.core.stages import Applied
 from hil.signals.decode import Reading, Readings
 from hil.signals.health import BoundHealth
 
@@ -18,7 +19,7 @@ _CODES = {
 class StatusMonitor:
     """A status that is not healthy, or that does not come, is a fault of its part at once."""
 
-    def __init__(self, signals: Sequence[BoundHealth], in_control: bool = True) -> None:
+    def __init__(self, signals: Sequence[BoundHealth], in_control: bool) -> None:
         self._signals = [signal for signal in signals if not signal.entry.commanded]
         # Without our frames these may never be healthy. They count once they have been.
         self._excused = {s.bound.name for s in signals if s.entry.needs_sending and not in_control}
@@ -50,8 +51,10 @@ class EnableMonitor:
     def __init__(self, signals: Sequence[BoundHealth]) -> None:
         self._signals = [signal for signal in signals if signal.entry.commanded]
         self._good_at = [0.0] * len(self._signals)  # last enabled, or last not commanded
+        self._told = False
 
-    def check(self, now: float, readings: Readings, commanded: bool) -> Obedience:
+    def check(self, now: float, readings: Readings, last: Applied) -> Obedience:
+        commanded = last.driving or last.stopping
         fault, enabled, off = None, 0, 0
         for number, signal in enumerate(self._signals):
             reading = readings[signal.bound.name]
@@ -66,7 +69,10 @@ class EnableMonitor:
                 reason = f"commanded but not enabled: {_complaint(signal, reading, now)}"
                 fault = Cause(FaultCode.NOT_ENABLED, reason)
         count = len(self._signals)
-        return Obedience(0 < count == enabled, fault, fault is not None and off == count)
+        all_off = fault is not None and off == count
+        # The stop that this fault began must not repeat it, or the operator could never end it.
+        known, self._told = self._told and last.stopping and not all_off, fault is not None
+        return Obedience(0 < count == enabled, None if known else fault, all_off)
 
 
 def _complaint(signal: BoundHealth, reading: Reading, now: float) -> str:

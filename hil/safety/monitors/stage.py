@@ -44,7 +44,7 @@ class Monitors:
         self._rival = RivalMonitor(bindings.commands())
         self._optional = OptionalInputMonitor(car, readings)
         self._driver = [n for n, one in INPUTS.items() if one.role is Role.DRIVER and n in readings]
-        self._status = StatusMonitor(bindings.health) if bindings.health else None
+        self._status = StatusMonitor(bindings.health, in_control) if bindings.health else None
         self._enable = EnableMonitor(bindings.health) if bindings.health and in_control else None
         self._in_control = in_control
         # An unknown grade could cancel a command.
@@ -64,8 +64,7 @@ class Monitors:
         now, ego = state.time, state.ego
         assured = last.accel if self._predictable and not last.saturated else 0.0
         reported = self._status.check(now, readings) if self._status else {}
-        commanded = last.driving or last.stopping
-        kit = self._enable.check(now, readings, commanded) if self._enable else _UNREPORTED
+        kit = self._enable.check(now, readings, last) if self._enable else _UNREPORTED
         found = self._speed.check(now, readings["speed"], ego, assured)
         found = found or reported.get("speed")
         # The estimator hears of a recovery on the next tick, so the fault lasts until then.
