@@ -40,7 +40,8 @@ def start_folder(
         }
         for file in dict.fromkeys([*files, *others])
     ]
-    text = rig_text(rig, lambda name: places.get(Path(name), name))
+    names = {file.path: file.path.name for file in files if file.shipped} | places
+    text = rig_text(rig, lambda name: names.get(Path(name), name))
     folder = new_folder(out, rig.source, text)
     for path, place in places.items():
         if path not in withheld:

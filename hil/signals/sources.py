@@ -62,7 +62,7 @@ class SourceSelector:
         for name, choice in self._choices.items():
             if len(heard) > 1 and choice.named is None:
                 used = "none" if choice.address is None else _addresses([choice.address])
-                key = f"inputs.{name}" if name else f"messages.{self.spec.name}"
+                key = f"inputs.{name}" if name.isidentifier() else f"messages.{self.spec.name}"
                 yield (
                     f"{self.spec.name} comes from source addresses {_addresses(heard)}, and "
                     f"{key} used {used}; choose one with {key}.source_address"

@@ -153,3 +153,24 @@ def test_mf4_holds_every_value_with_its_unit(run, need):
             assert signal.unit == unit
             np.testing.assert_array_equal(signal.samples, run.trace[name])
             np.testing.assert_array_equal(signal.timestamps, run.trace["t"])
+
+
+def test_a_confidential_dbc_is_left_out_and_given_back_with_files(project, tmp_path):
+    run = hil.simulate(project / "car.toml", {"confidential": "*.DBC"}, out=tmp_path / "run")
+    assert not any(b"SG_" in file.read_bytes() for file in run.path.rglob("*") if file.is_file())
+    with pytest.raises(hil.HilError, match=r"other\.dbc.*--files"):
+        hil.load_rig(run.path)
+    again = hil.simulate(hil.load_rig(run.path, files=[project]), out=tmp_path / "again")
+    assert again.summary["files"] == run.summary["files"]
+    with pytest.raises(hil.HilError, match=r"confidential: 'ohter\.dbc' is none"):
+        hil.simulate(project / "car.toml", {"confidential": "ohter.dbc"}, out=tmp_path / "third")
+    assert not (tmp_path / "third").exists()
+
+
+def test_extra_files_keep_their_place_beside_the_law(project, tmp_path):
+    (project / "laws/tables").rename(project / "tables")
+    (project / "laws/mine.py").write_text(LAW.replace(".parent /", ".parents[1] /"))
+    settings = {"extra_files": [str(project / "tables/gain.txt")]}
+    run = hil.simulate(project / "car.toml", settings, out=tmp_path / "run")
+    shutil.rmtree(project)
+    assert hil.simulate(run.path).summary["vehicles"] == run.summary["vehicles"]
