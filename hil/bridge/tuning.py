@@ -18,10 +18,17 @@ LIVE_HOST_KEYS = ("gap", "set_speed")
 
 
 def live_settings(car: Car) -> dict[str, Any]:
-    """Each key of `[controller]` that can change, with its present value."""
+    """Each key of `[controller]` that a page can show and change, with its present value."""
     names = [field.name for field in dataclasses.fields(car.law) if field.init]
     own = {name: getattr(car.controller, name) for name in LIVE_HOST_KEYS}
-    return own | {name: getattr(car.law, name) for name in names}
+    return own | {name: value for name in names if _is_plain(value := getattr(car.law, name))}
+
+
+def _is_plain(value: Any) -> bool:
+    """A law's default may be any object, which another process could not read."""
+    if type(value) in (tuple, list):
+        return all(map(_is_plain, value))
+    return value is None or type(value) in (bool, int, float, str)
 
 
 def controller_keys(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,6 +46,8 @@ def controller_keys(values: Mapping[str, Any]) -> dict[str, Any]:
                 "controller.set_speed or a parameter of the law, such as controller.NAME"
             )
         changes[name] = value
+    if not changes:
+        raise HilError("values: holds no key; name one, such as controller.gap")
     return changes
 
 

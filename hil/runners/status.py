@@ -44,8 +44,9 @@ def _describe_settings(car: Car) -> list[dict[str, Any]]:
     settings: list[dict[str, Any]] = [
         {"name": name, "doc": Controller.model_fields[name].description} for name in LIVE_HOST_KEYS
     ]
+    shown = live_settings(car)
     for field in dataclasses.fields(car.law):
-        if field.init:
+        if field.name in shown:
             is_choice = typing.get_origin(field.type) is typing.Literal
             choices = list(typing.get_args(field.type)) if is_choice else None
             settings.append(

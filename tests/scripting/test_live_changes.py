@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hil
+from hil.bridge.tuning import live_settings
 from hil.runners.common import RecordOptions
 from hil.runners.console import Console
 from hil.runners.replay import run_replay
@@ -22,6 +23,7 @@ from hil import Law, param
 @dataclass(frozen=True)
 class Counting(Law):
     gain: float = param(1.0, "1/s.")
+    shape: object = param(lambda x: x, "No other process could read this.")
 
     def start(self, s):
         return {"steps": 0.0, "doubled": 2 * self.gain}
@@ -82,6 +84,12 @@ def test_a_new_gain_acts_as_in_a_rig_after_the_transfer(tmp_path):
     trace = bench.run.vehicle(1)
     assert trace["accel_law"][51] - trace["accel_law"][50] > 0.3
     assert trace["accel_cmd"][51] == trace["accel_cmd"][50]
+
+
+def test_a_page_is_told_only_of_settings_that_are_plain_data(tmp_path):
+    (tmp_path / "counting.py").write_text(LAW)
+    car = hil.load_rig("default", {"controller.law": "counting.py:Counting"}).ego
+    assert live_settings(car) == {"gap": 6.0, "set_speed": 33.0, "gain": 1.0}
 
 
 def test_a_platoon_keeps_its_formation_while_all_its_gaps_open():
