@@ -18,6 +18,7 @@ from hil.signals.extras import (
     warn_of_unused,
 )
 from hil.signals.health import BoundHealth, bind_health
+from hil.signals.j1939 import NULL_ADDRESS, source_of
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.signals.needs import (
     law_inputs,
@@ -109,6 +110,8 @@ def trigger_of(rig: Rig, bindings: Bindings) -> tuple[str, int] | None:
     specs = {spec.name: spec for spec in bindings.received}
     if name not in specs:
         raise HilError(f"loop.trigger: '{name}' is not a bound input; {suggest(name, specs)}")
+    if specs[name].j1939 and source_of(specs[name].id) == NULL_ADDRESS:
+        raise HilError(f"loop.trigger: needs one identifier; set messages.{name}.source_address")
     cycle = specs[name].cycle
     if cycle and not rig.sensors.ideal and abs(cycle / rig.dt - 1) > 0.2:
         raise HilError(
