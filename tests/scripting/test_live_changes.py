@@ -18,12 +18,16 @@ from hil.runners.subprocesses import Ending
 STEADY = {"scenario.followers": 1, "scenario.lead.kind": "constant", "sensors.ideal": True}
 LAW = """
 from dataclasses import dataclass
+from enum import StrEnum
 from hil import Law, param
+
+class Shape(StrEnum):
+    FLAT = "flat"
 
 @dataclass(frozen=True)
 class Counting(Law):
     gain: float = param(1.0, "1/s.")
-    shape: object = param(lambda x: x, "No other process could read this.")
+    shape: object = param(Shape.FLAT, "No other process has this class.")
 
     def start(self, s):
         return {"steps": 0.0, "doubled": 2 * self.gain}
