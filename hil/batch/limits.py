@@ -73,6 +73,7 @@ class Limits:
                 speed,
                 sensed.range,
                 sensed.range_rate,
+                sensed.range_margin,
                 heard(standstill.moves_off),
             )
             wanted = np.where(hold.holding, standstill.brake(hold, request, speed), wanted)

@@ -15,6 +15,7 @@ from hil.rig.schema import Car, Rig
 from hil.signals.bindings import sensor_period
 from hil.signals.needs import radio_inputs
 from hil.signals.shipped import shipped_period
+from hil_controllers.ops import Number
 
 Message = dict[str, Array]
 
@@ -94,6 +95,11 @@ class SensorModel:
         self.speeds = radio.held["speed"] + radio.held["accel"] * radio.age
         self.speeds[:cases] = leader.held["speed"] + leader.held["accel"] * leader.age
         self.accels = np.concatenate([leader.held["accel"], radio.held["accel"][cases:]])
+
+    @property
+    def range_margin(self) -> Number:
+        """How far noise and rounding may move a sample of the range, m."""
+        return 0.0 if self._sensors.ideal else self._lead.range_margin
 
     def bridges_send(self, now: float) -> bool:
         """Whether the bridges hand their news to their radios on this tick. Ask once."""

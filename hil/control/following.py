@@ -91,4 +91,6 @@ class Following:
             for speed, accel in self._heard
             if speed in readings and accel in readings
         )
-        return standstill.next_hold(hold, accel, speed, gap, lead.range_rate, told)
+        return standstill.next_hold(
+            hold, accel, speed, gap, lead.range_rate, lead.range_margin, told
+        )

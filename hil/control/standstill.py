@@ -6,6 +6,7 @@ from hil.core.thresholds import (
     FINAL_BRAKING,
     GAP_LEFT_TO_LAW,
     HOLD_EASING,
+    HOLD_NOISE_MARGINS,
     HOLD_RANGE_GROWTH,
     HOLD_RANGE_MEMORY,
     HOLD_RELEASE_RANGE,
@@ -15,7 +16,7 @@ from hil.core.thresholds import (
     LEAD_STANDING,
 )
 from hil.rig.schema import Car
-from hil_controllers.ops import Number, minimum, where
+from hil_controllers.ops import Number, maximum, minimum, where
 
 
 class Hold(NamedTuple):
@@ -68,12 +69,17 @@ class Standstill(NamedTuple):
         speed: Number,
         gap: Number,
         range_rate: Number,
+        margin: Number,
         told: Number,
     ) -> Hold:
-        """`gap` is the range as measured. `told` says that a car ahead `moves_off`."""
+        """`gap` is the range as measured, give or take `margin`.
+
+        `told` says that a car ahead `moves_off`.
+        """
+        growth = maximum(self.growth, HOLD_NOISE_MARGINS * margin)
         lead_speed = speed + range_rate
         moving = lead_speed > LEAD_MOVING * self.stop_speed
-        leaves = told | (moving & (gap > last.range + self.growth)) | (gap > self.release_beyond)
+        leaves = told | (moving & (gap > last.range + growth)) | (gap > self.release_beyond)
         stays = where(leaves, False, True)
         lead_stands = (lead_speed < LEAD_STANDING * self.stop_speed) & (gap < self.hold_within)
         holding = where(
@@ -82,7 +88,7 @@ class Standstill(NamedTuple):
             (request < LAUNCH_REQUEST) & (speed < self.stop_speed) & lead_stands,
         )
         stood_at = last.range + where(moving, 0.0, self.memory * (gap - last.range))
-        easing = last.holding & (told | (moving & (gap > last.range + HOLD_EASING * self.growth)))
+        easing = last.holding & (told | (moving & (gap > last.range + HOLD_EASING * growth)))
         return Hold(holding, stays, where(last.holding, stood_at, gap), easing)
 
     def brake(self, hold: Hold, request: Number, speed: Number) -> Number:

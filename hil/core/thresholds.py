@@ -241,6 +241,8 @@ HOLD_RELEASE_RANGE = 1.5
 """× range_tolerance: A hold ends this far beyond the desired gap; it begins within 1 ×."""
 HOLD_RANGE_GROWTH = 0.125
 """× range_tolerance: The range must grow this much, more than noise, to confirm a range rate."""
+HOLD_NOISE_MARGINS = 1.6
+"""× the range's usual greatest error: A noisy one must grow this much, as a hold may last long."""
 HOLD_EASING = 0.4
 """1: At this share of that growth the brakes ease, since the jerk limit makes a release slow."""
 HOLD_RANGE_MEMORY = 0.5

@@ -74,6 +74,7 @@ class LeadTracker:
             accepted,
             last,
             self._believed_at,
+            self._filter.range_margin,
         )
 
     def _miss(self, time: float) -> None:

@@ -76,6 +76,7 @@ class LeadFilter:
         self._radio_latency = min(signals.radio_latency or 0.0, signals.latency)
         guess = 0.0 if self._has_rate else RANGE_NOISE_GUESS * safety.range_tolerance
         self._range_noise = NoiseMeter(signals.range_step, guess)
+        self.range_margin: Number = 0.0  # m, how far the truth may be from a sample
         self._rate_noise = NoiseMeter(signals.rate_step or 0.0)
         self._rate_prior = safety.speed_tolerance * safety.speed_tolerance
         self._own = _KnownMotion(signals.latency, dt)
@@ -131,7 +132,7 @@ class LeadFilter:
             self._fused = choose_track(heard & self._fusing, fused, fresh)
             best, self._fusing = choose_track(heard, self._fused, radar), heard
         # Neither a filter's lag nor a wrong radio may take the estimate far from the radar's word.
-        margin = self._range_noise.margin()
+        margin = self.range_margin = self._range_noise.margin()
         distance = clip(best.range, distance - margin, distance + margin)
         if self._has_rate:
             margin = self._rate_noise.margin()

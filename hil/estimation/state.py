@@ -51,6 +51,7 @@ class LeadState(NamedTuple):
     accepted: bool  # that frame is now `sample`
     sample: RadarSample | None
     believed_at: float  # when a frame was last accepted, or showed a clear road
+    range_margin: float = 0.0  # m, by which noise and rounding may move `sample`
 
 
 class DriverState(NamedTuple):

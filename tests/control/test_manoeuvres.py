@@ -75,8 +75,14 @@ def test_a_queue_moves_off_together(law):
     assert all(car["final_speed"] > 1 and car["peak_spacing_error"] < 1 for car in cars)
 
 
-@pytest.mark.parametrize("start", [0, 1])
-def test_a_false_range_rate_does_not_end_a_hold(start):
+@pytest.mark.parametrize(("start", "noise"), [(0, 0.03), (2, 0.15)])
+def test_a_false_range_rate_does_not_end_a_hold(start, noise):
     fault = {"kind": "bias", "target": "radar", "input": "range_rate", "value": 1, "start": start}
-    (car,) = drive("aicc", {"faults": [fault]}, speed=0, duration=5, lead=STEADY)
+    (car,) = drive(
+        "aicc",
+        {"faults": [fault], "sensors.radar.range_noise": noise},
+        speed=0,
+        duration=5,
+        lead=STEADY,
+    )
     assert car["max_speed"] == 0
