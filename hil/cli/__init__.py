@@ -17,6 +17,7 @@ COMMANDS = [
     "analyze",
     "calibrate",
     "fit",
+    "tune",
     "sweep",
     "report",
     "init",

@@ -1,0 +1,1 @@
+"""`hil tune`: gains and spacing for the rig's law, car, sensors and radio."""
