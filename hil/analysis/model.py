@@ -35,6 +35,8 @@ class Conditions:
     gap: float = 6.0  # m, at standstill
     radio: bool = True  # whether there is one, for a law that runs with or without
     signals: tuple[tuple[str, float], ...] = ()  # steady values of a law's own inputs, by name
+    lead_filter: float = 0.0  # 1/bandwidth of a filter on the lead's motion by radar; 0 for none
+    lead_prediction: float = 0.0  # how far that filter must look ahead, for late samples
 
     def __post_init__(self) -> None:
         for field in (field for field in fields(self) if field.type is float):
@@ -64,7 +66,7 @@ class LinearCar:
         """Its roots are the poles of one car behind a steady predecessor."""
         loop = _scaled(self.own(c), c.mass_ratio, c.delay)
         _add(loop, 0.0, self.vehicle(c))
-        return loop
+        return {delay: np.convolve(part, _filter_poles(c)) for delay, part in loop.items()}
 
     def numerators(self, c: Conditions) -> list[Delayed]:
         """H_j = numerators[j − 1] / characteristic. The leader's terms cancel between cars."""
@@ -77,10 +79,13 @@ class LinearCar:
         terms: dict[int | None, Delayed] = {}
 
         def add(j: int | None, delay: float, gain: Array, factor: Array) -> None:
-            _add(terms.setdefault(j, {}), delay, np.convolve(gain, factor))
+            shared = _filter_poles(c) if j != 0 else _ONE  # `characteristic` has them too
+            _add(terms.setdefault(j, {}), delay, np.convolve(np.convolve(gain, factor), shared))
 
         def relative(j: int | None, gain: Array, factor: Array) -> None:
-            add(j, c.radar_delay, gain, factor)
+            # Our own motion is known to the filter, so only that of the lead passes through it.
+            seen = np.convolve(np.convolve(gain, factor), _filter_zeros(c))
+            _add(terms.setdefault(j, {}), c.radar_delay + c.lead_prediction, seen)
             add(0, c.radar_delay, gain, -factor)
 
         def heard(j: int | None, gain: Array) -> None:
@@ -114,7 +119,12 @@ class LinearCar:
             # Each car adds the feedback of the car ahead: the same terms, one place further on.
             for j, term in [(j, dict(term)) for j, term in terms.items() if j is not None]:
                 for delay, gain in term.items():
-                    add(j + 1, delay + c.radio_delay, gain, _ONE)
+                    factor = _filter_poles(c) if j == 0 else _ONE
+                    _add(
+                        terms.setdefault(j + 1, {}),
+                        delay + c.radio_delay,
+                        np.convolve(gain, factor),
+                    )
         return terms
 
 
@@ -188,6 +198,16 @@ def _alike(a: LinearLaw, b: LinearLaw) -> bool:
 
 def _inertia(c: Conditions) -> Array:
     return np.array([c.lag, 1, 0, 0] if c.lag else [1.0, 0, 0])
+
+
+def _filter_poles(c: Conditions) -> Array:
+    """A Kalman filter of speed and acceleration settles to a damping of 1/√2."""
+    return np.array([c.lead_filter**2, math.sqrt(2) * c.lead_filter, 1]) if c.lead_filter else _ONE
+
+
+def _filter_zeros(c: Conditions) -> Array:
+    ahead = math.sqrt(2) * c.lead_filter + c.lead_prediction
+    return np.array([ahead, 1]) if ahead else _ONE
 
 
 def _add(terms: Delayed, delay: float, polynomial: Array) -> None:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from hil.core.names import SHIPPED_DBC
 from hil.estimation.lead_filter import LeadSignals
 from hil.rig.schema import Rig
+from hil.signals.needs import shipped_bus
 from hil.signals.shipped import shipped_step
 
 # The keys of a binding that only describe its signal, and so mean something without frames.
@@ -27,7 +27,7 @@ def has_range_rate(rig: Rig) -> bool:
     """The shipped DBC binds it unless the rig says otherwise. Another DBC binds nothing unasked."""
     if rig.radar or "range_rate" in rig.inputs:
         return bool(rig.radar or rig.inputs["range_rate"])
-    return all(bus.dbc == [SHIPPED_DBC] for bus in rig.buses.values())
+    return bool(shipped_bus(rig))
 
 
 def lead_signals(rig: Rig, radio: bool) -> LeadSignals:

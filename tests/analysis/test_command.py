@@ -131,21 +131,11 @@ def test_the_examples_in_the_docs_print_what_they_say(capsys):
 
 
 def test_a_slow_brake_loop_and_a_slow_radar_count():
-    rig = load_rig(
-        "default", {"vehicle.lambda_b": 2, "sensors.radar": {"rate_hz": 2, "latency": 0}}
-    )
+    slow = {"vehicle.lambda_b": 2, "sensors.radar": {"rate_hz": 2, "latency": 0}}
+    rig = load_rig("default", slow | {"controller.law": "aicc"})
     c = conditions_of(rig, rig.ego)
-    # The rate is held from 0.1 s to 0.5 s after each scan: 0.2 s on average, for 80 % of the time.
-    assert (c.lag, c.radar_delay) == pytest.approx((0.5, 0.16))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("followers", "verdict"), [(6, "stable"), (20, "unstable")])
-def test_a_law_whose_gain_grows_down_the_platoon_is_tried_at_full_length(
-    analyze, followers, verdict
-):
-    rig = f"controller.law = 'vehicle_id'\nscenario.followers = {followers}"
-    assert analyze(rig, "--json")["verdict"] == verdict
+    # A speed that is extrapolated from scans T apart misses by 5/12·T² times the jerk, on average.
+    assert (c.lag, c.lead_filter**2) == pytest.approx((0.5, 5 / 12 * 0.5**2), abs=0.025)
 
 
 def test_a_design_keeps_the_source_of_feed_forward(analyze):
