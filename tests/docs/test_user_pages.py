@@ -66,6 +66,19 @@ def test_the_examples_work(page, tmp_path, monkeypatch):
                 follow(line, monkeypatch)
 
 
+@pytest.mark.slow
+def test_the_path_from_a_log_to_firmware(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(data / "drives" / "genesis", tmp_path, dirs_exist_ok=True)
+    for code in re.findall(r"```sh\n(.*?)```", text_of("log-to-firmware.md"), re.S):
+        for line in code.splitlines():
+            follow(line, monkeypatch)
+    before = cli("analyze", "fit/fitted.toml", "--set", "controller.law=acc").out
+    assert "Verdict: string unstable" in before
+    assert "Verdict: weakly string stable" in cli("analyze", "tune/tuned.toml").out
+    assert "Verdict of the recording: string stable" in cli("analyze", "run/trace.csv").out
+
+
 RIG_EXAMPLES = {
     f"{page.name}-{number}": code
     for page in sorted(ROOT.glob("docs/**/*.md"))
