@@ -6,10 +6,11 @@ from hil.bridge.tick import Bridge
 from hil.buses.adapters import check_bus
 from hil.buses.capacity import Traffic, uart_load
 from hil.core.errors import naming, warn
+from hil.core.frame import ID_MASK
 from hil.plant.emulator import Emulator
 from hil.record.verdict import check_expect
 from hil.rig.schema import Rig
-from hil.signals.bindings import trigger_of
+from hil.signals.bindings import Bindings, trigger_of
 from hil.signals.message_spec import MessageSpec
 
 
@@ -53,9 +54,20 @@ def check_rig(rig: Rig) -> dict[str, Any]:
         ],
         "outputs": [
             {"name": p.name, "bus": p.spec.bus, "signal": p.label} for p in bindings.outputs
-        ],
+        ]
+        + _other_frames(bindings),
         "frames_per_second": rates,
     }
+
+
+def _other_frames(bindings: Bindings) -> list[dict[str, str]]:
+    """What goes out beside the outputs, so that the user sees every identifier before arming."""
+    others = [("periodic frame", spec) for spec in bindings.extras]
+    others += [(f"devices.{d.name}", spec) for d in bindings.devices for spec in d.sends.values()]
+    return [
+        {"name": name, "bus": spec.bus, "signal": f"{spec.name} ({spec.id & ID_MASK:#x})"}
+        for name, spec in others
+    ]
 
 
 def _traffic(bus: str, periods: list[tuple[MessageSpec, float]], dt: float) -> Traffic:

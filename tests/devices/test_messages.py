@@ -191,7 +191,6 @@ def test_an_installed_device_class_is_found_by_its_entry_point(rig, tmp_path, mo
         ({"devices.mine.handler": "greeter.py:Impostor"}, "devices.mine: .* as ACC"),
         ({"devices.mine.handler": "handshake"}, "did you mean 'enable_handshake'"),
         (GREETER | {"devices.mine.options.speed": 1}, "options: TypeError"),
-        ({"devices.mine.emulator": "pacmod"}, "takes throttle and brake"),
         ({"devices.mine.emulator": "esr408"}, "did you mean 'ars408'"),
         ({"faults": [{"kind": "device_fault", "target": "radar"}]}, "nothing would report"),
     ],
@@ -199,6 +198,20 @@ def test_an_installed_device_class_is_found_by_its_entry_point(rig, tmp_path, mo
 def test_a_mistake_is_refused_before_anything_is_sent(rig, settings, message):
     with pytest.raises(HilError, match=message):
         check_rig(rig(settings))
+
+
+def test_an_emulator_that_does_not_fit_the_outputs_gives_way_to_the_generic_one(rig):
+    with pytest.warns(HilWarning, match="takes throttle and brake"):
+        assert simulate(rig({"devices.mine.emulator": "pacmod"})).passed
+
+
+def test_check_lists_all_that_would_be_sent(rig):
+    report = check_rig(rig(GREETER | {"frames.a": FIXED}))
+    assert [(row["name"], row["signal"]) for row in report["outputs"]] == [
+        ("accel", "ACC.Request"),
+        ("periodic frame", "a (0x7d0)"),
+        ("devices.mine", "ALIVE (0x701)"),
+    ]
 
 
 def refused(counts, modulus=16, cycle=0.02, period=0.02):

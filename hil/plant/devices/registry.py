@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hil.core.errors import HilError, suggest
+from hil.core.errors import HilError, suggest, warn
 from hil.plant.devices.ars408 import Ars408
 from hil.plant.devices.base import EmulatedActuators, EmulatedDevice, Mounting
 from hil.plant.devices.delphi_esr import DelphiEsr
@@ -41,10 +41,11 @@ def make_devices(bindings: Bindings, vehicle: Vehicle, faults: "Faults") -> list
             raise HilError(f"{key}.emulator: '{name}' is unknown; {suggest(name, EMULATORS)}")
         cls = EMULATORS[name]
         if issubclass(cls, EmulatedActuators) and cls.drives != bindings.actuators:
-            raise HilError(
-                f"{key}.emulator: '{name}' takes {' and '.join(cls.drives)}; bind those, or set "
-                'emulator = "" to use the generic one'
+            warn(
+                f"{key}.emulator: '{name}' takes {' and '.join(cls.drives)}, which the rig does "
+                'not bind, so the generic emulator is used; set emulator = "" to confirm that'
             )
+            continue
         offsets = (spec.rules.id_offset for spec in bindings.received if spec.bus == bus)
         known = bindings.catalog.ids(bus)
         mounting = Mounting(bus, vehicle, faults, known, next(filter(None, offsets), 0))
