@@ -25,7 +25,7 @@ def check_modelled(rig: Rig) -> None:
 
 def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
     """Each key, with what it would need."""
-    for key in ("faults", "messages", "radar"):
+    for key in ("faults", "messages", "radar", "health", "frames", "devices"):
         if getattr(rig, key):
             yield key, "frames"
     # A law's own signals need no frames: the scenario plays its inputs, and its outputs are traced.

@@ -8,7 +8,7 @@ from itertools import count
 from hil.core.errors import HilError, suggest
 from hil.core.frame import Frame
 from hil.core.names import INPUTS
-from hil.plant.devices.registry import emulated_parts
+from hil.plant.fault_targets import GROUPS, ON_DEVICES, USUAL_TARGETS, fit_device, part_of
 from hil.rig.scenario import Fault
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings
@@ -20,11 +20,7 @@ Values = dict[str, float | None]
 _ON_FRAMES = ("drop", "loss", "burst", "delay", "corrupt", "stuck_counter", "short")
 _ON_VALUES = ("freeze", "bias", "noise", "ghost")
 _ON_ACTUATORS = ("stuck_actuator", "weak_actuator", "driver_brake", "driver_throttle")
-_ON_DEVICES = ("device_fault", "blind", "self_disable", "engage_off", "out_of_gear")
-_USUAL_TARGETS = {"ghost": "radar", "blind": "radar", "flood": "speed"}
-_SWITCHES = {"engage_off": "engage", "out_of_gear": "forward_gear"}
 _USUAL_INPUTS = ("speed", "range", "lead_accel")
-_GROUPS = ("v2v", "radar", "speed", "command")
 
 
 class _Injection:
@@ -85,7 +81,7 @@ class Faults:
     def strikes(self, kind: str, part: str, now: float) -> bool:
         """Whether a fault of this kind is active on a part, as `[health]` names it."""
         return any(
-            i.fault.kind == kind and i.start <= now < i.end and _part(i.fault) == part
+            i.fault.kind == kind and i.start <= now < i.end and part_of(i.fault) == part
             for i in self._all
         )
 
@@ -219,8 +215,8 @@ class Faults:
             "noise",
             "device_fault",
         ):
-            raise HilError(f"target: missing; choose from {', '.join(_GROUPS)}, or name a message")
-        target = target or _USUAL_TARGETS.get(fault.kind, "command")
+            raise HilError(f"target: missing; choose from {', '.join(GROUPS)}, or name a message")
+        target = target or USUAL_TARGETS.get(fault.kind, "command")
         if target == "command":
             return bindings.commands()
         if target == "radar" and bindings.tracks:
@@ -228,9 +224,9 @@ class Faults:
         everything = bindings.received + bindings.sent
         inputs = {name: bound for name, bound in bindings.inputs.items() if name in INPUTS}
         found = [bound.spec for name, bound in inputs.items() if INPUTS[name].group == target]
-        found = found if target in _GROUPS else [m for m in everything if m.name == target]
+        found = found if target in GROUPS else [m for m in everything if m.name == target]
         if not found:
-            known = [group for group in _GROUPS if group != target] + [m.name for m in everything]
+            known = [group for group in GROUPS if group != target] + [m.name for m in everything]
             raise HilError(
                 f"target: this rig's law and bindings have no '{target}'; {suggest(target, known)}"
             )
@@ -249,8 +245,8 @@ class Faults:
             raise HilError("amplitude: would make the delay negative; raise delay")
         if fault.kind in ("rival", *_ON_ACTUATORS) and not set(specs) <= set(bindings.commands()):
             raise HilError(f"target: '{fault.kind}' acts on the command; remove the target")
-        if fault.kind in _ON_DEVICES:
-            _fit_device(fault, bindings)
+        if fault.kind in ON_DEVICES:
+            fit_device(fault, bindings)
         if fault.kind not in _ON_VALUES:
             return
         if not carried or (fault.kind == "ghost" and "range" not in carried):
@@ -259,22 +255,3 @@ class Faults:
         injection.input = "range" if fault.kind == "ghost" else fault.input or usual
         if injection.input not in carried:
             raise HilError(f"input: not in '{fault.target}'; {suggest(injection.input, carried)}")
-
-
-def _part(fault: Fault) -> str:
-    target = fault.target or _USUAL_TARGETS.get(fault.kind, "command")
-    return "actuators" if target == "command" else target
-
-
-def _fit_device(fault: Fault, bindings: Bindings) -> None:
-    if fault.kind == "device_fault":
-        parts = emulated_parts(bindings) | {signal.entry.of for signal in bindings.health}
-        if _part(fault) not in parts:
-            raise HilError(
-                f"target: no signal of [health] is of '{_part(fault)}', so nothing would report "
-                f"the fault; add one, or choose from {', '.join(_GROUPS)}"
-            )
-    elif fault.target not in (None, _USUAL_TARGETS.get(fault.kind, "command")):
-        raise HilError(f"target: '{fault.kind}' does not fit '{fault.target}'; remove the target")
-    elif fault.kind in _SWITCHES and _SWITCHES[fault.kind] not in bindings.inputs:
-        raise HilError(f"kind: '{fault.kind}' needs inputs.{_SWITCHES[fault.kind]}; bind it")

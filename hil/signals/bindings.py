@@ -28,6 +28,7 @@ from hil.signals.needs import (
     shipped_inputs,
     shipped_outputs,
 )
+from hil.signals.output_checks import check_outputs
 from hil.signals.own import bind_own, bindings_of, default_idle
 from hil.signals.tracks import TrackSignals, bind_tracks
 from hil.vehicle.base import Actuation
@@ -37,7 +38,6 @@ from hil_controllers.steady import own_outputs
 _CYCLES = 4.5  # so that three frames in a row may be lost
 _SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
 _USUAL_TIMEOUT = 0.2  # s
-_FEWEST_STEPS = 15  # over an actuator's range; fewer mean a wrong unit
 
 
 @dataclass
@@ -180,7 +180,7 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     bindings.health += bind_health(catalog, rig.health if own else {})
     for bound, entry in bindings.health:
         bound.timeout = entry.timeout or _timeout(rig, _beside(bound.spec, signals), bound.spec)
-    _check_outputs(car, actuation, bindings)
+    check_outputs(car, actuation, written, bindings.received)
     if own:
         _add_extras(rig, bindings)
     if car is rig.ego:
@@ -251,7 +251,7 @@ def _add_shipped(
 
 def _beside(spec: MessageSpec, inputs: Mapping[str, BoundSignal]) -> str | None:
     """An input that comes in this message, and so at the same rate."""
-    return next((name for name, bound in inputs.items() if bound.spec is spec), None)
+    return next((name for name in INPUTS if name in inputs and inputs[name].spec is spec), None)
 
 
 def _timeout(rig: Rig, name: str | None, spec: MessageSpec) -> float:
@@ -270,46 +270,3 @@ def _actuators(car: Car, actuation: Actuation, written: list[BoundSignal]) -> tu
         f"outputs: {' and '.join(sorted(names)) or 'nothing is bound, which'} cannot drive a "
         f"'{car.vehicle.kind}' vehicle; bind {', or '.join(' and '.join(c) for c in choices)}"
     )
-
-
-def _check_outputs(car: Car, actuation: Actuation, bindings: Bindings) -> None:
-    safety = car.safety
-    hardest = safety.emergency_decel if safety.guard else safety.max_decel
-    needed = {name: (0.0, most) for name, most in actuation.limits.items()}
-    needed["accel"] = (-hardest, safety.max_accel)
-    needed["force"] = (-hardest * car.vehicle.mass, safety.max_accel * car.vehicle.mass)
-    needed["enable"] = (0.0, 1.0)
-    limit_keys = {
-        "throttle": "vehicle.max_throttle",
-        "brake_torque": "vehicle.max_brake_torque",
-        "motor_current": "vehicle.max_current",
-        "brake_current": "vehicle.max_brake_current",
-        "accel": "safety.emergency_decel and safety.max_accel",
-        "force": "safety.emergency_decel and safety.max_accel",
-    }
-    received = bindings.received
-    taken: dict[str, str] = {}
-    for bound in bindings.outputs:
-        key, spec = f"outputs.{bound.name}", bound.spec
-        if spec in received:
-            raise HilError(f"{key}: {spec.name} is also read as an input; bind a command message")
-        reserved = (spec.counter, spec.checksum_signal, *spec.rules.constants)
-        if taken.setdefault(spec.bus + bound.label, key) != key or bound.signal.name in reserved:
-            raise HilError(
-                f"{key}: {bound.label} is already in use; give each output its own signal"
-            )
-        if bound.name in needed:
-            (least, most), (low, high) = needed[bound.name], bound.span
-            slack = 0.0 if bound.signal.is_float else abs(bound.gain) * 0.51
-            if low > least + slack + 1e-9 or high < most - slack - 1e-9:
-                lower = f", or lower {limit_keys[bound.name]}" if bound.name in limit_keys else ""
-                raise HilError(
-                    f"{key}: {bound.label} holds {low:g} to {high:g}, but must hold {least:g} to "
-                    f"{most:g} (SI; pedals as a share of travel); check its unit and scale{lower}"
-                )
-            if bound.name != "enable" and slack and abs(bound.gain) * _FEWEST_STEPS > most - least:
-                raise HilError(
-                    f"{key}: {bound.label} moves in steps of {abs(bound.gain):g}, too coarse for "
-                    f"{least:g} to {most:g} (SI; pedals as a share of travel); give the binding "
-                    'its unit, such as unit = "%", or a scale'
-                )

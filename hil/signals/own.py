@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from hil.core.errors import HilError, suggest
 from hil.core.units import quantity_of
-from hil.rig.bus_config import Output
+from hil.rig.bus_config import Binding
 from hil.signals.catalog import Catalog
 from hil.signals.message_spec import BoundSignal
 
@@ -25,7 +25,7 @@ def bindings_of(
     return {name: binding for name, binding in given.items() if name in usable}
 
 
-def bind_own(catalog: Catalog, name: str, binding: Output, key: str) -> BoundSignal:
+def bind_own(catalog: Catalog, name: str, binding: Binding, key: str) -> BoundSignal:
     """The signal's unit says what it measures. A unit that is not known is left as it is."""
     unconverted = catalog.bind_signal(name, binding, None, key)
     quantity = quantity_of(unconverted.signal.unit or "" if binding.unit is None else binding.unit)
