@@ -9,13 +9,15 @@ from pathlib import Path
 from cantools.database.can import Database, Message
 
 from hil.core.errors import HilError, warn
-from hil.core.frame import EXTENDED, ID_MASK
+from hil.core.frame import EXTENDED
 from hil.formats.dbc_repairs import DIGIT_PREFIX, repair
 from hil.formats.dbc_signals import drop_unsound
 from hil.formats.dbc_statements import (
     NO_SEMICOLON,
     Statement,
+    excerpt,
     message_name,
+    out_of_range,
     signal_name,
     split_statements,
 )
@@ -77,7 +79,7 @@ class _Salvage:
             return
         written = [statement.text for statement in statements]
         self.notes = repair(statements)
-        protocol = dict(found.groups() for each in written if (found := _J1939.match(each)))
+        protocol = {found[1]: str(found[2]) for found in map(_J1939.match, written) if found}
         self._j1939 = "J1939" in protocol.get("BA_", protocol.get("BA_DEF_DEF_", "")).upper()
         for statement in statements:
             if statement.keyword not in ("VERSION", "NS_", "BS_"):
@@ -109,7 +111,7 @@ class _Salvage:
                         f"{other.line}; delete one of them",
                     )
             for statement in list(group) if headers else ():
-                if not (reason := _out_of_range(statement)):
+                if not (reason := out_of_range(statement)):
                     continue
                 if statement.keyword == "BO_":
                     self._reject(statement, statement, reason)
@@ -159,7 +161,7 @@ class _Salvage:
             return []
         header, *others = layout
         if isinstance(parsed := self._try([header]), str):
-            self._reject(header, header, f"{parsed} in `{_excerpt(header)}`; correct that line")
+            self._reject(header, header, f"{parsed} in `{excerpt(header)}`; correct that line")
             return []
         layout = [header, *self._sift([header], others)]
         rest = [each for each in group if each.keyword not in _LAYOUT and not self._moot(each)]
@@ -191,9 +193,9 @@ class _Salvage:
         if len(extras) == 1:
             (culprit,) = extras
             if base and culprit.keyword in _LAYOUT:
-                self._lose(culprit, f"{reason} in `{_excerpt(culprit)}`; correct that line")
+                self._lose(culprit, f"{reason} in `{excerpt(culprit)}`; correct that line")
             else:
-                self.notes[culprit.line] = f"skipped `{_excerpt(culprit)}` ({reason})"
+                self.notes[culprit.line] = f"skipped `{excerpt(culprit)}` ({reason})"
             return []
         kept = self._sift(base, extras[: len(extras) // 2])
         return kept + self._sift(base + kept, extras[len(extras) // 2 :])
@@ -253,26 +255,3 @@ def _parse(text: str) -> list[Message] | str:
             return "no such signal"
         return f"unknown name {reason}" if isinstance(error, KeyError) else reason.rstrip(".")
     return database.messages
-
-
-def _excerpt(statement: Statement) -> str:
-    text = "".join(filter(str.isprintable, " ".join(statement.text[:200].split())))
-    return text if len(text) <= 48 else text[:45] + "..."
-
-
-def _out_of_range(statement: Statement) -> str:
-    if statement.keyword == "BO_":
-        if ID_MASK < (statement.owner or 0) < EXTENDED:
-            return "its identifier exceeds 29 bits; correct it"
-        length = re.search(r":\s*(\d+)", statement.text)
-        if length and float(length[1]) > 64:
-            return "it is longer than the 64 bytes of a CAN FD frame; correct its length"
-    bits = statement.keyword == "SG_" and re.search(r":\s*(\d+)\s*\|\s*(\d+)", statement.text)
-    if bits and max(float(bits[1]), float(bits[2])) > 512:
-        return f"`{_excerpt(statement)}` lies outside any frame; correct its start and length"
-    if statement.keyword == "SG_MUL_VAL_" and any(
-        float(high) - float(low) > 65536
-        for low, high in re.findall(r"\b(\d+)\s*-\s*(\d+)", statement.text)
-    ):
-        return "a multiplexer range spans more than 65536 values; narrow it"
-    return ""

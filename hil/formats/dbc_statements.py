@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from hil.core.frame import EXTENDED, ID_MASK
+
 _KEYWORD = re.compile(
     r"\s*(VERSION|NS_|BS_|BU_|BO_|SG_|CM_|EV_|VAL_|VAL_TABLE_|BO_TX_BU_|BA_\w*|ENVVAR_DATA_"
     r"|SIG_\w+|SG_MUL_VAL_|SGTYPE_\w*|CAT_\w*)(?!\w)"
@@ -98,3 +100,26 @@ def _assign_owners(statements: list[Statement]) -> None:
             message = statement.owner = int(found[1]) if found else -statement.line
         elif statement.keyword == "SG_":
             statement.owner = message
+
+
+def excerpt(statement: Statement) -> str:
+    text = "".join(filter(str.isprintable, " ".join(statement.text[:200].split())))
+    return text if len(text) <= 48 else text[:45] + "..."
+
+
+def out_of_range(statement: Statement) -> str:
+    if statement.keyword == "BO_":
+        if ID_MASK < (statement.owner or 0) < EXTENDED:
+            return "its identifier exceeds 29 bits; correct it"
+        length = re.search(r":\s*(\d+)", statement.text)
+        if length and float(length[1]) > 64:
+            return "it is longer than the 64 bytes of a CAN FD frame; correct its length"
+    bits = statement.keyword == "SG_" and re.search(r":\s*(\d+)\s*\|\s*(\d+)", statement.text)
+    if bits and max(float(bits[1]), float(bits[2])) > 512:
+        return f"`{excerpt(statement)}` lies outside any frame; correct its start and length"
+    if statement.keyword == "SG_MUL_VAL_" and any(
+        float(high) - float(low) > 65536
+        for low, high in re.findall(r"\b(\d+)\s*-\s*(\d+)", statement.text)
+    ):
+        return "a multiplexer range spans more than 65536 values; narrow it"
+    return ""

@@ -68,14 +68,17 @@ class PythonCanCsv(_Csv):
         return Frame(time, "0", number, data, len(data) > 8)
 
 
+def _header_with(*names: str) -> re.Pattern[str]:
+    """A header with these columns, in any order. Its group is the delimiter."""
+    columns = "".join(rf"(?=.{{0,400}}\b(?:{name})\b)" for name in names)
+    return re.compile(rf'^(?=[" ]*[a-z]){columns}[\w" ]+([,;\t|])', re.M | re.I)
+
+
 class PandaCsv(_Csv):
     """What comma's cabana and panda tools write, and strym reads."""
 
     name = "cabana CSV"
-    START = re.compile(
-        r'^(?=.*\b(?:addr|message ?id)\b)(?=.*\b(?:data|message)\b)[" ]*(?:time|bus)[" ]*([,;\t|])',
-        re.M | re.I,
-    )
+    START = _header_with("bus", "addr|message ?id", "data|message")
 
     def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
         if "time" not in self._names:
@@ -102,10 +105,11 @@ class CanedgeCsv(_Csv):
     """What CSS Electronics' converters make of a CANedge log."""
 
     name = "CANedge CSV"
-    START = re.compile(r'^[" ]*timestamp\w*[" ]*([,;\t|])[" ]*buschannel\b', re.M | re.I)
+    START = _header_with(r"timestamp\w*", "bus ?channel", "data ?bytes")
 
     def _frame(self, row: dict[str, str], cells: list[str]) -> Frame:
-        time, bus = seconds(cells[0]), row["buschannel"]
+        stamp = next(name for name in self._names if name.startswith("timestamp"))
+        time, bus = seconds(row[stamp]), row["buschannel"]
         number = identifier(row["id"], _TRUTH[row["ide"]])
         if _TRUTH[row.get("rtr", "0")]:
             return Frame(time, bus, number | REMOTE, b"")

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, TextIO
 
 from hil.core.errors import HilError, warn
 from hil.core.frame import ERROR, EXTENDED, ID_MASK, REMOTE, Frame
-from hil.formats.log_lines import Asc, Busmaster, Candump, Format, NoTimes, Trc
+from hil.formats.log_candump import Candump
+from hil.formats.log_lines import Asc, Busmaster, Format, NoTimes, Trc
 from hil.formats.log_tables import CanedgeCsv, PandaCsv, PythonCanCsv, SavvyCsv
 from hil.formats.text import encoding_of, read_start
 

@@ -14,6 +14,7 @@ LOGS = {
     " (2025-03-05 00:00:00.150000)  1  18FEF100   [1]  01\n",
     "cabana": "time,addr,bus,data\n3.000,256,1,d007\n3.250,419361024,1,01\n",
     "cabana, hex": "time,addr,bus,data\n3.000,0x100,1,0xD007\n3.250,0x18fef100,1,0x01\n",
+    "cabana, reordered": "addr,time,bus,data\n256,3.0,1,d007\n419361024,3.25,1,01\n",
     "panda": "Bus,MessageID,Message,MessageLength,Time\n1,0x100,0xd007,2,0.5\n"
     "1,0x18fef100,0x01,1,0.75\n",
     "strym": "Time,Bus,MessageID,Message,MessageLength\n9.5,1,256,d007,2\n9.75,1,419361024,01,1\n",
