@@ -71,6 +71,7 @@ class LeadFilter:
 
     def __init__(self, signals: LeadSignals, safety: Safety, dt: float) -> None:
         self._latency, self._dt = signals.latency, dt
+        self._range_step = signals.range_step
         self._has_rate = signals.rate_step is not None
         self._has_radio = signals.radio_latency is not None
         self._radio_latency = min(signals.radio_latency or 0.0, signals.latency)
@@ -133,6 +134,8 @@ class LeadFilter:
             best, self._fusing = choose_track(heard, self._fused, radar), heard
         # Neither a filter's lag nor a wrong radio may take the estimate far from the radar's word.
         margin = self.range_margin = self._range_noise.margin()
+        if self._has_rate and not self._has_radio:
+            margin = self._range_step / 2  # the radar's own tracker has smoothed it with its rate
         distance = clip(best.range, distance - margin, distance + margin)
         if self._has_rate:
             margin = self._rate_noise.margin()
