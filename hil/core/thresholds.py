@@ -290,7 +290,7 @@ BLIND_BRAKING = 1.2
 BRAKING_IN_USE = 0.7
 """1: Normal braking is max_decel, or this share of the car's hardest if that is less."""
 HARDEST_REPORTED_BRAKING = 12.0
-"""m/s²: No road car brakes harder, so the guard waits for the radar to confirm such a report."""
+"""m/s²: No road car brakes harder, so the guard does not believe a radio that says so."""
 GUARD_GAP = 3.0
 """m: The default gap that the guard maintains. It covers the errors of radar and brakes."""
 GUARD_GAP_SHARE = 0.6

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hil.core.stages import Health
-from hil.core.thresholds import LEAD_ACCEL_NOISE
+from hil.core.thresholds import HARDEST_REPORTED_BRAKING, LEAD_ACCEL_NOISE
 from hil.estimation.disturbance import Disturbance
 from hil.vehicle.base import Feedback
 
@@ -72,9 +72,19 @@ class VehicleState(NamedTuple):
     disturbance: Disturbance | None = None  # None: the loop on acceleration is open
 
 
+def believes_radio(state: VehicleState, health: Health) -> bool:
+    """Whether the radio tells how the radar's target accelerates."""
+    told = state.v2v_accel
+    return (
+        told is not None
+        and told > -HARDEST_REPORTED_BRAKING
+        and not (health.v2v or health.stranger)
+    )
+
+
 def believed_lead_accel(state: VehicleState, health: Health) -> float:
     """The hardest braking of the car ahead that a healthy radar or radio shows, m/s²."""
-    if state.v2v_accel is None or health.v2v or health.stranger:
+    if state.v2v_accel is None or not believes_radio(state, health):
         return state.lead.accel
     by_radar = math.inf if health.radar else state.lead.accel + LEAD_ACCEL_NOISE
     return min(state.v2v_accel, by_radar)

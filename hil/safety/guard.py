@@ -13,11 +13,10 @@ from hil.core.thresholds import (
     GUARD_LEAST_ROOM_SHARE,
     GUARD_RELEASE,
     GUARD_RESTORE_RATE,
-    HARDEST_REPORTED_BRAKING,
     RANGE_RATE_NOISE,
 )
 from hil.estimation.filters import reaction_time
-from hil.estimation.state import VehicleState, believed_lead_accel
+from hil.estimation.state import VehicleState, believed_lead_accel, believes_radio
 from hil.rig.schema import Car
 from hil.vehicle.base import GRAVITY
 
@@ -58,7 +57,7 @@ class Guard:
         if request.accel > ceiling:
             request = request._replace(accel=ceiling, guarding=True)
         # The radio tells of braking before the radar sees the gap close.
-        told = state.v2v_accel is not None and not (health.v2v or health.stranger)
+        told = believes_radio(state, health)
         seen = lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel
         slope = state.feedback.slope
         if state.disturbance:  # a descent that no input shows takes its share of the brakes too
@@ -94,7 +93,7 @@ class Guard:
 
         `told` says that the radio is believed, so `lead_accel` needs no closing gap to confirm it.
         """
-        warned = told and self._firm < -lead_accel < HARDEST_REPORTED_BRAKING
+        warned = told and -lead_accel > self._firm
         if not (self._active or warned or range_rate <= -self._closing):
             return 0.0
         normal, lead_decel = self._limit.normal(slope), max(-lead_accel, 0.0)

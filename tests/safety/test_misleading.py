@@ -3,7 +3,7 @@
 import pytest
 
 from hil import simulate
-from hil.plant.scan import Scan
+from hil.plant.radar_view import RadarView
 from hil.plant.traffic import Target
 from rigging import changes
 
@@ -124,7 +124,7 @@ def test_the_guard_makes_up_for_a_car_that_is_heavier_than_believed():
 
 def test_lost_frames_among_many_objects_trip_nothing(monkeypatch):
     crowd = [Target(10 + n, 0.0, 6 + n % 9) for n in range(99)]
-    monkeypatch.setattr(Scan, "_clutter", lambda *_: crowd)
+    monkeypatch.setattr(RadarView, "_clutter", lambda *_: crowd)
     loss = {"kind": "loss", "target": "OBJECT", "probability": 0.03}
     scenario = {"duration": 6, "cut_out": {"start": 5}}
     run = simulate("radars/ars408", {"scenario": scenario, "faults": [loss]})
