@@ -124,7 +124,7 @@ class Fleet:
         """Whether the speed and acceleration of any car that a follower hears pass its test."""
         message, found = self.sensed.radio.held, np.zeros(self.size, dtype=bool)
         for group in self.law_groups if message else ():
-            for places, hears in group.senders(self.size):
+            for places, hears in group.senders():
                 speed, accel = np.zeros((2, self.size))
                 own = group.members
                 speed[own], accel[own] = message["speed"][places] * hears, message["accel"][places]

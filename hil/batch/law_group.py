@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from hil.batch.arrays import Array, column, frozen, members, shape_of, stack
+from hil.batch.arrays import Array, Members, column, frozen, members, shape_of, stack
 from hil.batch.law_calls import CarByCar, OnArrays, ScalarsOnly, takes_arrays
 from hil.batch.sensors import Message, SensorModel
 from hil.control.gap_change import GapPlanner
@@ -112,9 +112,9 @@ class LawGroup:
                 peer.speed = np.where(adjacent, lead_speed, peer.speed)
                 peer.error += (lead_speed - peer.speed) * radio.age
 
-    def senders(self, size: int) -> list[tuple[Array, Number]]:
+    def senders(self) -> list[tuple[Members, Number]]:
         """The places in a whole array of the cars that these hear, and which of these hear them."""
-        return [(np.arange(size)[self.members], self._fed), *((at, True) for at, _ in self._peers)]
+        return [(self.members, self._fed), *((at, True) for at, _ in self._peers)]
 
     def hear_behind(self, message: Message) -> None:
         first, second = (message[key][self._behind_whole] for key in SHARED)

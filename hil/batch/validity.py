@@ -57,8 +57,11 @@ class ValidityMonitor:
             if place not in self._guards:
                 self._guards[place] = Guard(car, self._dt)
             guard, asked = self._guards[place], command[n, place]
-            seen = [block.item(n, place) for block in (gap, rate, speed, own, lead)]
-            decel, ceiling = guard.decel(*seen), guard.ceiling(seen[0], seen[1], seen[4])
+            distance, range_rate, own_speed, own_accel, lead_accel = (
+                block.item(n, place) for block in (gap, rate, speed, own, lead)
+            )
+            decel = guard.decel(distance, range_rate, own_speed, own_accel, lead_accel)
+            ceiling = guard.ceiling(distance, range_rate, lead_accel)
             if asked > ceiling or (decel and decel > min(-asked, car.safety.max_decel)):
                 self.guard_acts.add(place)
                 self._guarded[place] = False

@@ -35,8 +35,8 @@ class Fallback:
         self._rate = float(self._ramp.next_rate(self._rate, remaining))
         growth = self._rate * self._dt / max(speed, HEADWAY_SPEED_FLOOR)
         self._headway = min(self._headway + growth, self._safe)
-        error = plan.surplus - self.surplus(lead, speed)
+        error: float = plan.surplus - self.surplus(lead, speed)
         # While the gap is still short, only copying the lead's braking can keep it.
         short = 1 - self._headway / self._safe
-        feedback = lead.range_rate + plan.rate - self._rate - FALLBACK_GAIN * error
+        feedback: float = lead.range_rate + plan.rate - self._rate - FALLBACK_GAIN * error
         return feedback / max(self._headway, SHORTEST_HEADWAY) + short * min(lead.accel, 0.0)

@@ -104,7 +104,7 @@ class World:
         cars = []
         for other in self._scenario.traffic:
             speed = self._scenario.speed if other.speed is None else other.speed
-            profile = Profile(*zip(*(other.points or [(0.0, speed)]), strict=True))
+            profile = Profile(*zip(*(other.points or [[0.0, speed]]), strict=True))
             start = self.cars[other.vehicle - 1].dynamics.position + other.gap
             cars.append(ScriptedCar(profile.at, start, other.lane, other.lane_changes))
         return cars
