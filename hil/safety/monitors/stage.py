@@ -11,6 +11,7 @@ from hil.rig.schema import Car
 from hil.safety.monitors.actuators import ActuatorMonitor
 from hil.safety.monitors.detectors import lost
 from hil.safety.monitors.direction import DirectionMonitor
+from hil.safety.monitors.law_inputs import LawInputMonitor
 from hil.safety.monitors.optional import OptionalInputMonitor
 from hil.safety.monitors.partner import PartnerMonitor
 from hil.safety.monitors.radar import RadarMonitor
@@ -20,6 +21,7 @@ from hil.safety.monitors.speed import SpeedMonitor
 from hil.safety.monitors.v2v import DISAGREES, V2VMonitor, V2VRecovery
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Readings
+from hil.signals.needs import radio_is_optional
 
 _UNREPORTED = Obedience()
 
@@ -46,6 +48,8 @@ class Monitors:
         self._driver = [n for n, one in INPUTS.items() if one.role is Role.DRIVER and n in readings]
         self._status = StatusMonitor(bindings.health, in_control) if bindings.health else None
         self._enable = EnableMonitor(bindings.health) if bindings.health and in_control else None
+        self._law_inputs = LawInputMonitor(car)
+        self._radio_optional = radio_is_optional(car)
         self._in_control = in_control
         # An unknown grade could cancel a command.
         self._predictable = in_control and (bindings.commands_accel or "grade" in readings)
@@ -89,6 +93,8 @@ class Monitors:
             kit=reported.get("actuators"),
             kit_off=kit.fault if kit.all_off else None,
             kit_enabled=kit.confirmed,
+            law_input=self._law_inputs.check(now, readings) if self._law_inputs.names else None,
+            radio_optional=self._radio_optional,
         )
 
     def cautions(self) -> list[str]:
