@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.analysis.linearize import NoLinearModel
+from hil.analysis.measure import SPREAD
 from hil.analysis.model import typical_car
 from hil.analysis.rigs import has_model
 from hil.analysis.stability import TOLERANCE, assess, car_is_stable
@@ -96,7 +97,7 @@ class Judge:
             score.growth = max(motion.growth() for motion in own)
             score.peak_error = max(max(motion.peak_errors) for motion in own)
             score.noise = quiet[n].noise
-            if score.growth > 1:
+            if score.growth > 1 + SPREAD / 2:
                 score.misses["stability"] = max(score.growth - 1, score.misses.get("stability", 0))
             if (excess := score.noise / (_NOISE_RESERVE * self._goal.max_noise) - 1) > 0:
                 score.misses["noise"] = excess

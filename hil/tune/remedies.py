@@ -10,7 +10,7 @@ from hil.analysis.margins import largest_delay, largest_lag
 from hil.analysis.stability import string_stability
 from hil.tune.judge import LONGEST_HEADWAY, Score
 from hil.tune.trials import TrialRigs
-from hil_controllers import build, laws
+from hil_controllers import Law, build, laws
 
 _FAR_BACK = 12  # a place from which the leader is not also a neighbour
 _LAM_TIMES_HEADWAY = (0.3, 1.0, 1.5)
@@ -66,11 +66,16 @@ def _other_laws(trials: TrialRigs) -> Iterator[str]:
             f"another law: `aicc` needs about {headway:.1f} s of headway on this car, and no radio "
             "(--set controller.law=aicc)"
         )
-    if not law.extra_gap(goal.speed) and 0 not in law.listens_to(_FAR_BACK):
+    if not law.extra_gap(goal.speed) and not _hears_leader(law):
         yield (
             "for a constant gap, a law that hears the platoon's leader by radio, such as "
             "`sliding`. Without the leader's data, errors cannot shrink (Swaroop 3.3)"
         )
+
+
+def _hears_leader(law: Law) -> bool:
+    """Or the first car of its group, which leads that group."""
+    return hasattr(law, "size") or 0 in law.listens_to(_FAR_BACK)
 
 
 def _aicc_headway(trials: TrialRigs) -> float | None:

@@ -7,6 +7,7 @@ from hil.analysis.equilibrium import steady_offset
 from hil.analysis.model import operating_signals
 from hil.analysis.rigs import conditions_of
 from hil.core.errors import HilError, naming
+from hil.core.thresholds import GAP_LEFT_TO_LAW
 from hil.rig.derive import BUS_TABLES
 from hil.rig.laws import blame, make_law
 from hil.rig.load import build_rig
@@ -104,6 +105,9 @@ class TrialRigs:
         declared = tables["controller"]["gap"] + self.law(gains).extra_gap_of(1, self.goal.speed)
         if abs(gap - declared) > 1e-3:
             tables["cars"] = [{"index": 1, "last": manoeuvre.followers, "start_gap": gap}]
+            # The bridge would plan to close the difference, and the trial would not start steady.
+            ignored = 2 * abs(gap - declared) / GAP_LEFT_TO_LAW
+            safety["range_tolerance"] = car.safety.range_tolerance + ignored
         with naming(rig.source):
             return build_rig(merge(tables, {}), rig.source)
 
