@@ -41,7 +41,7 @@ class Drive:
     def ends(self, length: int) -> NDArray[np.intp]:
         """The last sample of each window of `length` steps that is usable throughout."""
         ends = np.arange(length, len(self.speed), _STRIDE)
-        return ends[count_before(~self.usable, ends, length) == 0]
+        return np.compress(count_before(~self.usable, ends, length) == 0, ends)
 
     def halves(self) -> list["Drive"]:
         """Two drives that share no usable sample."""

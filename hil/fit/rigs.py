@@ -36,7 +36,8 @@ def fitted_rig(
 ) -> Rig:
     """The user's rig, or a new one, with the car and the sensors that were measured."""
     keys = {"kind": "lag", **asdict(model)}
-    tables = _with_car(rig, keys) if rig else {"vehicle": keys, "scenario": _scenario(drives)}
+    new: Tables = {"vehicle": keys, "scenario": _scenario(drives)}
+    tables = _with_car(rig, keys) if rig else new
     tables["title"] = f"The car of {', '.join(drive.name for drive in drives)}, from `hil fit`"
     source = rig.source if rig else "fitted.toml"
     with naming(source):

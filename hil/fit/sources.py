@@ -92,6 +92,7 @@ def _from_table(path: Path, names: SignalNames) -> Recording:
     active = [table.find(names.active)] if names.active else table.matching(_ACTIVE_NAMES)
     active = [name for name in active if name not in (command_name, speed_name)]
     switches = [(_filled(table, name, table.switch(name)), np.inf) for name in active]
+    slope: Series | None
     if names.grade and Path(names.grade).is_file():
         slope = _grade_file(Path(names.grade), table.time, table.time + table.start)
     else:
@@ -146,7 +147,7 @@ def _from_log(path: Path, rig: Rig, names: SignalNames) -> Recording:
     ]
     for name in signals.keys() & {"driver_brake", "driver_throttle"}:
         if len(series[name].times):
-            released = 1.0 * (series[name].values <= signals[name].threshold)
+            released = (series[name].values <= signals[name].threshold).astype(float)
             switches.append((series[name]._replace(values=released), signals[name].timeout))
     slope = None
     if names.grade and Path(names.grade).is_file():
@@ -203,7 +204,7 @@ def _from_run(folder: Path, rig: Rig, names: SignalNames) -> Recording:
     if known.sum() < 2 or car["t"][-1] < 2 * STEP:
         raise HilError(f"{folder}: its trace holds no speed; give a run in which the car moved")
     command, speed = (Series(car["t"][known], car[name][known]) for name in ("accel_cmd", "speed"))
-    in_control = Series(car["t"], 1.0 * np.isin(car["mode"], _IN_CONTROL))
+    in_control = Series(car["t"], np.isin(car["mode"], _IN_CONTROL).astype(float))
     drive = make_drive(_title(log), command, speed, None, [(in_control, np.inf)])
     if not log.is_file():
         return Recording(drive)

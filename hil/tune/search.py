@@ -77,7 +77,8 @@ def _judged(
     judge: Judge, knobs: Sequence[Knob], positions: Array, best: Score | None
 ) -> list[_Candidate]:
     """Those that the linear model passes are simulated, the shortest gaps first."""
-    failed, passed = [], []
+    failed: list[_Candidate] = []
+    passed: list[_Candidate] = []
     for position in positions:
         gains = {knob.name: knob.value(x) for knob, x in zip(knobs, position, strict=True)}
         if best and best.good and judge.gap_of(gains) >= best.cost:

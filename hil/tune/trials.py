@@ -63,7 +63,7 @@ class TrialRigs:
         self.rig, self.goal, self.car = rig, goal, rig.ego
         self.conditions = conditions_of(rig, rig.ego)
         host = self.car.controller.model_dump(include=set(HOST_KEYS), exclude_none=True)
-        host["law"] = self.car.controller.law
+        host["law"] = self.car.controller.law  # the same object, since it may stand for a class
         host["set_speed"] = max(host["set_speed"], _HEADROOM * goal.speed)
         self._host, self._parameters = host | {"index": 1}, parameters_of(self.car.law)
         # Laws that work in groups are judged from one group to the next.
@@ -72,7 +72,9 @@ class TrialRigs:
     def law(self, gains: Gains) -> Law:
         """Raises `HilError` if the law refuses these values."""
         own = {name: value for name, value in gains.items() if name not in HOST_KEYS}
-        return make_law(self._host["law"], merge(self._parameters, nest(own, {})), "controller.")
+        return make_law(
+            self.car.controller.law, merge(self._parameters, nest(own, {})), "controller."
+        )
 
     def steady_gap(self, gains: Gains) -> float:
         """Where the law settles, m. That need not be the gap which it declares."""
@@ -88,7 +90,7 @@ class TrialRigs:
         rig, car = self.rig, self.car
         safety = car.safety.model_dump(exclude_unset=True, exclude_none=True) | {"engage": "auto"}
         safety["max_speed"] = max(car.safety.max_speed, _HEADROOM * self.goal.speed)
-        tables = {
+        tables: Tables = {
             "loop": {"rate_hz": rig.loop.rate_hz},
             "controller": merge(self._host | self._parameters, nest(gains, {})),
             "vehicle": car.vehicle.model_dump(exclude_unset=True, exclude_none=True),

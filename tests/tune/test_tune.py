@@ -1,12 +1,15 @@
 """`hil tune`, judged by closed forms and by runs that it did not make itself."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hil
 from hil import HilError
+from hil.analysis import string_stability
+from hil.analysis.rigs import conditions_of
 from hil.tune.gains import find_knobs
 from hil_controllers import build, laws
 from in_process import cli
@@ -55,8 +58,12 @@ def test_a_users_law_gets_a_short_headway_that_holds_with_the_margins(tmp_path, 
     assert gains["k"] <= 0.6
     for ratio in (1 / 1.1, 1 / 0.9):
         assert peak_gain(gains["k"], gains["T"], 0.5, 0.2, ratio) <= 1.0001
-    # Theory asks for twice the lag plus delay to bound a sine, and peaks need somewhat more.
-    assert 2 * 0.7 < gains["T"] < 3.6 * 0.7
+    # The law is `aicc` under another name. A grid over its gain finds no much shorter headway.
+    rig = hil.load_rig(tmp_path / "car.toml", {"plant.delay": 0.2})
+    cars = [replace(conditions_of(rig, rig.ego), mass_ratio=1 / mass) for mass in (1.1, 0.9)]
+    for lam in np.geomspace(0.03, 0.6, 12):
+        shorter = build(laws()["aicc"], {"lam": lam, "headway": 0.85 * gains["T"]})
+        assert any(string_stability(shorter, car).verdict == "unstable" for car in cars)
 
     monkeypatch.chdir(tmp_path / "out")
     stop = {"scenario.lead": {"kind": "brake", "decel": 8, "start": 1}, "scenario.duration": 12}
