@@ -62,7 +62,7 @@ def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Cause]:
     key = f"messages.{spec.name}"
     for kind, count, fault, remedy in (
         ("checksum", receiver.bad_checksum, "fail their checksum", f"check {key}.checksum"),
-        ("counter", receiver.repeated, "repeat their counter", f"check {key}.counter"),
+        ("counter", receiver.repeated, "repeat their counter or jump", f"check {key}.counter"),
         ("malformed", receiver.malformed, "do not fit the DBC", "check that it is this device's"),
     ):
         # A few are noise on the line, which the counts show. Most of them is a wrong rig.

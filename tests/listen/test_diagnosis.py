@@ -166,6 +166,7 @@ def test_another_vesc_id_gets_the_offset_that_mends_it():
 
 
 def test_a_list_of_tracks_counts_for_both_of_its_readings():
-    report = hear(play(1, rig="radars/ars408"), rig="radars/ars408", seconds=1)
+    stored = ONE | {"devices.radar.emulator_options.configured": True}
+    report = hear(play(1, stored, "radars/ars408"), rig="radars/ars408", seconds=1)
     assert (report["would_engage"], report["causes"]) == (True, [])
     assert entry(report, "range_rate")["frames"] == entry(report, "range")["frames"] > 0

@@ -23,12 +23,15 @@ _OBJECTS, _CLUSTERS = 1, 2
 
 
 class Ars408(EmulatedRadar):
-    """It starts with clusters as its output, and sends no object until it is told to."""
+    """It starts with clusters as its output, and sends no object until it is told to.
 
-    def __init__(self, mounting: Mounting) -> None:
+    With `configured`, the choice of objects is already stored in its flash.
+    """
+
+    def __init__(self, mounting: Mounting, configured: bool = False) -> None:
         super().__init__(mounting)
         self._offset = mounting.id_offset
-        self._output = _CLUSTERS
+        self._output = _OBJECTS if configured else _CLUSTERS
         self._heard = dict.fromkeys((_SPEED, _YAW_RATE), -math.inf)
         self._state_due = -math.inf
         self._scans = 0
