@@ -137,6 +137,7 @@ class LeadSelector:
         self._last_slot = len(signals.slots) - 1
         self._slot_heard = [-math.inf] * len(signals.slots)
         self._announced = self._refused = 0  # objects of this scan; frames refused before it
+        self._waited = False  # the last scan lacked the lead, and was left out
         self._whole_at = -math.inf  # when a scan last lacked nothing
         self._receivers = [decoder.receiver(slot.range.spec) for slot in signals.slots]
         for number, (slot, receiver) in enumerate(zip(signals.slots, self._receivers, strict=True)):
@@ -233,13 +234,17 @@ class LeadSelector:
             self._seen.clear()
         if heard is None:
             return
+        gone = out.present and not (lead and lead.range < out.value + _SAME)
         if lacking := self._lacks(heard):
-            gone = out.present and not (lead and lead.range < out.value + _SAME)
             if gone or heard - self._whole_at > _LONGEST_INCOMPLETE:
                 out.refusal = out.refusal or f"lacks {lacking}"
                 return
         else:
             self._whole_at = heard
+        # One of a few lost objects may be the lead, so its absence takes one more scan to believe.
+        self._waited = gone and len(self._seen) < self._announced and not self._waited
+        if self._waited:
+            return
         time = lead.time if lead else heard
         # If the lead's own slot has fallen silent there is no news, and the reading goes stale.
         if lead and time <= out.time:
