@@ -242,7 +242,8 @@ class LeadSelector:
         else:
             self._whole_at = heard
         # One of a few lost objects may be the lead, so its absence takes one more scan to believe.
-        self._waited = gone and len(self._seen) < self._announced and not self._waited
+        absent = gone if out.updates else lead is None
+        self._waited = absent and len(self._seen) < self._announced and not self._waited
         if self._waited:
             return
         time = lead.time if lead else heard
