@@ -1,26 +1,27 @@
 """Runs with random faults: no exception, no command outside the gate, no contact unexplained.
 
-scripts/python scripts/fault_campaign.py [RUNS] [FIRST_SEED]
+Even seeds have the default rig's sensors, and odd seeds random real ones.
 """
 
 import random
 import sys
-import tempfile
-import warnings
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import cantools
 import numpy as np
+from campaigns import (
+    BUILD_UP,
+    HARDEST,
+    Drive,
+    best_gap,
+    contact_time,
+    drive,
+    real_sensors,
+    run_campaign,
+    sensing_time,
+)
 
-import hil
-from hil.formats.logs import read_log
 from hil.rig.shipped import DBCS
-
-# A run has one follower, so there is no string.
-warnings.filterwarnings("ignore", ".* unstable with", hil.HilWarning)
 
 ON_FRAMES = ["drop", "loss", "burst", "delay", "corrupt", "stuck_counter", "short"]
 ON_VALUES = ["freeze", "bias", "noise"]
@@ -58,12 +59,13 @@ def draw(seed: int) -> dict[str, Any]:
     lead = dice.choice([{"kind": "sine", "start": start}, brake])
     speed = round(dice.uniform(8, 28), 1)
     scenario = {"followers": 1, "duration": 14, "seed": seed, "speed": speed, "lead": lead}
-    return {"controller.law": law, "scenario": scenario, "faults": faults}
+    sensors_used = real_sensors(dice) if seed % 2 else {}
+    return {"controller.law": law, "scenario": scenario, "faults": faults} | sensors_used
 
 
-def breaches(run: hil.Run) -> list[str]:
-    """Judged from the run's files alone, against the default limits."""
-    trace = run.trace
+def breaches(run: Drive) -> list[str]:
+    """Judged from the trace and the frames, against the default limits."""
+    trace = run.cars[0]
     accel, guard, mode = trace["accel_cmd"], trace["guard"] == 1, trace["mode"]
     # The command may drop to zero at once on release, and from above zero as a stop begins.
     stop = np.isin(mode[1:], ["stopping", "fault"])
@@ -76,8 +78,7 @@ def breaches(run: hil.Run) -> list[str]:
         "jerk": (jerk > np.where(guard[1:], 40, 10) + 0.01).any(),
         "active while released": (accel[released] != 0).any(),
     }
-    assert run.path
-    for frame in read_log(run.path / "can.log"):
+    for frame in run.frames:
         if frame.id == COMMAND.frame_id:
             sent: Any = COMMAND.decode(frame.data)
             pedals = sent["Throttle"], sent["BrakeTorque"]
@@ -86,17 +87,41 @@ def breaches(run: hil.Run) -> list[str]:
     return [name for name, broken in checks.items() if broken]
 
 
-def explain(case: dict[str, Any], run: hil.Run) -> str | None:
+def brakes_sufficed(case: dict[str, Any], faults: list[dict[str, Any]], run: Drive) -> bool:
+    """Whether braking with all that the actuator faults left would have avoided the contact.
+
+    It begins once both a fault and the lead's braking have shown, and the car could answer.
+    """
+    impaired = [fault for fault in faults if fault["kind"].endswith("_actuator")]
+    if not impaired:
+        return True
+    rig = run.rig
+
+    def braking(time: float) -> float | None:
+        share = 1.0
+        for fault in impaired:
+            if 0 <= time - fault["start"] < fault.get("duration", np.inf) + answer:
+                if fault["kind"] == "stuck_actuator":
+                    return None
+                share = min(share, fault["value"])
+        return HARDEST * share
+
+    answer = rig.ego.plant.lag + BUILD_UP
+    shown = max(min(fault["start"] for fault in impaired), case["scenario"]["lead"]["start"])
+    return best_gap(run.cars[0], shown + sensing_time(rig) + answer, braking) > 0
+
+
+def explain(case: dict[str, Any], run: Drive) -> str | None:
     """Why no bridge could have avoided the contact, given what the run's events show."""
-    trace = run.trace
-    contact = trace["t"][np.argmax(trace["range"] <= 0)]
+    trace = run.cars[0]
+    contact = contact_time(trace) or 0.0
     faults = [fault for fault in case["faults"] if fault["start"] < contact]
-    reasons = " ".join(event["reason"] for event in run.summary["events"] if event["t"] < contact)
+    reasons = " ".join(reason for time, _, _, reason, _ in run.events if time < contact)
     harder_than_a_stop = case["scenario"]["lead"].get("decel", 0) > 2
     if "the driver's brake" in reasons or "the driver's throttle" in reasons:
         return "the driver took over"
-    if any(fault["kind"] in ("stuck_actuator", "weak_actuator") for fault in faults):
-        return "the brakes were stuck or weak"
+    if not brakes_sufficed(case, faults, run):
+        return "the braking that a stuck or weak actuator had left was not enough"
     if "watchdog" in reasons and harder_than_a_stop:
         return "commands did not reach the car, and the lead braked harder than its watchdog"
     no_radio = case["controller.law"] == "aicc" or any(f.get("target") == "v2v" for f in faults)
@@ -110,26 +135,17 @@ def explain(case: dict[str, Any], run: hil.Run) -> str | None:
 def trial(seed: int) -> tuple[bool, str]:
     """Whether the run is acceptable, and what happened."""
     case = draw(seed)
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            run = hil.simulate("default", case, out=Path(folder))
-        except Exception as error:
-            return False, f"seed {seed} raised {error!r}: {case}"
-        if broken := breaches(run):
-            return False, f"seed {seed} got past the gate ({', '.join(broken)}): {case}"
-        if not run.summary["collision"]:
-            return True, "no contact"
-        cause = explain(case, run)
-        return bool(cause), f"contact: {cause or f'unexplained, seed {seed}: {case}'}"
-
-
-def main(runs: int = 1000, first: int = 0) -> int:
-    with ProcessPoolExecutor() as pool:
-        results = Counter(pool.map(trial, range(first, first + runs), chunksize=4))
-    for (acceptable, what), count in results.most_common():
-        print(f"{count:5}  {'ok    ' if acceptable else 'FAILED'}  {what}")
-    return 0 if all(acceptable for acceptable, _ in results) else 1
+    try:
+        run = drive(case)
+    except Exception as error:
+        return False, f"seed {seed} raised {error!r}: {case}"
+    if broken := breaches(run):
+        return False, f"seed {seed} got past the gate ({', '.join(broken)}): {case}"
+    if contact_time(run.cars[0]) is None:
+        return True, "no contact"
+    cause = explain(case, run)
+    return bool(cause), f"contact: {cause or f'unexplained, seed {seed}: {case}'}"
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(run_campaign(trial, __doc__))

@@ -67,7 +67,13 @@ def _lead_filter(rig: Rig, car: Car) -> tuple[float, float]:
         noise, step = radar.range_noise, max(radar.range_step, _bound_step(rig, "range"))
     variance = 0.0 if rig.sensors.ideal else noise**2 + ROUNDING_VARIANCE * step**2
     time = math.hypot(filter_time(variance, period, has_rate), _SAMPLING * period)
-    return time, _declared_latency(rig, "range")
+    latency = _declared_latency(rig, "range")
+    if has_rate and step < 2 * noise:
+        # A fine rate is taken as it comes, and only carried forward by the filter's acceleration.
+        age = latency + (period - rig.dt) / 2
+        distortion = math.sqrt(2) * time * age + age * age / 2
+        time = min(time, math.sqrt(distortion) - latency / math.sqrt(2))
+    return time, latency
 
 
 def _bound_step(rig: Rig, name: str) -> float:

@@ -71,7 +71,6 @@ class LeadFilter:
 
     def __init__(self, signals: LeadSignals, safety: Safety, dt: float) -> None:
         self._latency, self._dt = signals.latency, dt
-        self._range_step = signals.range_step
         self._has_rate = signals.rate_step is not None
         self._has_radio = signals.radio_latency is not None
         self._radio_latency = min(signals.radio_latency or 0.0, signals.latency)
@@ -132,16 +131,8 @@ class LeadFilter:
             fused = self._measure(fused, distance, rate)
             self._fused = choose_track(heard & self._fusing, fused, fresh)
             best, self._fusing = choose_track(heard, self._fused, radar), heard
-        # Neither a filter's lag nor a wrong radio may take the estimate far from the radar's word.
-        margin = self.range_margin = self._range_noise.margin()
-        if self._has_rate and not self._has_radio:
-            margin = self._range_step / 2  # the radar's own tracker has smoothed it with its rate
-        distance = clip(best.range, distance - margin, distance + margin)
-        if self._has_rate:
-            margin = self._rate_noise.margin()
-        else:
-            rate, margin = radar.rate, NOISE_SIGMAS * sqrt(radar.vv)
-        self._begin_interval(distance, clip(best.rate, rate - margin, rate + margin), best.accel)
+        self.range_margin = self._range_noise.margin()
+        self._begin_interval(*self._near_sample(best, distance, rate), best.accel)
 
     def estimate(self, own_speed: Number) -> tuple[Number, Number]:
         """The range and the range rate at the tick."""
@@ -157,6 +148,21 @@ class LeadFilter:
         # A car that brakes to rest does not go on backwards.
         least = minimum(rate - own.speed - own.unseen, -own_speed)
         return distance + travel, maximum(rate + seen + unseen + accel * span, least)
+
+    def _near_sample(self, best: Track, distance: Number, rate: Number) -> tuple[Number, Number]:
+        """Neither a filter's lag nor a wrong radio may take the estimate far from the sample."""
+        room = self.range_margin
+        if not self._has_rate:
+            rate, rate_room = self.radar.rate, NOISE_SIGMAS * sqrt(self.radar.vv)
+        elif self._has_radio:
+            rate_room = self._rate_noise.margin()
+        else:
+            # The radar's own tracker has smoothed both. More of that would cost string stability.
+            room, rate_room = self._range_noise.step / 2, self._rate_noise.step / 2
+        return (
+            clip(best.range, distance - room, distance + room),
+            clip(best.rate, rate - rate_room, rate + rate_room),
+        )
 
     def _measure(self, track: Track, distance: Number, rate: Number) -> Track:
         track = correct_range(track, distance, self._range_variance(self._age))

@@ -19,7 +19,7 @@ class NoiseMeter:
     """
 
     def __init__(self, step: float, guess: Number = 0.0) -> None:
-        self._step = step
+        self.step = step
         self._guess = guess * guess
         self._weight: Number = 1.0
         self._learned: Number = 0.0
@@ -46,7 +46,7 @@ class NoiseMeter:
         self._weight = maximum(self._weight / (1 + weight), NOISE_WEIGHT)
         self._value, self._slope, self._bend, self._elapsed = value, slope, bend, elapsed
         self._guess = self._guess * NOISE_GUESS_DECAY
-        rounding = ROUNDING_VARIANCE * self._step * self._step
+        rounding = ROUNDING_VARIANCE * self.step * self.step
         self.variance = maximum(self._learned, rounding) + self._guess
 
     def beyond_rounding(self, step: Number) -> Number:
@@ -55,4 +55,4 @@ class NoiseMeter:
 
     def margin(self) -> Number:
         """How far the truth may be from a sample."""
-        return self._step / 2 + NOISE_SIGMAS * self.beyond_rounding(self._step)
+        return self.step / 2 + NOISE_SIGMAS * self.beyond_rounding(self.step)

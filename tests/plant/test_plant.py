@@ -83,6 +83,7 @@ def test_the_watchdog_acts_when_commands_cease(decel, accel):
 def test_the_plant_has_its_own_parameters():
     lead = {"kind": "brake", "start": 0, "decel": 1}
     common = {"scenario": {"followers": 1, "duration": 8, "lead": lead}, "sensors.ideal": True}
+    common["vehicle.accel_feedback"] = False  # which would hide the difference
     right, wrong = (
         simulate("default", common | {"plant.mass": mass}).summary["vehicles"][0]
         for mass in (1600, 2000)

@@ -6,8 +6,9 @@ import pytest
 
 
 @pytest.mark.slow
-def test_a_few_dozen_runs_with_random_faults():
-    script = Path(__file__).parents[2] / "scripts" / "fault_campaign.py"
-    done = subprocess.run([sys.executable, script, "48"], capture_output=True, text=True)
+@pytest.mark.parametrize(("campaign", "runs"), [("fault", 48), ("healthy", 36)])
+def test_a_few_dozen_runs_of_each_campaign(campaign, runs):
+    script = Path(__file__).parents[2] / "scripts" / f"{campaign}_campaign.py"
+    done = subprocess.run([sys.executable, script, str(runs)], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert sum(int(line.split()[0]) for line in done.stdout.splitlines()) == 48
+    assert sum(int(line.split()[0]) for line in done.stdout.splitlines()) == runs
