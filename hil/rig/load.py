@@ -12,7 +12,7 @@ from hil.formats.text import read_toml
 from hil.rig.files import compare_with_run
 from hil.rig.own_signals import check_own_signals
 from hil.rig.platoon import make_leader, make_platoon
-from hil.rig.python_values import parameters_of, plain
+from hil.rig.python_values import plain, storable_parameters
 from hil.rig.rules import check_rules
 from hil.rig.schema import FORMAT, Rig
 from hil.rig.shipped import DBCS, shipped_rigs
@@ -87,10 +87,13 @@ def rig_text(rig: Rig, rename: Callable[[str], str] = str) -> str:
     }
     tables["outputs"] = rig.tables.get("outputs", {})
     tables["messages"] = rig.tables.get("messages", {})
-    defaults = parameters_of(make_platoon(rig, plain=True)[0].law)
+    defaults = storable_parameters(make_platoon(rig, plain=True)[0].law)
     tables["controller"] = defaults | tables["controller"]
     map_files(tables, lambda _, name: rename(name))
-    return tomli_w.dumps({key: value for key, value in tables.items() if value not in ({}, [], "")})
+    try:
+        return tomli_w.dumps({key: got for key, got in tables.items() if got not in ({}, [], "")})
+    except TypeError as error:
+        raise HilError(f"an override cannot be stored in the run's rig: {error}") from None
 
 
 def _overridden(tables: Tables, overrides: Mapping[str, Any]) -> Tables:

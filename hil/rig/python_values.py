@@ -25,6 +25,18 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def storable_parameters(law: Law) -> dict[str, Any]:
+    """Those that a rig file can hold. Any other, such as a function, keeps its default."""
+    given = parameters_of(law)
+    return {name: value for name, value in given.items() if _storable(value)}
+
+
+def _storable(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return all(map(_storable, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int | float | str) and not isinstance(value, ClassName)
+
+
 def parameters_of(law: Law) -> dict[str, Any]:
     """Those that are set."""
     given = {f.name: getattr(law, f.name) for f in dataclasses.fields(law) if f.init}

@@ -40,7 +40,7 @@ def rig_schema() -> Schema:
     for side, names in (("inputs", INPUTS), ("outputs", OUTPUTS)):
         tables[f"{side}_binding"] = top[side]["additionalProperties"]
         top[side]["properties"] = {name: _ref(f"{side}_binding") for name in names}
-        top[side]["additionalProperties"] = False
+        top[side]["additionalProperties"] = _ref(f"{side}_binding")
     _add_laws(tables)
     # With no law named here or in a parent, the parameters are the default law's.
     no_law = {"properties": {"controller": {"not": {"required": ["law"]}}}}
@@ -49,9 +49,19 @@ def rig_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "platoon-hil rig",
         "description": "SI units. Paths are relative to the rig file.",
+        "allOf": [_known_signals_only()],
         "if": no_law | {"not": {"required": ["extends"]}},
         "then": {"properties": {"controller": default}},
     }
+
+
+def _known_signals_only() -> Schema:
+    """Only a user's law can declare other names. A parent rig or `[[cars]]` may name such a law."""
+    built_in = {"controller": {"properties": {"law": {"enum": list(laws())}}}}
+    elsewhere = {"anyOf": [{"required": ["extends"]}, {"required": ["cars"]}]}
+    sides = {"inputs": INPUTS, "outputs": OUTPUTS}
+    known = {side: {"propertyNames": {"enum": list(names)}} for side, names in sides.items()}
+    return {"if": {"properties": built_in, "not": elsewhere}, "then": {"properties": known}}
 
 
 def _ref(name: str) -> Schema:

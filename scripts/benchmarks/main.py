@@ -9,6 +9,7 @@ from statistics import median
 sys.modules["asammdf"] = None  # python-can would spend a second on it, for us and for the peers
 
 import loop  # noqa: E402
+import solver  # noqa: E402
 import throughput  # noqa: E402
 from tools import Unavailable  # noqa: E402
 
@@ -25,6 +26,7 @@ MEASURES = {
     "memory-sim": ("sim, 10× as long / 1×, MB", throughput.memory_of_sim, "<=", 1.1),
     "memory-model": ("model level, 10× / 1×, MB", throughput.memory_of_model, "<=", 1.1),
     "memory-replay": ("replay, 10× the log / 1×, MB", throughput.memory_of_replay, "<=", 1.1),
+    "mpc": ("p99 of an mpc step / its budget, µs", solver.mpc_step, "<=", 1),
     "start": ("hil check / import can, cantools, s", throughput.start_up, "<=", 2.5),
 }
 

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -27,8 +28,10 @@ def follow(line, monkeypatch):
     program, *args = shlex.split(command)
     if program == "cd":
         monkeypatch.chdir(args[0])
-    elif program == "pytest":
-        subprocess.run([sys.executable, "-m", "pytest", *args], check=True)
+    elif program in ("pytest", "pythonfmu"):
+        subprocess.run([sys.executable, "-m", program, *args], check=True)
+    elif program == "cc":
+        subprocess.run([program, *args], check=True)
     else:
         assert (program, args[0] in COMMANDS) == ("hil", True)
         done = cli(*args)
@@ -49,13 +52,14 @@ def follow(line, monkeypatch):
         pytest.param("scripting.md", marks=pytest.mark.slow),
     ],
 )
-def test_the_examples_work(page, tmp_path, monkeypatch):
+def test_the_examples_work(page, tmp_path, monkeypatch, need):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```(sh|python|toml)\n(.*?)```", text_of(page), re.S)
+    need("\npythonfmu " not in text_of(page) or find_spec("pythonfmu"), "pythonfmu")
+    blocks = re.findall(r"```(sh|python|toml|c|dbc)\n(.*?)```", text_of(page), re.S)
     assert len(blocks) >= 2
     shutil.copy(ROOT / "tests" / "samples" / "other.dbc", "car.dbc")  # the reader's own
     for language, code in blocks:
-        if named := re.match(r"# (\S+\.(py|toml))\n", code):
+        if named := re.match(r"(?:#|//) (\S+\.(py|toml|c|dbc))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, {})
@@ -88,12 +92,18 @@ RIG_EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", RIG_EXAMPLES)
-def test_every_rig_example_gives_a_recorded_run_that_repeats(name, tmp_path, monkeypatch):
+def test_every_rig_example_gives_a_recorded_run_that_repeats(name, tmp_path, monkeypatch, need):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "tests" / "samples" / "other.dbc", "car.dbc")
     page = next(ROOT.glob("docs/**/" + name.rpartition("-")[0])).read_text("utf-8")
-    for code, file in re.findall(r"```(?:python|toml)\n(# (\S+\.\w+)\n.*?)```", page, re.S):
+    for code, file in re.findall(
+        r"```(?:python|toml|dbc)\n((?:#|//) (\S+\.\w+)\n.*?)```", page, re.S
+    ):
         Path(file).write_text(code, encoding="utf-8")
+    if '.fmu"' in RIG_EXAMPLES[name]:
+        need(find_spec("pythonfmu") and find_spec("fmpy"), "pythonfmu and FMPy")
+        for line in re.findall(r"^pythonfmu .*", page, re.M):
+            follow(line, monkeypatch)
     Path("example.toml").write_text(RIG_EXAMPLES[name], encoding="utf-8")
     run = hil.simulate("example.toml", {"scenario.duration": 0.3}, out="first")
     again = hil.simulate(run.path, out="again")
