@@ -87,7 +87,7 @@ def _declaration_slips(cls: type[Law]) -> Iterator[str]:
 
 
 def _method_slips(function: Any, method: str, undeclared: set[str]) -> Iterator[str]:
-    if not inspect.isfunction(function) or function.__module__.startswith("hil_controllers."):
+    if not inspect.isfunction(function) or str(function.__module__).startswith("hil_controllers."):
         return
     try:
         lines, first = inspect.getsourcelines(function)
