@@ -33,8 +33,8 @@ def command(
         list[str] | None, Option(metavar="NAME", help="Leave this parameter, or `gap`, as it is.")
     ] = None,
     search_time: Annotated[
-        float, Option(metavar="SECONDS", help="Start no new round after this much CPU time.")
-    ] = 18.0,
+        float, Option(metavar="SECONDS", help="The CPU time that the search may take.")
+    ] = 20.0,
     settings: o.Settings = None,
     files: o.Files = None,
     out: o.Out = None,

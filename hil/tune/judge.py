@@ -132,7 +132,7 @@ class Judge:
 
     def _settles(self, law: Law) -> bool:
         """Whether one car is stable, as far as a linear model can tell."""
-        places = (1, self._trials.half, 2 * self._trials.half)
+        places = (1, self._trials.half)
         try:
             return all(car_is_stable(law, c, n) for c in self._conditions[:2] for n in places)
         except NoLinearModel:

@@ -43,15 +43,18 @@ class _Candidate:
         return False, sum(score.misses.values()), score.cost * (1 + _STAY * moved)
 
 
-def search(judge: Judge, knobs: Sequence[Knob], seconds: float, progress: Progress) -> SearchResult:
-    """It stops early once it has used `seconds` of CPU time."""
-    random, deadline = np.random.default_rng(1), time.process_time() + seconds
+def search(
+    judge: Judge, knobs: Sequence[Knob], deadline: float, progress: Progress
+) -> SearchResult:
+    """It starts no round that would end after `deadline`, on the clock of CPU time."""
+    random = np.random.default_rng(1)
     bounds = np.array([[knob.least for knob in knobs], [knob.most for knob in knobs]])
     mean, covariance = np.zeros(len(knobs)), _FIRST_SPREAD**2 * np.eye(len(knobs))
     tried: list[_Candidate] = []
     missed: list[float] = []  # by the best candidate, after each round
     simulated_rounds, cut_short = 0, False
     for number in range(1, _ROUNDS + 1):
+        began = time.process_time()
         draws = random.multivariate_normal(mean, covariance, _DRAWS) if knobs else mean[None]
         draws[0] = mean
         new = _judged(judge, knobs, np.clip(draws, *bounds), tried[0].score if tried else None)
@@ -62,7 +65,7 @@ def search(judge: Judge, knobs: Sequence[Knob], seconds: float, progress: Progre
         stuck = len(missed) > _PATIENCE and missed[-1] > _PROGRESS * missed[-1 - _PATIENCE] > 0
         if simulated_rounds == _SIMULATED_ROUNDS or stuck or not knobs:
             break
-        if cut_short := time.process_time() > deadline:
+        if cut_short := 2 * time.process_time() - began > deadline:
             break
         # Deviations from the old mean stretch the search in the direction in which it moves.
         elite = np.array([candidate.position for candidate in tried[:_ELITE]])

@@ -1,5 +1,6 @@
 """A tuning from start to end: search, confirm through frames, and make the rig."""
 
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -44,13 +45,14 @@ def tune(
 def _tune(
     trials: TrialRigs, freedom: Freedom, progress: Progress
 ) -> tuple[dict[str, Any], Rig | None]:
+    deadline = time.process_time() + freedom.seconds
     car, judge = trials.car, Judge(trials)
     knobs = judge.effective(find_knobs(car.law, freedom.vary, freedom.keep))
     names = [knob.name for knob in knobs]
     progress(f"searching {', '.join(names) or 'only the gap'}, at {trials.goal.speed:g} m/s")
     own = flatten(parameters_of(car.law))
     before = judge.analyse({name: own[name] for name in names})
-    found = search(judge, knobs, freedom.seconds, progress)
+    found = search(judge, knobs, deadline, progress)
 
     best, after = found.ranked[0], None
     for score in [score for score in found.ranked if score.good][:_CONFIRMED]:
@@ -60,6 +62,8 @@ def _tune(
             best, after = score, figures
         if not figures["misses"].keys() & {"stability", "noise"}:
             break  # other gains from this search would not cure the rest
+        if time.process_time() > deadline + freedom.seconds / 2:
+            break
     misses = after["misses"] if after else _search_misses(best)
     progress("running the rig as it was")
     summary = {

@@ -12,6 +12,7 @@ from hil.formats.maps import read_pedal_map, write_pedal_map
 from hil.runners.common import RecordOptions
 
 TAU, DELAY = 0.3, 0.12
+FIGURES = ("tau", "delay", "in_sample", "rms_error")
 
 
 def true_accel(pedal, speed):
@@ -224,7 +225,7 @@ def test_ten_minutes_through_pacmod_recover_the_lexus(data, tmp_path):
     error = np.where(request < fitted[0].value(0.0, speed), got[1], got[0]) - request
     possible = request > true[1].value(1.0, speed)
     steady = np.sqrt(np.mean(error[possible] ** 2))
-    print(f"steady error {steady:.3f}", {key: result[key] for key in ("tau", "delay", "rms_error")})
+    print(f"steady error {steady:.3f}", {key: result[key] for key in FIGURES})
     assert steady < 0.1
 
 
@@ -234,7 +235,7 @@ def test_ten_minutes_fit_a_powertrain_behind_pedals(tmp_path):
     assert result["passed"], result["failures"]
     car = load_run(tmp_path / "sweep").vehicle(1)
     assert car["accel"].max() < 2 * 1.2
-    print({key: result[key] for key in ("tau", "delay", "rms_error")})
+    print({key: result[key] for key in FIGURES})
     # Gear changes, and an engine that lags less than the brakes, are beyond any pedal map.
     assert tracking_error(tmp_path / "sweep", tmp_path / "drive") < 0.15
 
