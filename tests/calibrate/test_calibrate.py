@@ -209,9 +209,15 @@ def test_nothing_moves_unless_asked(hil, hidden, tmp_path):
 
 @pytest.mark.slow
 def test_ten_minutes_through_pacmod_recover_the_lexus(data, tmp_path):
-    rig = load_rig("kits/pacmod", files=[data / "dbc", data / "maps/autoware_lexus"])
-    result = sweep(rig, tmp_path / "sweep", 600.0)
+    # The rig believes another car's maps. With the true ones it could keep those.
+    maps = {
+        f"{table}.{name}": data / "maps" / folder / f"{name}.csv"
+        for table, folder in (("vehicle", "autoware_awsim"), ("plant", "autoware_lexus"))
+        for name in ("accel_map", "brake_map")
+    }
+    result = sweep(load_rig("kits/pacmod", maps, files=[data / "dbc"]), tmp_path / "sweep", 600.0)
     assert result["passed"], result["failures"]
+    assert result["kept"] == "fitted"
     assert load_run(tmp_path / "sweep").vehicle(1)["speed"].max() < 14
     assert tracking_error(tmp_path / "sweep", tmp_path / "drive") < 0.1
 
