@@ -35,7 +35,7 @@ class GapProblem:
         q = np.diag([law.q_gap, law.q_rate, 0.0])
         states = _predictions(a, b, e, n)
         weights = [q] * (n - 1) + [_riccati(a, b, q, law.r)]
-        cost = sum(x.T @ weight @ x for x, weight in zip(states, weights, strict=True))
+        cost: Matrix = sum(x.T @ weight @ x for x, weight in zip(states, weights, strict=True))
         self._hessian = np.diag([*[law.r] * n, law.slack_weight])
         self._hessian[:n, :n] += cost[:n, :n]
         self._gradient = np.vstack([cost[:n, n:], np.zeros(_STATES + n)])

@@ -7,7 +7,6 @@ from hil.analysis.gaps import compression_warnings
 from hil.analysis.rigs import stability_warnings
 from hil.core.errors import naming, warn
 from hil.rig.laws import shared_state_problem
-from hil.rig.own_signals import new_inputs, profile_of
 from hil.rig.schema import Rig
 from hil_controllers.steady import sends_headway
 
@@ -32,18 +31,8 @@ def _doubts(rig: Rig) -> Iterator[str]:
     for law in {type(car.law): car.law for car in rig.platoon}.values():
         if problem := shared_state_problem(law):
             yield problem
-    yield from _unplayed(rig)
     yield from compression_warnings(rig)
     yield from stability_warnings(rig)
-
-
-def _unplayed(rig: Rig) -> Iterator[str]:
-    if "scenario" not in rig.tables:  # a rig for a real car or a log has no use for one
-        return
-    for name in new_inputs(rig.ego):
-        if name not in rig.scenario.signals:
-            value = profile_of(rig, rig.ego, name)(0.0)
-            yield f"the emulator holds {name} at {value:g}; set scenario.signals.{name} to play it"
 
 
 def _clashes(rig: Rig) -> Iterator[str]:

@@ -110,7 +110,7 @@ class _Point:
         for which in inputs:
             more, less = _nudged(s, which, nudge), _nudged(s, which, -nudge)
             columns.append(respond(more, x) - respond(less, x))
-        return np.array(columns).T / (2 * nudge)
+        return np.array([column / (2 * nudge) for column in columns]).T
 
 
 def _settled(law: Law, s: Signals) -> _Point:

@@ -71,7 +71,8 @@ def _largest(key: str, law: Law, c: Conditions, criterion: Criterion) -> float |
     car = typical_car(law, c)
 
     def holds(value: float) -> bool:
-        return _holds(car, replace(c, **{key: value}), criterion)
+        change: dict[str, Any] = {key: value}
+        return _holds(car, replace(c, **change), criterion)
 
     good = next(filter(holds, [getattr(c, key), 0.0]), None)
     if good is None:

@@ -103,7 +103,7 @@ def _like_cars(rig: Rig, scenario: Tables, cars: list[Tables] | None = None) -> 
     own = {
         name: value for name, value in conditions_of(rig, car).signals if name in new_inputs(car)
     }
-    tables = {
+    tables: Tables = {
         "loop": {"rate_hz": rig.loop.rate_hz},
         "controller": car.controller.model_dump(exclude_none=True) | {"index": 1},
         "vehicle": car.vehicle.model_dump(exclude_unset=True),

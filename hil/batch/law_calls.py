@@ -168,8 +168,8 @@ def _per_car(value: Any, size: int) -> list[Any]:
     if type(value) is np.ndarray:
         return list(value.tolist()) if value.ndim else [value.item()] * size
     if isinstance(value, Peer):
-        parts = value.speed, value.accel, value.error, value.distance
-        return [Peer(*one) for one in _per_car(parts, size)]
+        fields = value.speed, value.accel, value.error, value.distance
+        return [Peer(*one) for one in _per_car(fields, size)]
     if isinstance(value, list | tuple):
         parts = [_per_car(item, size) for item in value]
         return [type(value)([part[n] for part in parts]) for n in range(size)]

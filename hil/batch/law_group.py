@@ -12,7 +12,7 @@ from hil.control.gap_change import GapPlanner
 from hil.core.errors import HilError
 from hil.core.rows import INPUT_PREFIX
 from hil.rig.laws import is_built_in
-from hil.rig.own_signals import new_inputs, profile_of
+from hil.rig.own_signals import new_inputs, played_profile
 from hil.rig.schema import Car, Rig
 from hil_controllers import Peer, Signals, State
 from hil_controllers.ops import Number
@@ -70,7 +70,7 @@ class LawGroup:
         self._relief: Array | None = None
         self.calls = OnArrays(cars, law) if takes_arrays(cars[0]) else CarByCar(cars, dt)
         self._profiles = {
-            name: [profile_of(rigs[at % cases], everyone[at], name) for at in places]
+            name: [played_profile(rigs[at % cases], everyone[at], name) for at in places]
             for name in sorted({name for car in cars for name in new_inputs(car)})
         }
 

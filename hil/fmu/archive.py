@@ -19,7 +19,7 @@ _SETTABLE = ("exact", "approx")
 class FmuVariable(NamedTuple):
     name: str
     reference: int
-    type: str  # as in the names of FMI's get and set functions
+    fmi_type: str  # as in the names of FMI's get and set functions
     causality: str
     settable: bool  # before initialisation
     start: str | None
@@ -29,12 +29,14 @@ class FmuVariable(NamedTuple):
 
     @property
     def is_number(self) -> bool:
-        return self.scalar and self.type not in _NOT_NUMBERS
+        return self.scalar and self.fmi_type not in _NOT_NUMBERS
 
     @property
     def python_type(self) -> type:
         return (
-            float if self.type in _FLOATS else {"Boolean": bool, "String": str}.get(self.type, int)
+            float
+            if self.fmi_type in _FLOATS
+            else {"Boolean": bool, "String": str}.get(self.fmi_type, int)
         )
 
     @property

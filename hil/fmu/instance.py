@@ -37,7 +37,7 @@ class FmuInstance:
                 (self._setter(v), [v.reference], v.to_si, v.python_type) for v in inputs
             ]
             self._outputs = [
-                (getattr(slave, f"get{v.type}"), [v.reference], v.to_si) for v in outputs
+                (getattr(slave, f"get{v.fmi_type}"), [v.reference], v.to_si) for v in outputs
             ]
             if fmu.version == 2:
                 slave.setupExperiment(startTime=0.0)
@@ -65,7 +65,7 @@ class FmuInstance:
         return self.outputs
 
     def _setter(self, variable: FmuVariable) -> Any:
-        return getattr(self._slave, f"set{variable.type}")
+        return getattr(self._slave, f"set{variable.fmi_type}")
 
     def _write(self, values: Sequence[float]) -> None:
         for (write, reference, to_si, kind), value in zip(self._inputs, values, strict=True):

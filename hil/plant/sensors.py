@@ -18,7 +18,7 @@ from hil.plant.radar_view import RadarView
 from hil.plant.scan import Scan
 from hil.plant.status import status_source
 from hil.plant.world import World
-from hil.rig.own_signals import profile_of
+from hil.rig.own_signals import played_profile
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings, sensor_period
 from hil.signals.encode import Sender
@@ -157,7 +157,7 @@ class EmulatedSensors:
         if signal := self._health.get(name):
             return status_source(signal, world.cars[index - 1], self._faults, lambda: world.now)
         if name not in INPUTS:
-            value_at = profile_of(self._rig, world.cars[index - 1].car, name)
+            value_at = played_profile(self._rig, world.cars[index - 1].car, name)
             return lambda: value_at(world.now)
         car, group = world.cars[index - 1], INPUTS[name].group
         if group in ("radar", "rear"):

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from itertools import pairwise
 
-from hil.core.errors import HilError, suggest
+from hil.core.errors import HilError, suggest, warn
 from hil.core.names import INPUTS
 from hil.rig.schema import Car, Rig
 from hil_controllers.steady import OPTIONAL, own_inputs, own_outputs, typical_inputs
@@ -39,6 +39,15 @@ def check_own_signals(rig: Rig) -> None:
             f"inputs.{name}: not bound, and the law declares it; bind it as "
             f'{name} = "MESSAGE.Signal"' + (f", or {near}" if near.endswith("?") else "")
         )
+
+
+def played_profile(rig: Rig, car: Car, name: str) -> Profile:
+    """`profile_of`, for a simulation. It warns if the scenario gives no value."""
+    profile = profile_of(rig, car, name)
+    if car is rig.ego and name not in rig.scenario.signals:
+        key = f"scenario.signals.{name}"
+        warn(f"{rig.source}: the simulation holds {name} at {profile(0.0):g}; set {key} to play it")
+    return profile
 
 
 def profile_of(rig: Rig, car: Car, name: str) -> Profile:

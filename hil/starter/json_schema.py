@@ -59,8 +59,8 @@ def _known_signals_only() -> Schema:
     """Only a user's law can declare other names. A parent rig or `[[cars]]` may name such a law."""
     built_in = {"controller": {"properties": {"law": {"enum": list(laws())}}}}
     elsewhere = {"anyOf": [{"required": ["extends"]}, {"required": ["cars"]}]}
-    sides = {"inputs": INPUTS, "outputs": OUTPUTS}
-    known = {side: {"propertyNames": {"enum": list(names)}} for side, names in sides.items()}
+    sides = {"inputs": list(INPUTS), "outputs": list(OUTPUTS)}
+    known = {side: {"propertyNames": {"enum": names}} for side, names in sides.items()}
     return {"if": {"properties": built_in, "not": elsewhere}, "then": {"properties": known}}
 
 

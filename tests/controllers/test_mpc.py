@@ -3,11 +3,11 @@
 import subprocess
 import sys
 
+import control
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-import control
 import hil
 from hil_controllers import build, laws
 from hil_controllers.steady import changed, cruising
