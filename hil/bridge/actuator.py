@@ -42,7 +42,7 @@ class Actuator:
         limits = speed, safety, self._dt, emergency, stopping
         effort = accel = limit_accel(wanted, last.accel, *limits) if safety.enabled else wanted
         if disturbance:
-            if doubtful or ((holding or stopping) and speed < safety.crawl):
+            if doubtful or emergency or ((holding or stopping) and speed < safety.crawl):
                 disturbance = disturbance.cautious()
             effort = disturbance.effort_for(accel)
             if self._sends_accel and safety.enabled:  # then the limits are on what is sent

@@ -50,7 +50,7 @@ GRADE_SLEW = 1.0
 
 # The loop on acceleration
 
-GAIN_PRIOR = 0.2
+GAIN_PRIOR = 0.25
 """1: The standard deviation of the car's gain, which its load and the state of its brakes set."""
 GAIN_MEMORY = 1.5
 """s: The gain is in doubt again after this time, because engine and brakes each have their own."""
@@ -66,12 +66,14 @@ GREATEST_OFFSET = 1.0
 """m/s²: A grade of 10 %. It also bounds the harm of a wrong accelerometer."""
 RESPONSE_ERROR_DENSITY = 0.02
 """m²/s³: For noise, gear changes and all else that the model of the car leaves out."""
-TRANSIENT_DOUBT = 1.0
+TRANSIENT_DOUBT = 6.0
 """s²/m: While the car is still answering a change, its lag may pass for a disturbance."""
+SETTLING_TIME = 0.25
+"""s: That doubt fades over this time, because a car may be slower than its rig says."""
 READING_AGE = 0.02
 """s: The usual age of a measured acceleration, which adds to the car's lag."""
-SIGN_OF_LIFE_TIME = 1.0
-"""s: A sensor whose reading has not changed for so long may be frozen, so it proves nothing."""
+LEARNING_WINDOW = 0.15
+"""s: It learns only this long after a reading changed, so frozen sensors cannot wind it up."""
 
 # The car ahead
 
@@ -83,8 +85,6 @@ LEAD_ACCEL_PRIOR = 0.5
 """m/s²: The standard deviation of the acceleration of a car that has just appeared."""
 RANGE_NOISE_GUESS = 0.03
 """× range_tolerance: The noise of a range with no range rate, until it has been learned."""
-RATE_HORIZON = 0.1
-"""s: A range rate is extrapolated only this far, because the lead's acceleration is noisy."""
 LEAD_ACCEL_NOISE = 0.6
 """m/s²: The radar's estimate of the lead's acceleration may be wrong by this much."""
 RANGE_JUMP_PER_METRE = 0.03
@@ -113,6 +113,8 @@ JUMP_SHARE = 0.5
 
 # Speed monitor
 
+SIGN_OF_LIFE_TIME = 1.0
+"""s: An accelerometer that has not changed for so long may be frozen too, so it proves nothing."""
 ACCEL_BIAS_ALLOWANCE = 0.2
 """m/s²: An accelerometer that shows less, beyond its known bias, may be feeling a new slope."""
 ACCEL_BIAS_MEMORY = 2.0

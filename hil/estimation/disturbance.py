@@ -14,6 +14,7 @@ from hil.core.thresholds import (
     OFFSET_PRIOR,
     READING_AGE,
     RESPONSE_ERROR_DENSITY,
+    SETTLING_TIME,
     TRANSIENT_DOUBT,
 )
 from hil.estimation.filters import DelayLine
@@ -60,19 +61,27 @@ class DisturbanceFilter:
         lag = maximum(1 / vehicle.lambda_b, vehicle.engine_lag) if driveline else vehicle.lag
         self._response = 1 - exp(-dt / (lag + READING_AGE))
         self._lagged: Number = 0.0  # the effort, after the delay and the lag
+        self._settling = 1 - exp(-dt / SETTLING_TIME)
+        self._settled: Number = 0.0  # the same, in a car that is slower than stated
         self._gg: Number = GAIN_PRIOR * GAIN_PRIOR
         self._go: Number = 0.0
         self._oo: Number = OFFSET_PRIOR * OFFSET_PRIOR
         self.estimate = Disturbance()
 
-    def update(self, effort: Number, accel: Number, learning: Number) -> Disturbance:
-        """`effort` is that of the last tick. `learning` says that the car can follow it."""
+    def update(
+        self, effort: Number, accel: Number, learning: Number, urgent: Number = False
+    ) -> Disturbance:
+        """`effort` is that of the last tick. `learning` says that the car can follow it.
+
+        With `urgent`, as in emergency braking, it does not wait for a slow car to settle.
+        """
         (gain, offset), dt = self.estimate, self._dt
         shown = (accel - offset) / gain  # the effort that this acceleration stands for
         lagged = self._lagged + self._response * (self._line.push(effort) - self._lagged)
         lagged = self._lagged = where(learning, lagged, shown)
         explained = clip(shown, minimum(effort, lagged), maximum(effort, lagged))
-        transient = TRANSIENT_DOUBT * (effort - lagged)
+        self._settled = self._settled + self._settling * (lagged - self._settled)
+        transient = where(urgent, 0.0, TRANSIENT_DOUBT * (effort - self._settled))
         variance = RESPONSE_ERROR_DENSITY / dt * (1 + transient * transient)
 
         forget = dt / GAIN_MEMORY

@@ -70,7 +70,7 @@ class EgoEstimator:
             self._had_accelerometer = fresh
         if reading and fresh:
             self._bias = -filter_.motion.accel
-            if reading.value != self._felt:
+            if reading.value != self._felt and abs(reading.value) < MAX_PLAUSIBLE_ACCEL:
                 self._felt, self._felt_changed_at = reading.value, now
         filter_.advance(elapsed, self._felt, fresh)
         return fresh

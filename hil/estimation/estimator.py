@@ -3,7 +3,7 @@
 import math
 
 from hil.core.stages import Applied, Health
-from hil.core.thresholds import SIGN_OF_LIFE_TIME
+from hil.core.thresholds import LEARNING_WINDOW
 from hil.estimation.disturbance import DisturbanceFilter
 from hil.estimation.driver import DriverInputs
 from hil.estimation.ego import EgoEstimator
@@ -28,7 +28,7 @@ class Estimator:
         self._feedback = FeedbackEstimator(dt)
         self._disturbance = DisturbanceFilter(car.vehicle, dt) if closes_loop else None
         self._uses_radio = bool(radio_inputs(car))
-        self._crawl, self._dt = car.safety.crawl, dt
+        self._crawl, self._max_decel, self._dt = car.safety.crawl, car.safety.max_decel, dt
         self._time = math.inf  # of the last tick
         self._speed_sample, self._speed_changed_at = 0.0, -math.inf
 
@@ -37,7 +37,10 @@ class Estimator:
         elapsed, self._time = now - self._time if now > self._time else self._dt, now
         ego = self._ego.update(now, elapsed, last, health.speed_rejected)
         told = readings.get("lead_accel") if self._uses_radio else None
-        loop = self._disturbance
+        disturbance = None
+        if self._disturbance:
+            learning, urgent = self._can_learn(now, ego, last), last.accel < -self._max_decel
+            disturbance = self._disturbance.update(last.effort, ego.accel, learning, urgent)
         return VehicleState(
             now,
             ego,
@@ -45,13 +48,13 @@ class Estimator:
             told.value if told and told.fresh(now) else None,
             self._driver.update(now, readings),
             self._feedback.update(now, readings, ego.speed, health.stuck),
-            loop.update(last.effort, ego.accel, self._can_learn(now, ego, last)) if loop else None,
+            disturbance,
         )
 
     def _can_learn(self, now: float, ego: EgoState, last: Applied) -> bool:
         """The car is free to follow our commands, and its sensors are alive to show it."""
         if ego.sample != self._speed_sample:
             self._speed_sample, self._speed_changed_at = ego.sample, now
-        alive = now - max(self._speed_changed_at, ego.felt_changed_at) < SIGN_OF_LIFE_TIME
+        alive = now - max(self._speed_changed_at, ego.felt_changed_at) < LEARNING_WINDOW
         commanded = (last.driving or last.stopping) and not last.saturated
         return alive and commanded and ego.measured and ego.speed > self._crawl

@@ -18,7 +18,7 @@ _OLDEST_READING = 0.5  # s
 _DOUBT = 0.5  # m/s² worth of torque by which a reading may miss, before it is doubted
 _FROZEN_TOO_LONG = 1.0  # s
 _QUICK_FILTER = 0.02  # s
-_URGENT_JERK = 10.0  # m/s³; noise hardly ever asks for more
+_URGENT_JERK = 5.0  # m/s³; noise hardly ever asks for more
 _LINGERING_JERK = 1.5  # m/s³
 
 
