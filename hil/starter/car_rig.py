@@ -24,7 +24,7 @@ title = "My law on my car"
 [scenario]
 followers = 1
 """
-_REQUIRED = ("speed", "range", "range_rate")
+_REQUIRED = ("speed", "range")
 _DRIVER = ("driver_brake", "driver_throttle", "engage")
 _OUTPUT_SETS = (
     ("accel",),
@@ -117,6 +117,8 @@ def _inputs(inputs: dict[str, list[Found]], shared: set[str]) -> Iterator[str]:
             yield _binding(name, found, shared, valid)
         elif name in _REQUIRED:
             yield f'# {name} = "MESSAGE.Signal" # needed, but no signal looks like it'
+        elif name == "range_rate":
+            yield f'# {name} = "MESSAGE.Signal" # estimated without it; no signal looks like it'
         elif name in _DRIVER:
             yield f'# {name} = "MESSAGE.Signal" # bind it before you arm; no signal looks like it'
 
