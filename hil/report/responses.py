@@ -90,8 +90,8 @@ def _running_norm(rig: Rig, found: Stability, samples: int) -> Panel:
     t = _TIME[:samples]
     running = running_l1_norm(rig.ego.law, conditions_of(rig, rig.ego), t)
     lines = [Line("∫|h|", color(1), *decimate(t, running, 4000)), _limit(t[[0, -1]])]
-    meaning = "above 1, so peak errors can grow" if found.verdict == "unstable" else "at most 1"
-    return Panel(f"∫|h| dt ends at ‖h‖₁ = {found.l1_norm:.4f}: {meaning}", lines)
+    meaning = "> 1: peak errors can grow" if found.verdict == "unstable" else "≤ 1"
+    return Panel(f"∫|h| dt → {found.l1_norm:.3f} {meaning}", lines)
 
 
 def _measured_chart(rig: Rig, reason: NoLinearModel) -> Chart:

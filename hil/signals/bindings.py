@@ -217,7 +217,7 @@ def _check_bound(rig: Rig, car: Car, bound: list[str]) -> None:
         if name not in bound and name not in spared:
             remedy = "choose another law"
             with_shipped = [key for key, bus in rig.buses.items() if SHIPPED_DBC in bus.dbc]
-            if name in INPUTS and with_shipped and not shipped_bus(rig):
+            if "speed" not in bound and with_shipped and not shipped_bus(rig):
                 remedy = f"keep the shipped ones with bus.{with_shipped[0]}.shipped_bindings = true"
             raise HilError(
                 f"inputs.{name}: not bound, and law '{car.controller.law}' needs it for follower "

@@ -24,7 +24,7 @@ BUSY = """
     headway: float = param(1.0, "s")
 
     def step(self, s, state):
-        if s.speed != 20.0 and s.time > 0:  # not in the trials before the run
+        if s.time > 0.2:  # not in the trials before the run
             ctypes.PyDLL(None).usleep(25_000)
         return (s.range_rate - 0.4 * (s.error + self.headway * s.speed)) / self.headway
 """
@@ -48,7 +48,7 @@ def test_the_analysis_counts_that_delay():
 
 @pytest.mark.parametrize("level", ["frames", "model"])
 def test_simulation_warns_of_a_law_that_is_too_slow(law, level):
-    keys = {"controller.law": law(BUSY), "scenario": {"followers": 1, "duration": 0.06}}
+    keys = {"controller.law": law(BUSY), "scenario": {"followers": 1, "duration": 0.27}}
     (warning,) = hil.simulate("default", keys, level=level).summary["warnings"]
     assert "too slow for its rate" in warning
     assert "controller.law_rate_hz" in warning
@@ -102,7 +102,7 @@ def test_a_solver_that_holds_the_lock_does_not_hold_up_the_tick(law, hil):
     options = [word for setting in settings for word in ("--set", setting)]
     summary = json.loads(hil("bench", "default", *options, "--duration", 2, "--json").stdout)
     assert summary["passed"], summary["failures"]
-    # In the loop's own process, each of the 20 steps would cost it two ticks.
+    # In the loop's own process, each of the 17 slow steps would cost it two ticks.
     assert summary["timing"]["missed"] < 10
 
 
