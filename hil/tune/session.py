@@ -55,15 +55,19 @@ def _tune(
     found = search(judge, knobs, deadline, progress)
 
     best, after = found.ranked[0], None
-    for score in [score for score in found.ranked if score.good][:_CONFIRMED]:
+    good = [score for score in found.ranked if score.good]
+    # The user's own gains are the last resort, and are tried however late it is.
+    unchanged = [score for score in good if score.gains == before.gains][:1]
+    for score in [*(s for s in good[:_CONFIRMED] if s not in unchanged or s is best), *unchanged]:
+        late = time.process_time() > deadline + freedom.seconds / 2
+        if after and (score is best or (late and score not in unchanged)):
+            continue
         progress("confirming through frames, and finding the gap for an emergency stop")
         figures = _confirmed(trials, score, find_gap="gap" not in freedom.keep)
         if after is None or not figures["misses"]:
             best, after = score, figures
         if not figures["misses"].keys() & {"stability", "noise"}:
             break  # other gains from this search would not cure the rest
-        if time.process_time() > deadline + freedom.seconds / 2:
-            break
     misses = after["misses"] if after else _search_misses(best)
     progress("running the rig as it was")
     summary = {
