@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from hil.rig.schema import Car
 from hil_controllers import Law, Peer, Signals, State
 from hil_controllers.ops import Number
 from hil_controllers.steady import as_accel, cruising, is_number
+
+_FEW_CARS = 100  # numpy steps this many in about the time of one
 
 
 class ScalarsOnly(Exception):
@@ -46,18 +49,22 @@ class OnArrays:
 
     waiting = False
 
-    def __init__(self, cars: Sequence[Car], law: Law) -> None:
+    def __init__(self, cars: Sequence[Car], law: Law, dt: float) -> None:
         self._cars, self._law, self._trusted = cars, law, is_built_in(law)
         self.state: State = {}
         self._before: State | None = None  # the state when the tick began
-        self._cautions: list[list[str]] = []
+        self._cautions: list[list[str]] = [[]]
+        self._timer = LawTimer(cars[0], dt)
+        timed = not self._trusted and len(cars) <= _FEW_CARS
+        self._step = partial(self._timer.call, law.step) if timed else law.step
 
     def begin_tick(self, now: float) -> None:
         if now:
             self._before = self.state
 
     def cautions(self) -> list[list[str]]:
-        return self._cautions
+        first, *others = self._cautions
+        return [first + self._timer.cautions(), *others]
 
     def request(self, s: Signals, again: bool) -> Number:
         """m/s². With `again` it may be called once more on this tick."""
@@ -65,7 +72,7 @@ class OnArrays:
             self._start(s)
         elif again or not self._trusted:
             self.state = {name: value + 0.0 for name, value in self._before.items()}
-        request = self._call(self._law.step, s, self.state)
+        request = self._call(self._step, s, self.state)
         if request is None:  # which numpy would store as NaN
             raise HilError(f"controller.law: {not_a_number(self._law, request)}")
         if not (self._trusted or self._fits(request, *self.state.values())):

@@ -68,7 +68,7 @@ class LawGroup:
             peers=[Peer(distance=index - k) for k in peer_index],
         )
         self._relief: Array | None = None
-        self.calls = OnArrays(cars, law) if takes_arrays(cars[0]) else CarByCar(cars, dt)
+        self.calls = OnArrays(cars, law, dt) if takes_arrays(cars[0]) else CarByCar(cars, dt)
         self._profiles = {
             name: [played_profile(rigs[at % cases], everyone[at], name) for at in places]
             for name in sorted({name for car in cars for name in new_inputs(car)})

@@ -1,7 +1,9 @@
 """An FMU's file: what it declares, and its binary for this platform."""
 
+import atexit
 import functools
 import os
+import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -14,6 +16,7 @@ from hil.core.units import factor, quantity_of
 _NOT_NUMBERS = ("String", "Binary", "Clock")
 _FLOATS = ("Real", "Float32", "Float64")
 _SETTABLE = ("exact", "approx")
+_SCRATCH = "HIL_FMU_FOLDER"  # the environment variable that passes it on
 
 
 class FmuVariable(NamedTuple):
@@ -63,7 +66,9 @@ class Fmu:
         self.variables = {v.name: self._variable(v) for v in description.modelVariables}
         platforms = [fmpy.platform] * (self.version == 2) + [fmpy.platform_tuple]
         binary = _find_binary(path, names, platforms, self.identifier, fmpy.sharedLibraryExtension)
-        self._unpacked = tempfile.TemporaryDirectory(prefix="hil-fmu-", ignore_cleanup_errors=True)
+        self._unpacked = tempfile.TemporaryDirectory(
+            dir=_scratch_folder(), ignore_cleanup_errors=True
+        )
         self.folder = Path(self._unpacked.name)
         self.binary = self.folder / binary
         try:
@@ -130,6 +135,14 @@ def open_fmu(name: str) -> Fmu:
 def _opened(path: Path, _changed_at: int, _size: int) -> Fmu:
     """Unpacked once for all cars, and again when the file changes."""
     return Fmu(path)
+
+
+def _scratch_folder() -> str:
+    """Helper processes may be killed, so they unpack into the folder that their parent removes."""
+    if not os.path.isdir(folder := os.environ.get(_SCRATCH, "")):
+        folder = os.environ[_SCRATCH] = tempfile.mkdtemp(prefix="hil-fmu-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def _import_fmpy() -> Any:

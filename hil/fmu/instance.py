@@ -1,6 +1,7 @@
 """One running copy of an FMU. It takes and gives SI units, and is freed when it is dropped."""
 
 import functools
+import os
 import weakref
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -84,6 +85,7 @@ def _instantiate(fmu: Fmu) -> Any:
     from fmpy.fmi3 import FMU3Slave
 
     copy = private_copy(fmu.binary, fmu.binary.parent)  # beside the libraries that it needs
+    working_folder = os.getcwd()
     try:
         slave = (FMU2Slave if fmu.version == 2 else FMU3Slave)(
             guid=fmu.description.guid,
@@ -93,7 +95,11 @@ def _instantiate(fmu: Fmu) -> Any:
             libraryPath=copy,
             requireFunctions=False,
         )
+    except Exception as error:
+        reason = str(error).rpartition(copy)[2].lstrip(":. ")
+        raise OSError(f"its binary {fmu.binary.name} does not load here: {reason}") from None
     finally:
+        os.chdir(working_folder)  # FMPy leaves it changed after a failure
         discard_copy(copy)
     if fmu.version == 2:
         slave.instantiate(callbacks=_fmi2_callbacks())

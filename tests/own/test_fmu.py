@@ -193,6 +193,16 @@ def test_an_fmu_that_cannot_run_here_says_why(folder, tmp_path, keep, old, new, 
         hil.load_rig("default", {"controller.law": tmp_path / "other.fmu"})
 
 
+def test_a_binary_that_does_not_load_is_named_and_changes_nothing(native, tmp_path):
+    with zipfile.ZipFile(native) as whole, zipfile.ZipFile(tmp_path / "bad.fmu", "w") as bad:
+        for name in whole.namelist():
+            bad.writestr(name, b"junk" if "/model." in name else whole.read(name))
+    folder, controller = Path.cwd(), {"law": tmp_path / "bad.fmu", "variables": {"range": "u0"}}
+    with pytest.raises(hil.HilError, match=r"bad\.fmu could not start: its binary model\."):
+        hil.simulate("default", {"controller": controller})
+    assert Path.cwd() == folder
+
+
 def test_without_fmpy_the_extra_is_named(tmp_path, monkeypatch):
     (tmp_path / "any.fmu").write_bytes(b"")
     monkeypatch.setitem(sys.modules, "fmpy", None)
