@@ -175,6 +175,6 @@ class Operator:
             raise HilError(f"{action.do}: only the emulator can do that; use a bench")
         if action.vehicle not in (None, self._ego):
             raise HilError(f"vehicle: this bridge drives only follower {self._ego}")
-        bound = self._bridges[self._ego].bindings.inputs
-        if "set_speed" in bound and "set_speed" in controller_keys(action.values or {}):
+        changes = controller_keys(action.values) if action.values else {}
+        if "set_speed" in changes and "set_speed" in self._bridges[self._ego].bindings.inputs:
             raise HilError("controller.set_speed: the driver sets it, through inputs.set_speed")
