@@ -27,6 +27,7 @@ class Following:
         self._may_drop_back = may_drop_back(car)
         self._hold = _NO_HOLD
         self._asked = 0.0  # m/s², on the tick before, with the plan's acceleration
+        self._wanted = 0.0  # m/s², the same without it
         self._capped = False  # that was more than the plan, the set speed or max_accel allow
 
     def begin(self, surplus: float, range_rate: float) -> None:
@@ -63,7 +64,7 @@ class Following:
         self, accel: float, readings: Readings, state: VehicleState, health: Health, last: Applied
     ) -> Request:
         car, planner, speed = self._car, self.planner, state.ego.speed
-        self._asked = accel + planner.accel
+        self._wanted, self._asked = accel, accel + planner.accel
         if not car.safety.enabled:
             return Request(accel)
         if planner.surplus:
@@ -76,6 +77,11 @@ class Following:
         accel = cap_speed(accel, speed, set_speed_of(car, state), car.safety)
         self._capped = self._asked > min(accel, car.safety.max_accel)
         return Request(accel)
+
+    def request_of(self, car: Car, jump: float, state: VehicleState, health: Health) -> float:
+        """What `finish` would have returned for `car`, had the law asked for `jump` more."""
+        accel = self.planner.shape(self._wanted + jump, believed_lead_accel(state, health))
+        return cap_speed(accel, state.ego.speed, set_speed_of(car, state), car.safety)
 
     def _next_hold(
         self, accel: float, readings: Readings, state: VehicleState, health: Health, last: Applied

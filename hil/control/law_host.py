@@ -3,9 +3,11 @@
 import math
 import operator
 from collections.abc import Callable
+from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
-from hil.control.transfer import carried_state
+from hil.control.transfer import carried_state, is_plain_data
 from hil.core.codes import FaultCode
 from hil.core.errors import HilError
 from hil.rig.law_lint import not_a_number
@@ -48,6 +50,7 @@ class LawHost:
         sent = (*law.shared, *own_outputs(law))
         self._sent = [n for n, name in enumerate(self.state_names) if name in sent]
         self.request = 0.0  # m/s², of the last step
+        self.jump = 0.0  # m/s² by which new parameters have lowered that request
         self.cautions: list[str] = []
 
     def step_through(self, call: Callable[..., Any]) -> None:
@@ -76,6 +79,7 @@ class LawHost:
 
     def step(self, signals: Signals) -> float:
         """The law's request, m/s²."""
+        former = self._former_request(self._replaced, signals) if self._replaced else None
         try:
             if self._replaced:
                 starts = self._replaced.start(signals), self._law.start(signals)
@@ -95,6 +99,16 @@ class LawHost:
                 verb = "share" if name in self._law.shared else "send"
                 raise LawError(f"the law would {verb} {name} = {value}")
         self.request = float(as_accel(self._law, signals, request))
+        self.jump = 0.0 if former is None else former - self.request
+        return self.request
+
+    def _former_request(self, law: Law, signals: Signals) -> float:
+        """What the old parameters would ask for now. If that is unknown, their last request."""
+        if is_plain_data(self._state):
+            with suppress(Exception):  # they no longer drive, so their failure is no fault
+                request = as_float(law.step(signals, deepcopy(self._state)))
+                if math.isfinite(request):
+                    return float(as_accel(law, signals, request))
         return self.request
 
     def _as_number(self, request: Any) -> float:

@@ -25,6 +25,7 @@ class LawAnswer(NamedTuple):
     state_values: tuple[float, ...] = ()
     cautions: tuple[str, ...] = ()
     failure: str = ""
+    jump: float = 0.0  # as in `LawHost`
 
 
 def answer_job(host: LawHost, job: LawJob) -> LawAnswer:
@@ -33,7 +34,8 @@ def answer_job(host: LawHost, job: LawJob) -> LawAnswer:
             host.retune(job.retuned)
         if job.restart:
             host.start(job.signals)
-        return LawAnswer(host.step(job.signals), host.state_values, tuple(host.cautions))
+        request = host.step(job.signals)
+        return LawAnswer(request, host.state_values, tuple(host.cautions), jump=host.jump)
     except LawError as error:
         return LawAnswer(failure=str(error))
 
@@ -60,7 +62,7 @@ class SlowLaw:
         self._law_cautions: tuple[str, ...] = ()
         self.typical_signals = changed(signals)
         self.state_names, self.state_values = self._host.state_names, self._host.state_values
-        self.request = 0.0
+        self.request = self.jump = 0.0
 
     @property
     def cautions(self) -> list[str]:
@@ -93,7 +95,7 @@ class SlowLaw:
 
     def step(self, signals: Signals) -> float:
         """The newest answer that is due, m/s²."""
-        self._age += 1
+        self._age, self.jump = self._age + 1, 0.0
         if self._busy:
             self._collect()
         if not self._busy and (self._restart or self._age >= self._period):
@@ -114,7 +116,7 @@ class SlowLaw:
     def _use(self, answer: LawAnswer, late: bool) -> None:
         if answer.failure:
             raise LawError(answer.failure)
-        self.request, self.state_values, self._law_cautions, _ = answer
+        self.request, self.state_values, self._law_cautions, _, self.jump = answer
         self._answers += 1
         self._late += late
 

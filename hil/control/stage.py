@@ -32,8 +32,10 @@ class ControllerHost:
         self._law_began = 0.0
         self._followed_at = -math.inf
         self._task = Task.RELEASE  # of the last tick, like the request
-        self._request: Request | None = None
-        self._transfer: Transfer | None = None
+        self._request: Request | None = None  # without the transfer's offset
+        self._transfer = Transfer(dt)
+        self._former: Car | None = None  # the settings of the last tick, if they have changed
+        self._planned = 0.0  # m/s², the plan's acceleration under those
 
     def retune(self, car: Car, state: VehicleState) -> None:
         """Take new settings between two ticks. `state` is that of the last."""
@@ -48,9 +50,8 @@ class ControllerHost:
         self.law_signals.retune(car)
         if car.law is not self._car.law:
             self.law.retune(car.law)
-        self._car = car
-        if self._request and not self._request.holding:
-            self._transfer = Transfer(self._request.accel, self._dt)
+        self._former, self._car = self._former or self._car, car
+        self._planned = self._following.planner.accel
 
     def step(
         self,
@@ -63,14 +64,28 @@ class ControllerHost:
     ) -> Request | None:
         """The request, or None to release the actuators. With `entered`, the task starts anew."""
         request = self._do(task, entered, readings, state, health, last)
-        if transfer := self._transfer:
-            # A new task, a stop and a hold do not wait for the transfer.
-            if entered or not request or request.stopping or request.holding or transfer.share <= 0:
-                self._transfer = None
-            else:
-                request = transfer.apply(request)
-        self._task, self._request = task, request
-        return request
+        before, self._task, self._request = self._request, task, request
+        transfer = self._transfer
+        if not (self._former or self.law.jump or transfer.ticks_left):
+            return request
+        # A new task, a stop and a hold do not wait for the transfer.
+        if entered or not (before and request) or request.stopping or request.holding:
+            transfer.cancel()
+        elif (self._former or self.law.jump) and not before.holding:
+            seen = before.accel - request.accel
+            transfer.absorb(self._caused(state, health) if self._supervised else seen, seen)
+        self._former, self.law.jump = None, 0.0
+        return transfer.apply(request) if request and transfer.ticks_left else request
+
+    def _caused(self, state: VehicleState, health: Health) -> float:
+        """How much more this tick would have asked for under the former settings, m/s²."""
+        former, car, following = self._former or self._car, self._car, self._following
+        if self._task is Task.CRUISE:
+            clear_for = state.time - self._followed_at
+            return Cruise(former).step(state, clear_for) - Cruise(car).step(state, clear_for)
+        plan = self._planned - following.planner.accel if self._former else 0.0
+        would = following.request_of(former, self.law.jump, state, health)
+        return would + plan - following.request_of(car, 0.0, state, health)
 
     def _do(
         self,

@@ -10,6 +10,7 @@ import hil
 from hil.bridge.tuning import live_settings
 from hil.runners.common import RecordOptions
 from hil.runners.console import Console
+from hil.runners.operator import Operator
 from hil.runners.replay import run_replay
 from hil.runners.sim import SimRun
 from hil.runners.status import status_of
@@ -28,9 +29,10 @@ class Shape(StrEnum):
 class Counting(Law):
     gain: float = param(1.0, "1/s.")
     shape: object = param(Shape.FLAT, "No other process has this class.")
+    opaque: bool = param(False, "The state holds an object, as for a solver.")
 
     def start(self, s):
-        return {"steps": 0.0, "doubled": 2 * self.gain}
+        return {"steps": 0.0, "doubled": 2 * self.gain, "solver": self.opaque and object()}
 
     def step(self, s, state):
         state["steps"] += 1
@@ -70,7 +72,7 @@ def test_a_change_is_reached_with_no_jump_in_the_command(rig, change, column, go
         bench.wait_until(lambda car: abs(car[column] - goal) < 0.1, timeout=15)
     steps = np.abs(np.diff(commands(bench.run)))
     # The limit on jerk alone would allow 0.1 per tick.
-    assert steps[100] < 1e-3
+    assert steps[100] < max(1e-3, 1.1 * steps[101]), "at most the first step of a smooth ramp"
     assert steps[100:].max() < 0.04
     assert bench.run.passed
 
@@ -87,13 +89,54 @@ def test_a_new_gain_acts_as_in_a_rig_after_the_transfer(tmp_path):
     assert car["accel_cmd"] == pytest.approx(car["range_rate"] - car["spacing_error"], abs=0.02)
     trace = bench.run.vehicle(1)
     assert trace["accel_law"][51] - trace["accel_law"][50] > 0.3
-    assert trace["accel_cmd"][51] == trace["accel_cmd"][50]
+    assert trace["accel_cmd"][51] == pytest.approx(trace["accel_cmd"][50], abs=1e-3)
+
+
+@pytest.mark.parametrize("extra", [{"law_rate_hz": 10}, {"opaque": True}])
+def test_a_slow_law_and_one_that_cannot_be_copied_make_no_jump_either(extra, tmp_path):
+    (tmp_path / "counting.py").write_text(LAW)
+    controller = {"law": "counting.py:Counting", "gain": 0.05} | extra
+    with hil.session(
+        "default", STEADY | {"controller": controller, "scenario.start_gap": 6.4}
+    ) as b:
+        b.advance(0.5)
+        b.set("controller.gain", 0.5)
+        b.advance(0.5)
+    assert np.diff(b.run.trace["accel_law"][40:]).max() > 0.3
+    assert np.abs(np.diff(commands(b.run)[40:])).max() < 0.03
+
+
+@pytest.mark.parametrize(("key", "value"), [("set_speed", 33), ("gap", 6), ("lam", 1)])
+def test_a_change_on_every_tick_does_not_delay_the_braking(key, value):
+    lead = {"kind": "brake", "start": 0.1, "decel": 3.0}
+    rig = {"scenario.followers": 1, "scenario.lead": lead, f"controller.{key}": value}
+    with hil.session("default", rig) as bench:
+        for tick in range(100):
+            bench.set(f"controller.{key}", value + tick * 1e-5)
+            bench.advance(0.01)
+    untouched = hil.simulate("default", rig | {"scenario.duration": 1.01}, out="untouched")
+    assert commands(untouched).min() < -2.5
+    assert commands(bench.run) == pytest.approx(commands(untouched), abs=0.05)
+
+
+def test_a_real_car_whose_driver_sets_the_speed_still_obeys_the_operator():
+    rig = hil.load_rig("default", STEADY | {"scenario.set_speeds": [[1, 20]]})
+    run = SimRun(rig, RecordOptions(keep=False))
+    run.tick()
+    bridge = run.operator.emulator.bridges[1]
+    without_plant = Operator(rig, {1: bridge})
+    with pytest.raises(hil.HilError, match="the driver sets it"):
+        without_plant.do({"do": "set", "values": {"controller.set_speed": 20}}, 0.0)
+    for action, mode in (("stop", "stopping"), ("disengage", "standby"), ("engage", "active")):
+        without_plant.do({"do": action}, run.now)
+        run.tick()
+        assert bridge.supervisor.mode == mode
 
 
 def test_a_page_is_told_only_of_settings_that_are_plain_data(tmp_path):
     (tmp_path / "counting.py").write_text(LAW)
     car = hil.load_rig("default", {"controller.law": "counting.py:Counting"}).ego
-    assert live_settings(car) == {"gap": 6.0, "set_speed": 33.0, "gain": 1.0}
+    assert live_settings(car) == {"gap": 6.0, "set_speed": 33.0, "gain": 1.0, "opaque": False}
 
 
 def test_a_platoon_keeps_its_formation_while_all_its_gaps_open():
