@@ -30,40 +30,66 @@ Number: TypeAlias = Any
 _Array = np.ndarray
 
 
+def _traced(error: TypeError, name: str, *args: Number) -> Number:
+    """`hil export` passes values that record what is done to them. A `try` costs floats nothing."""
+    for arg in args:
+        if hasattr(arg, "traced_op"):
+            return arg.traced_op(name, *args)
+    raise error
+
+
 def where(condition: Number, yes: Number, no: Number) -> Number:
     if type(condition) is _Array:
         return np.where(condition, yes, no)
-    return yes if condition else no
+    try:
+        return yes if condition else no
+    except TypeError as error:
+        return _traced(error, "where", condition, yes, no)
 
 
 def maximum(a: Number, b: Number) -> Number:
     if type(a) is _Array or type(b) is _Array:
         return np.maximum(a, b)
-    return b if b > a else a
+    try:
+        return b if b > a else a
+    except TypeError as error:
+        return _traced(error, "maximum", a, b)
 
 
 def minimum(a: Number, b: Number) -> Number:
     if type(a) is _Array or type(b) is _Array:
         return np.minimum(a, b)
-    return b if b < a else a
+    try:
+        return b if b < a else a
+    except TypeError as error:
+        return _traced(error, "minimum", a, b)
 
 
 def clip(x: Number, low: Number, high: Number) -> Number:
     if type(x) is _Array or type(low) is _Array or type(high) is _Array:
         return np.minimum(np.maximum(x, low), high)
-    return low if x < low else high if x > high else x
+    try:
+        return low if x < low else high if x > high else x
+    except TypeError as error:
+        return _traced(error, "clip", x, low, high)
 
 
 def _either(
-    scalar: Callable[[float], float], array: Callable[[Number], Number]
+    name: str, scalar: Callable[[float], float], array: Callable[[Number], Number]
 ) -> Callable[[Number], Number]:
-    return lambda x: array(x) if type(x) is _Array else scalar(x)
+    def function(x: Number) -> Number:
+        try:
+            return array(x) if type(x) is _Array else scalar(x)
+        except TypeError as error:
+            return _traced(error, name, x)
+
+    return function
 
 
-acos = _either(math.acos, np.arccos)
-cos = _either(math.cos, np.cos)
-exp = _either(math.exp, np.exp)
-sign = _either(lambda x: math.copysign(1.0, x) if x else 0.0, np.sign)
-sin = _either(math.sin, np.sin)
-sqrt = _either(math.sqrt, np.sqrt)
-tanh = _either(math.tanh, np.tanh)
+acos = _either("acos", math.acos, np.arccos)
+cos = _either("cos", math.cos, np.cos)
+exp = _either("exp", math.exp, np.exp)
+sign = _either("sign", lambda x: math.copysign(1.0, x) if x else 0.0, np.sign)
+sin = _either("sin", math.sin, np.sin)
+sqrt = _either("sqrt", math.sqrt, np.sqrt)
+tanh = _either("tanh", math.tanh, np.tanh)
