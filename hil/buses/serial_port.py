@@ -17,6 +17,7 @@ _NOT_TAKING = (
     "the serial port is not taking data: the device has hung, or its baud rate is too low for "
     "this traffic"
 )
+_LONGEST_PAUSE = 0.025  # s without a byte leaving; a working USB adapter takes some every 1 ms
 
 
 class SerialPort:
@@ -105,7 +106,8 @@ class LinePort(SerialPort):
     """For a device that acts on any line, even on half of one, as a CANable does.
 
     A line that has begun is always finished. The system's queue is never flushed while the port
-    is open, because that would cut a line at an unknown place. New lines are refused instead.
+    is open, because that would cut a line at an unknown place. New lines are refused instead,
+    as soon as the queue stands still, so that few are left to go out late.
     """
 
     def __init__(self, serial: Any) -> None:
@@ -114,6 +116,7 @@ class LinePort(SerialPort):
         self._batches: SimpleQueue[bytes] = SimpleQueue()
         self._handed_over = 0  # bytes that the thread has written
         self._failure: Exception | None = None
+        self._gone, self._moved_at = 0, 0.0  # bytes that have left, and when that last grew
         if self.fileno is None:
             # A write that times out does not say how much it wrote. So a thread waits instead.
             serial.write_timeout = None
@@ -123,7 +126,8 @@ class LinePort(SerialPort):
         """Write whole lines. Raises TimeoutError if some of them were dropped."""
         now = time.monotonic()
         try:
-            ready = self._finish_line(now) and not self._is_backed_up(now)
+            behind = self._stands_still(now) or self._is_backed_up(now)
+            ready = self._finish_line(now) and not behind
             count = self._put(data) if ready else 0
         except Exception as error:
             raise LinkLostError(_UNPLUGGED) from error
@@ -140,6 +144,12 @@ class LinePort(SerialPort):
                 time.sleep(0.002)
         self._batches.put(b"")
         super().close()
+
+    def _stands_still(self, now: float) -> bool:
+        gone = self.written - self._unsent()
+        if gone > self._gone or gone == self.written:
+            self._gone, self._moved_at = gone, now
+        return now - self._moved_at > _LONGEST_PAUSE
 
     def _finish_line(self, now: float) -> bool:
         if self._tail and (count := self._put(self._tail)):

@@ -1,13 +1,14 @@
 """python-can's slcan and serial drivers on a pseudo-terminal, with the test as the adapter."""
 
+import os
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hil.buses.serial_port import SerialPort
+from hil.buses.serial_port import LinePort, SerialPort
 from hil.core.frame import EXTENDED, Frame
 from wires import Terminal, collect, connect, eventually
 
@@ -111,7 +112,8 @@ def test_an_adapter_that_stops_reading_fails_the_send_and_can_recover(adapter, e
     assert "not taking data" in link.send_error
     assert link.lost is None
     backlog = adapter.read()
-    if packet == WIRE["serial"]:  # slcan cannot flush: see test_adapter_quirks.py
+    # slcan may not flush, and a pseudo-terminal hides its queue. The last two tests bound it.
+    if packet == WIRE["serial"]:
         assert len(backlog) <= 4096  # no more than had already reached the far end
     assert link.send([FRAME])
     assert adapter.read().endswith(packet)
@@ -161,3 +163,35 @@ def test_output_that_lingers_in_a_uart_is_thrown_away(monkeypatch):
         port.write(b"late")
     port.write(b"new")
     assert uart.unsent == b"!new"
+
+
+def send_lines(monkeypatch, bytes_per_tick, ticks):
+    """Ten bytes every 10 ms. Returns which writes were taken, and the longest queue."""
+    uart, now = Uart(), 0.0
+    uart.fileno = lambda: 99
+    monkeypatch.setattr(time, "monotonic", lambda: now)
+    port, taken, longest = LinePort(uart), [], 0
+    monkeypatch.setattr(port, "_put", uart.write)
+    for tick in range(ticks):
+        now, before = tick / 100, port.written
+        uart.unsent = uart.unsent[bytes_per_tick(tick) :]
+        with suppress(TimeoutError):
+            port.write(b"t1232ABCD\r")
+        taken.append(port.written > before)
+        longest = max(longest, len(uart.unsent))
+    return taken, longest
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a file descriptor")
+def test_an_slcan_adapter_that_hangs_is_left_with_three_commands_at_most(monkeypatch):
+    taken, longest = send_lines(monkeypatch, lambda tick: 0 if 20 <= tick < 120 else 100, 130)
+    assert longest == 30
+    assert all(taken[:20] + taken[120:])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a file descriptor")
+def test_an_slcan_adapter_that_is_too_slow_is_a_tenth_of_a_second_behind_at_most(monkeypatch):
+    taken, longest = send_lines(monkeypatch, lambda tick: 8, 300)
+    assert longest <= 110
+    assert all(taken[:40])
+    assert 0.7 < sum(taken) / 300 < 0.9
