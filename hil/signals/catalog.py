@@ -14,6 +14,8 @@ from hil.signals import j1939, ranges
 from hil.signals.codes import means_no_value
 from hil.signals.message_spec import NOT_J1939, BoundSignal, MessageSpec, bit_limits, raw_limits
 
+_STAND_IN = DBCS / "toyota_radar_status.dbc"
+
 
 class Catalog:
     def __init__(
@@ -55,7 +57,8 @@ class Catalog:
             raise HilError(
                 f"{key}: no message '{name}' in the DBC; {suggest(name, self.names(bus))}"
             )
-        (on, dbc), *others = found
+        # That DBC only fills a gap in older ones.
+        (on, dbc), *others = [one for one in found if one[1].path != _STAND_IN] or found
         if others and others[0][0] != on:
             raise HilError(
                 f"{key}: '{name}' is on buses {on} and {others[0][0]}; add bus = \"{on}\""

@@ -18,7 +18,7 @@ from hil.core.frame import ID_MASK
 from hil.core.thresholds import STANDSTILL_SPEED
 from hil.formats.logs import read_log
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(skipped|is not checked)")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*skipped")]
 
 
 class Make(NamedTuple):
@@ -271,6 +271,14 @@ def test_opendbcs_radar_interface_sees_the_lead_of_the_emulated_radar(dbcs, tmp_
             assert not seen.errors.canError
             scans += 1
     assert scans >= 39
+
+
+@pytest.mark.parametrize("rig", ["cars/toyota", "radars/toyota"])
+@pytest.mark.parametrize("kind", ["blind", "device_fault"])
+def test_a_toyota_radar_in_trouble_stops_the_car_with_opendbcs_released_dbc(dbcs, rig, kind):
+    settings = {"scenario.duration": 1, "faults": [{"kind": kind, "target": "radar", "start": 0.5}]}
+    events = simulate(load_rig(rig, settings, files=[dbcs])).summary["events"]
+    assert [event["code"] for event in events] == ["engaged", "radar_unhealthy"]
 
 
 def test_the_checksums_of_tesla_and_subaru_agree_with_opendbc(opendbc):
