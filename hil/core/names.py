@@ -197,6 +197,7 @@ OUTPUTS = {
     "v2v_shared_2": OutputKind(None, "V2V_SEND_SHARED.Shared2", "v2v", "The second."),
 }
 ACTUATORS = tuple(name for name, output in OUTPUTS.items() if output.group == "actuator")
+DRIVES = frozenset({"accel", "force", "throttle", "motor_current"})  # while they are above zero
 
 SHIPPED_DBC = "platoon.dbc"
 SHIPPED_COMMANDS: dict[tuple[str, ...], str] = {

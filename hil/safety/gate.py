@@ -14,7 +14,7 @@ from cantools.database.errors import DecodeError
 from hil.control.request import Task
 from hil.core.codes import Cause, FaultCode
 from hil.core.frame import Frame
-from hil.core.names import ACTUATORS
+from hil.core.names import ACTUATORS, DRIVES
 from hil.core.situations import CONTROLLED
 from hil.core.thresholds import ROUNDING_SHARE, ROUNDING_STEPS
 from hil.estimation.state import VehicleState
@@ -23,7 +23,6 @@ from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.vehicle.base import Command
 
 _RELEASED = frozenset({Task.RELEASE, Task.SILENCE})
-_DRIVES = frozenset({"accel", "force", "throttle", "motor_current"})
 _BRAKES = frozenset({"brake", "brake_torque", "brake_current"})
 
 
@@ -116,7 +115,7 @@ class Gate:
             pressed: set[str] = set()
             for frame in frames:
                 pressed |= self._read_back(frame, command, permit.control)
-            if pressed & _DRIVES and (permit.stopping or pressed & _BRAKES):
+            if pressed & DRIVES and (permit.stopping or pressed & _BRAKES):
                 raise _Refused("the command drives while it brakes or stops")
         except _Refused as refusal:
             passed = [frame for frame in frames if self._is_harmless(frame, permit.control)]

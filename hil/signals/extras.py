@@ -1,5 +1,6 @@
 """Binds what is sent beside the outputs: keep-alive messages, fixed frames and device classes."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from cantools.database.can import Message, Signal
 
 from hil.core.errors import HilError, suggest, warn
 from hil.core.frame import EXTENDED, FD_LENGTHS
+from hil.core.names import DRIVES
 from hil.devices.registry import make_device
 from hil.rig import bus_config
 from hil.rig.device_config import DeviceEntry, FixedFrame
@@ -46,8 +48,21 @@ def bind_idle(bound: BoundSignal, output: bus_config.Output) -> None:
     if output.idle is not None:
         bound.idle = raw_values(bound.spec, {name: output.idle}, f"{key}.idle")[name]
         bound.idle_below = output.idle_below
+        _warn_if_idle_drives(bound, bound.idle, key)
     elif output.idle_below is not None:
         raise HilError(f"{key}.idle_below: needs `idle`; give the value to send")
+
+
+def _warn_if_idle_drives(bound: BoundSignal, raw: float, key: str) -> None:
+    """The gate lets an idle value pass at any time. One outside the signal's range is a code."""
+    value = raw * bound.gain + bound.bias
+    least = 0.0 if bound.signal.is_float else abs(bound.gain) / 2
+    drives = bound.name in DRIVES and value > least and bound.low <= raw <= bound.high
+    if drives or (bound.name == "enable" and math.isclose(value, 1)):
+        warn(
+            f"{key}.idle: is an ordinary command of {value:g} (SI), and is sent while the bridge "
+            "is not in control; make sure that the device takes it as no command"
+        )
 
 
 def bind_periodic(rig: Rig, catalog: Catalog) -> Iterator[tuple[str, MessageSpec]]:

@@ -240,3 +240,15 @@ def test_a_speed_whose_counter_keeps_jumping_stops_the_car():
         rigging.run(0.02, rigging.setting("EGO_MOTION", Counter=count))
     assert rigging.mode == "stopping"
     assert "counter that keeps jumping" in rigging.reason
+
+
+@pytest.mark.parametrize(
+    ("name", "idle", "warns"),
+    [("accel", 0.5, True), ("accel", -0.5, False), ("enable", 1, True), ("enable", 0, False)],
+)
+def test_an_idle_value_that_would_drive_the_car_earns_a_warning(name, idle, warns):
+    outputs = {"accel": {"signal": "ACCEL_COMMAND.Accel"}}
+    outputs[name] = {"signal": f"ACCEL_COMMAND.{name.title()}", "idle": idle}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        check_rig(load_rig("default", {"outputs": outputs}))
+    assert any(f"outputs.{name}.idle" in str(one.message) for one in caught) == warns
