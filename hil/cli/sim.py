@@ -1,5 +1,4 @@
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
@@ -37,8 +36,8 @@ def command(
     as_json: o.Json = False,
     no_trace: o.NoTrace = False,
 ) -> None:
-    """Run on a simulated clock, as fast as possible and repeatably."""
-    from hil.runners.levels import run_at_level
+    """Run on a simulated clock, as fast as possible and repeatably. Several rigs use all cores."""
+    from hil.runners.parallel import Job, run_all
 
     rigs = expand_groups(rigs)
     several = len(rigs) > 1
@@ -52,15 +51,16 @@ def command(
             loaded.append(o.open_rig(case.name, settings, files, duration))
             if several:
                 _validate(loaded[-1], level)
-        for case, rig, folder in zip(cases, loaded, folders, strict=True):
-            began = perf_counter()
-            run = run_at_level(rig, level, o.output(folder, no_trace))
-            case.summary, case.seconds = run.summary, perf_counter() - began
+        outputs = [o.output(folder, no_trace) for folder in folders]
+        jobs = [Job(rig, level, output) for rig, output in zip(loaded, outputs, strict=True)]
+        for place, result in run_all(jobs):
+            case, run = cases[place], result.run
+            if run is None:
+                raise HilError(result.error)
+            case.summary, case.seconds = run.summary, result.seconds
             if several and not as_json:
                 say(f"== {case.name}")
                 show(run, as_json=False)
-            if "interrupted" in run.summary:
-                break
     except HilError as error:
         case.error = str(error)
         raise
@@ -69,6 +69,7 @@ def command(
             write_junit(junit, cases)
     if several:
         _conclude_all(cases, as_json)
+    assert run
     conclude(run, as_json)
 
 

@@ -1,5 +1,7 @@
 """Helper processes, and the signals that end a run."""
 
+import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -7,7 +9,9 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any, BinaryIO
 
+WORKER_DIED = (EOFError, OSError, pickle.UnpicklingError)  # what `ask_worker` then raises
 _PATIENCE = 2.0  # s for a loop to heed a signal; two of the slowest ticks
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Windows' Ctrl-Break
 _ENDING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
@@ -27,6 +31,29 @@ def spawn(module: str, fds: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
         stdout=subprocess.PIPE,
         pass_fds=fds,
     )
+
+
+def ask_worker(process: "subprocess.Popen[bytes]", question: Any) -> Any:
+    """Send a pickled question to a process from `spawn`, and wait for its answer."""
+    assert process.stdin
+    assert process.stdout
+    pickle.dump(question, process.stdin)
+    process.stdin.flush()
+    return pickle.load(process.stdout)
+
+
+def parent_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """In such a process: its questions and answers, safe from a law that reads or prints."""
+    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return questions, answers
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def ignore_signals() -> None:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -19,7 +18,7 @@ from hil.record.folder import new_folder
 from hil.rig.laws import is_built_in
 from hil.rig.load import rig_text
 from hil.rig.schema import Campaign, Rig
-from hil.runners.subprocesses import Ending, catching_signals
+from hil.runners.subprocesses import Ending, catching_signals, usable_cores
 from hil.sweep import store
 from hil.sweep.cases import FIGURES, Maker
 from hil.sweep.job import Job, file_finder, input_files
@@ -123,8 +122,8 @@ class Sweeper:
             from hil.sweep.cluster import cluster_pool
 
             return cluster_pool(self._job, self._files, scheduler, timeout)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return local_pool(self._job, jobs or cores or 1, timeout)
+        cores = usable_cores()
+        return local_pool(self._job, jobs or cores, timeout)
 
     def _results(self, pool: Pool, todo: list[int], ending: Ending) -> Iterator[list[Row]]:
         size = pool.least

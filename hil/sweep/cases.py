@@ -15,7 +15,7 @@ from hil.rig.platoon import places
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions
 from hil.runners.sim import run_sim
-from hil.runners.subprocesses import ignore_signals
+from hil.runners.subprocesses import ignore_signals, parent_pipes
 from hil.sweep.job import Job
 from hil.sweep.plan import Case
 from hil.sweep.store import Row
@@ -109,9 +109,7 @@ def _cells(summary: dict[str, Any]) -> Row:
 def main() -> None:
     """Takes a job and then lists of cases on standard input, and answers each with its rows."""
     ignore_signals()
-    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # a law that prints must not spoil the answers
+    questions, answers = parent_pipes()
     warnings.simplefilter("ignore")  # the parent gives them once
     try:
         job: Job = pickle.load(questions)

@@ -1,21 +1,18 @@
 """Cases run in processes of their own, so that one that kills its process costs only its row."""
 
-import pickle
 import subprocess
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hil.core.errors import HilError
-from hil.runners.subprocesses import spawn
+from hil.runners.subprocesses import WORKER_DIED, ask_worker, spawn
 from hil.sweep.cases import crashed
 from hil.sweep.job import Job
 from hil.sweep.plan import Case
 from hil.sweep.store import Row
-
-_DIED = (EOFError, OSError, pickle.UnpicklingError)
 
 
 class Pool(NamedTuple):
@@ -43,8 +40,8 @@ class Worker:
         try:
             if timer:
                 timer.start()
-            rows: list[Row] = _ask(process, cases)
-        except _DIED:
+            rows: list[Row] = ask_worker(process, cases)
+        except WORKER_DIED:
             status = self._reap(process)
         else:
             return rows
@@ -76,8 +73,8 @@ class Worker:
                 raise HilError("the sweep has ended")
             process = self._process = spawn("hil.sweep.cases")
         try:
-            problem = _ask(process, self._job)
-        except _DIED:
+            problem = ask_worker(process, self._job)
+        except WORKER_DIED:
             problem = "its process died; any error is above"
         if problem:
             self._reap(process)
@@ -89,14 +86,6 @@ class Worker:
         with suppress(OSError), process:  # closes its pipes, at which it ends
             pass
         return process.wait()
-
-
-def _ask(process: "subprocess.Popen[bytes]", question: Any) -> Any:
-    assert process.stdin
-    assert process.stdout
-    pickle.dump(question, process.stdin)
-    process.stdin.flush()
-    return pickle.load(process.stdout)
 
 
 @contextmanager
