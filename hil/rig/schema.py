@@ -23,6 +23,11 @@ class Loop(Section):
     spin: NonNegative | None = key(
         None, "Busy-wait before each tick, s: 0.0005, or 0.002 with no priority. 0 saves the CPU."
     )
+    send_delay: NonNegative | None = key(
+        None,
+        "Commands leave this long after the tick is due, so that they are evenly spaced, s. "
+        "Default: 15 % of the period and at most 0.0015; 0 with a `trigger` or with `spin = 0`.",
+    )
     priority: int = key(50, "Real-time priority to ask for. 0 asks for none.", ge=0, le=99)
     cpu: int | None = key(None, "Pin the loop to this core.", ge=0)
     trigger: str | None = key(None, "Tick when this message arrives; the deadline is a backstop.")

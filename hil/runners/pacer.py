@@ -71,6 +71,14 @@ class Pacer:
         self._last = due
         return due, frames
 
+    def hold(self, delay: float) -> float:
+        """Busy-wait until `delay` after the last tick was due. Returns the time that it waited."""
+        clock = self._clock
+        began, until = clock(), self._epoch + self._last + delay
+        while clock() < until:
+            pass
+        return max(until - began, 0.0)
+
     def _triggered(self, frames: list[Frame], now: float) -> bool:
         if now - self._last < _SOONEST / self._rate:
             return False

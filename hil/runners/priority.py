@@ -6,8 +6,13 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from hil.rig.schema import Loop
+
+_SEND_DELAY = 0.0015  # s; about twice what a tick takes after a sleep, when the caches are cold
+_SEND_DELAY_SHARE = 0.15  # of the period
 _MCL_CURRENT = 1  # future pages are left out: locking those turns a low limit into MemoryError
 _PR_SET_TIMERSLACK = 29
 
@@ -61,6 +66,16 @@ def spin_time(asked: float | None, priority: int | None, dt: float) -> float:
         return 0.002 if asked is None else asked
     # At real-time priority nothing else can run meanwhile, and the rest must get a turn.
     return min(0.0005 if asked is None else asked, dt / 2)
+
+
+def send_delay(loop: "Loop") -> float:
+    """A tick's work takes a varying time. To send at a fixed time after it hides that."""
+    period = 1 / loop.rate_hz
+    if loop.send_delay is not None:
+        return min(loop.send_delay, period / 2)  # the wait is busy, and others need the core
+    if loop.trigger or loop.spin == 0:
+        return 0.0  # the rig asks for the shortest latency, or for the least CPU
+    return min(_SEND_DELAY, _SEND_DELAY_SHARE * period)
 
 
 def collect_young_garbage() -> None:

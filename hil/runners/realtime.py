@@ -33,7 +33,7 @@ from hil.runners.law_process import LawProcess, law_processes
 from hil.runners.links import discard_backlog, is_embedded, open_links, send
 from hil.runners.operator import Operator
 from hil.runners.pacer import Pacer, clock
-from hil.runners.priority import collect_young_garbage, real_time, spin_time
+from hil.runners.priority import collect_young_garbage, real_time, send_delay, spin_time
 from hil.runners.recording import recording
 from hil.runners.subprocesses import Ending, catching_signals
 from hil.safety.modes import Event
@@ -61,6 +61,7 @@ class BridgeLoop:
         self._lost: set[str] = set()
         self._overruns = OverrunMonitor()
         self._slow_laws: list[LawProcess] = []
+        self._send_delay = send_delay(rig.loop) if armed else 0.0
         self._stamped = False
         self.emulated_driver: EmulatedOperator | None = None  # only where no real car can be
         self._epoch = 0.0
@@ -115,8 +116,8 @@ class BridgeLoop:
                 return
             if pacer.lateness > LONGEST_STALL + dt and bridge.supervisor.mode != Mode.STANDBY:
                 self._trip(FaultCode.LOOP_STALLED, f"the loop stalled for {pacer.lateness:.1f} s")
-            sent = self._tick(now, frames)
-            compute = clock() - pacer.woke
+            sent, waited = self._tick(pacer, now, frames)
+            compute = clock() - pacer.woke - waited
             # All that follows happens in the slack, with the command already on its way.
             overrun = self._overruns.check(compute > dt)
             if overrun and bridge.supervisor.mode in DRIVING_MODES:
@@ -139,15 +140,17 @@ class BridgeLoop:
                     console.obey_keys(keys, now, ticks, ending)
                 collect_young_garbage()
 
-    def _tick(self, now: float, frames: list[Frame]) -> list[Frame]:
+    def _tick(self, pacer: Pacer, now: float, frames: list[Frame]) -> tuple[list[Frame], float]:
+        """Returns the bridge's frames, and how long they waited for their time to leave."""
         for law in self._slow_laws:
             law.collect()
         sent = self._bridge.tick(now, frames)
+        waited = pacer.hold(self._send_delay) if self._send_delay and sent else 0.0
         if self._armed and ((failed := send(self._links, sent)) or self._failing_since):
             self._watch_sending(now, sent, failed)
         for law in self._slow_laws:
             law.dispatch()
-        return sent
+        return sent, waited
 
     def _watch_sending(self, now: float, sent: list[Frame], failed: list[str]) -> None:
         """Each bus on its own: a status that gets out says nothing of a command that does not."""
@@ -190,7 +193,7 @@ class BridgeLoop:
             if left == LAST_WORD_TICKS:
                 bridge.stop_devices()
             now, frames = pacer.wait()
-            sent = self._tick(now, frames)
+            sent, _ = self._tick(pacer, now, frames)
             events = bridge.events.take()
             ticks.add(([], self._logged(frames, sent), events if reason else [], None))
             reason = None

@@ -36,6 +36,9 @@ class Fakes:
         frames, self.sent = self.rigging.plant.tick(self.now, self.sent), []
         return self.now, frames
 
+    def hold(self, delay):
+        return 0.0
+
     def send(self, frames):
         self.sent = [] if self.refuses(self.now) else frames
         assert all(frame.time == self.now for frame in frames), "no old command is ever offered"

@@ -3,7 +3,9 @@
 import pytest
 
 from hil.core.frame import Frame
+from hil.rig.schema import Loop
 from hil.runners.pacer import Pacer
+from hil.runners.priority import send_delay
 
 
 class Bench:
@@ -74,3 +76,28 @@ def test_a_trigger_ticks_on_arrival_with_the_deadline_as_its_backstop():
     # The third comes too soon after a tick. Then they cease: 1.5 periods, and the plain period.
     expected = [0, 0.01, 0.015, 0.0228, 0.0378, 0.0478, 0.0578, 0.0678]
     assert bench.ticks(8, work=0.0001) == pytest.approx(expected, abs=1e-5)
+
+
+def test_commands_leave_evenly_however_long_the_work_takes():
+    bench, left, waits = Bench(), [], []
+    for work in (0.0002, 0.0011, 0.0005, 0.003):
+        bench.ticks(1, work)
+        waits.append(bench.pacer.hold(0.0015))
+        left.append(bench.now - 100)
+    assert left == pytest.approx([0.0015, 0.0115, 0.0215, 0.033], abs=1e-5)
+    assert waits == pytest.approx([0.0013, 0.0004, 0.001, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "delay"),
+    [
+        ({}, 0.0015),
+        ({"rate_hz": 1000.0}, 0.00015),
+        ({"trigger": "EGO_MOTION"}, 0),
+        ({"spin": 0.0}, 0),
+        ({"send_delay": 0.0}, 0),
+        ({"send_delay": 1.0}, 0.005),
+    ],
+)
+def test_the_send_delay_leaves_most_of_the_period_free(keys, delay):
+    assert send_delay(Loop(**keys)) == pytest.approx(delay)
