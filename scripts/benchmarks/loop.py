@@ -130,6 +130,9 @@ class _Turns:
         self.ours: list[float] = []
         self.theirs: list[float] = []
 
+    def hold(self, delay: float) -> float:
+        return 0.0  # only the work is timed
+
     def wait(self) -> tuple[float, list[Frame]]:
         if self.woke:
             self.ours.append(time.perf_counter() - self.woke)

@@ -1,7 +1,10 @@
 """The measures of speed and memory off the wall clock. Each returns ours and the peer's."""
 
+import compileall
 import importlib.util
 import json
+import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -50,11 +53,31 @@ def _sumo() -> float:
     return json.loads(printed.splitlines()[-1])["vehicle_steps_per_s"]["loop_wall"] / 1e6
 
 
-def hundred_cars() -> tuple[float, float]:
-    rig = hil.load_rig("default", PATH_PLATOON)
+def hundred_cars(overrides: dict[str, object] | None = None) -> tuple[float, float]:
+    rig = hil.load_rig("default", PATH_PLATOON | (overrides or {}))
     began = time.perf_counter()
     hil.simulate(rig, level="model")
     return 100 * 6000 / (time.perf_counter() - began) / 1e6, _sumo()
+
+
+def hundred_powertrains() -> tuple[float, float]:
+    return hundred_cars({"vehicle": {"kind": "powertrain"}})
+
+
+def sim_speed() -> tuple[float, float]:
+    """Simulated seconds in each second of the whole command, now and in the first release."""
+    release = runpy.run_path(str(Path(__file__).parents[1] / "compare_release.py"))
+    tree = release["check_out"](release["FIRST_RELEASE"])
+    compileall.compile_dir(tree, quiet=2)
+    duration = 40
+    command = HIL, "sim", "default", "--duration", duration
+    return duration / cost(*command)[0], duration / cost(*command, tree=tree)[0]
+
+
+def several_rigs() -> tuple[float, float]:
+    """Seconds for eight rigs on all cores, and on one."""
+    command = HIL, "sim", *["default"] * 8
+    return cost(*command)[0], cost("taskset", "-c", min(os.sched_getaffinity(0)), *command)[0]
 
 
 def orders() -> tuple[float, float]:

@@ -55,12 +55,14 @@ def live(command: str, seconds: float, values: dict[str, Any]) -> dict[str, Any]
     return json.loads(done.stdout)
 
 
-def cost(*command: object) -> tuple[float, float]:
-    """A command's wall time in s, and its peak memory in MB."""
+def cost(*command: object, tree: Path | None = None) -> tuple[float, float]:
+    """A command's wall time in s, and its peak memory in MB. With `tree`, on that code."""
+    path = {"PYTHONPATH": f"{tree}{os.pathsep}{tree / 'controllers'}"} if tree else {}
     with tempfile.TemporaryDirectory() as folder:
         # Linux counts a parent's memory into its child's peak, so a small process is the parent.
         measured = [sys.executable, "-S", "-c", _MEASURE, *map(str, command)]
-        seconds, peak = subprocess.check_output(measured, cwd=folder, text=True).split()
+        printed = subprocess.check_output(measured, cwd=folder, env=os.environ | path, text=True)
+    seconds, peak = printed.split()
     return float(seconds), float(peak) / 1024
 
 
