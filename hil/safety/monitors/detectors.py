@@ -108,3 +108,24 @@ class DriftDetector:
 
     def reset(self) -> None:
         self._last, self.residual = None, 0.0
+
+
+class Recovery:
+    """Keeps a fault until its input has been healthy for `recover_time` seconds."""
+
+    def __init__(self, recover_time: float) -> None:
+        self._recover_time = recover_time
+        self._fault: Cause | None = None
+        self._failed_at = -math.inf
+        self._started = False  # waiting for the first frames of a run is no failure
+
+    def check(self, now: float, fault: Cause | None, started: bool = False) -> Cause | None:
+        """With `started`, the fault counts even if the input has never been healthy."""
+        self._started = self._started or started or not fault
+        if fault:
+            self._fault = fault
+            if self._started:
+                self._failed_at = now
+        elif now - self._failed_at >= self._recover_time:
+            self._fault = None
+        return self._fault

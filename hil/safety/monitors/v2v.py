@@ -12,7 +12,13 @@ from hil.core.thresholds import (
 )
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car, Safety
-from hil.safety.monitors.detectors import DriftDetector, FreezeDetector, JumpDetector, lost
+from hil.safety.monitors.detectors import (
+    DriftDetector,
+    FreezeDetector,
+    JumpDetector,
+    Recovery,
+    lost,
+)
 from hil.signals.decode import FLAGGED_INVALID, Reading, Readings
 from hil.signals.needs import radio_inputs
 
@@ -101,23 +107,14 @@ class V2VRecovery:
     """After a fault or a change of target, the radio must be healthy for `recover_time`."""
 
     def __init__(self, car: Car) -> None:
-        self._recover_time = car.safety.recover_time
         self._used = bool(radio_inputs(car))
-        self._doubt: Cause | None = None
-        self._doubted_at = -math.inf
-        self._started = False  # waiting for the first frames of a run is no failure
+        self._recovery = Recovery(car.safety.recover_time)
 
     def check(self, state: VehicleState, fault: Cause | None) -> Cause | None:
         """Why the law must not use the radio now."""
         new_target = self._used and state.lead.changed
-        self._started = self._started or new_target or not fault
-        if doubt := fault or (_NEW_TARGET if new_target else None):
-            self._doubt = doubt
-            if self._started:
-                self._doubted_at = state.time
-        elif state.time - self._doubted_at >= self._recover_time:
-            self._doubt = None
-        return self._doubt
+        doubt = fault or (_NEW_TARGET if new_target else None)
+        return self._recovery.check(state.time, doubt, started=new_target)
 
 
 class _SenderMonitor:
