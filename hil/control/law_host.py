@@ -61,6 +61,9 @@ class LawHost:
         """Go on with the same law under other parameters."""
         self._replaced, self._law = self._replaced or self._law, law
 
+    def forget_jump(self) -> None:
+        self.jump = 0.0
+
     def start(self, signals: Signals) -> None:
         self._replaced = None
         try:

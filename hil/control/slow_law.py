@@ -89,6 +89,9 @@ class SlowLaw:
         """New parameters take effect with the next sample."""
         self._retuned = law
 
+    def forget_jump(self) -> None:
+        self.jump = 0.0
+
     def start(self, signals: Signals) -> None:
         """Until the first answer, the car keeps the acceleration that it has."""
         self._restart, self._age, self.request = True, 0, signals.accel

@@ -74,7 +74,8 @@ class ControllerHost:
         elif (self._former or self.law.jump) and not before.holding:
             seen = before.accel - request.accel
             transfer.absorb(self._caused(state, health) if self._supervised else seen, seen)
-        self._former, self.law.jump = None, 0.0
+        self._former = None
+        self.law.forget_jump()
         return transfer.apply(request) if request and transfer.ticks_left else request
 
     def _caused(self, state: VehicleState, health: Health) -> float:
