@@ -96,7 +96,7 @@ def warn_unless_silent(name: str, bus: Bus, driver: Any) -> None:
     if bus.acknowledge or not _has_controller(interface):
         return
     if interface == "socketcan":
-        if str(bus.channel).startswith(("vcan", "vxcan")):
+        if is_vcan(bus):
             return
         remedy = f"to prevent that, run `ip link set {bus.channel} type can listen-only on`"
     elif interface == "vector" and driver.permission_mask != driver.mask:
@@ -108,6 +108,10 @@ def warn_unless_silent(name: str, bus: Bus, driver: Any) -> None:
         f"but it may acknowledge frames, and at a wrong bit rate it disturbs the bus; {remedy}. "
         "Set acknowledge = true to accept that"
     )
+
+
+def is_vcan(bus: Bus) -> bool:
+    return bus.interface == "socketcan" and str(bus.channel).startswith(("vcan", "vxcan"))
 
 
 def check_options(

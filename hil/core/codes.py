@@ -109,6 +109,8 @@ class EventCode(StrEnum):
     """The `engage` input went off."""
     OUT_OF_GEAR = auto()
     """The selector is not in a forward gear."""
+    CANCEL_BUTTON = auto()
+    """The driver pressed the cancel button."""
     OPERATOR_DISENGAGE = auto()
     """The operator disengaged."""
     OPERATOR_STOP = auto()

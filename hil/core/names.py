@@ -88,6 +88,15 @@ INPUTS = {
     ),
     "driver_brake": _driver("Brake", "The driver is braking."),
     "driver_throttle": _driver("Throttle", "The driver is on the throttle."),
+    "engage_button": _on_request(
+        None,
+        "DRIVER_SETTINGS.EngageButton",
+        "The car's SET button. Releasing it acts as the `e` key.",
+        Role.DRIVER,
+    ),
+    "cancel_button": _on_request(
+        None, "DRIVER_SETTINGS.CancelButton", "Pressing it acts as the `d` key.", Role.DRIVER
+    ),
     "yaw_rate": _on_request(
         "angular_speed", "CHASSIS.YawRate", "Positive to the left. It curves the radar's corridor."
     ),

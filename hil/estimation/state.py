@@ -60,6 +60,8 @@ class DriverState(NamedTuple):
     throttle: bool = False
     forward_gear: bool = True  # also if no input tells the gear
     set_speed: float | None = None  # m/s, the last that its input gave; 0 until there is one
+    asks: bool = False  # the `engage_button` was released on this tick
+    cancels: bool = False  # the `cancel_button` is down
 
 
 class VehicleState(NamedTuple):

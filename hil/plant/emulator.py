@@ -24,9 +24,14 @@ class Emulator:
     """Each car has its own bus. Only that of follower `controller.index` is seen from outside.
 
     With `external`, that car's bridge is elsewhere. Every other car has one in here.
+    With `on_hardware`, its commands may reach a real device, so no emulated driver engages it.
     """
 
-    def __init__(self, rig: Rig, external: bool, bridge: type[Bridge] = Bridge) -> None:
+    def __init__(
+        self, rig: Rig, external: bool, bridge: type[Bridge] = Bridge, on_hardware: bool = False
+    ) -> None:
+        manual = {car.index for car in rig.platoon if car.safety.engage == "manual"}
+        asking = manual - {rig.ego.index} if on_hardware else manual
         all_bindings = [bind(rig, car) for car in rig.platoon]
         faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, all_bindings, strict=True)]
         self.injector = Injector(faults)
@@ -34,7 +39,7 @@ class Emulator:
             self.injector.inject(fault, f"faults.{n}.")
         self.world = World(rig, all_bindings, faults)
         self._sensors = [
-            EmulatedSensors(rig, car, bindings, self.world, injected)
+            EmulatedSensors(rig, car, bindings, self.world, injected, car.index in asking)
             for car, bindings, injected in zip(rig.platoon, all_bindings, faults, strict=True)
         ]
         in_here = [car for car in rig.platoon if not (external and car is rig.ego)]
@@ -44,7 +49,9 @@ class Emulator:
             for car, bindings in zip(rig.platoon, all_bindings, strict=True)
             if not (external and car is rig.ego)
         }
-        self._operators = {index: EmulatedOperator(one) for index, one in self.bridges.items()}
+        self._operators = {
+            index: EmulatedOperator(one) for index, one in self.bridges.items() if index in asking
+        }
         self._index = rig.ego.index
         self.ego = self.world.cars[self._index - 1]
         self.bindings = all_bindings[self._index - 1]
@@ -77,7 +84,8 @@ class Emulator:
                 car.receive(commands, now)
                 traffic = traffic + commands
                 row = bridge.row()
-                self._operators[index].act()
+                if index in self._operators:
+                    self._operators[index].act()
                 if bridge.events.pending:
                     self.events += bridge.events.take()
             else:

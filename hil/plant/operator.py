@@ -2,15 +2,14 @@
 
 from hil.bridge.tick import Bridge
 
-SWITCH_ON_AT = 0.2  # s; the emulated `engage` input starts off, so that the bridge sees it come on
-
 
 class EmulatedOperator:
     """Asks once, as soon as the bridge can engage. It does not ask again after an override."""
 
     def __init__(self, bridge: Bridge) -> None:
         self._bridge = bridge
-        self._done = bridge.car.safety.engage != "manual"
+        has_button = "engage_button" in bridge.bindings.inputs  # the driver presses that instead
+        self._done = has_button or bridge.car.safety.engage != "manual"
 
     def act(self) -> None:
         """Call it after each tick of the bridge."""

@@ -9,14 +9,14 @@ from itertools import count
 
 from hil.core.errors import HilError
 from hil.core.frame import Frame
-from hil.core.names import INPUTS
+from hil.core.names import INPUTS, Role
 from hil.plant.devices.base import EmulatedDevice, EmulatedRadar
 from hil.plant.faults import Faults, Values
 from hil.plant.measurement import quantize
-from hil.plant.operator import SWITCH_ON_AT
 from hil.plant.radar_view import RadarView
 from hil.plant.scan import Scan
 from hil.plant.status import status_source
+from hil.plant.switches import EmulatedSwitches
 from hil.plant.world import World
 from hil.rig.own_signals import played_profile
 from hil.rig.schema import Car, Rig
@@ -46,10 +46,11 @@ class _Channel:
 
 class EmulatedSensors:
     def __init__(
-        self, rig: Rig, car: Car, bindings: Bindings, world: World, faults: Faults
+        self, rig: Rig, car: Car, bindings: Bindings, world: World, faults: Faults, asks: bool
     ) -> None:
         self._rig, self._index, self._world, self._faults = rig, car.index, world, faults
         self._bindings = bindings
+        self._switches = EmulatedSwitches(bindings.inputs, world, car.index, faults, asks)
         if rig.scenario.set_speeds and "set_speed" not in bindings.inputs:
             raise HilError("scenario.set_speeds: needs inputs.set_speed; bind it")
         self._random = random.Random(f"{rig.scenario.seed}/{car.index}/sensors")
@@ -165,8 +166,8 @@ class EmulatedSensors:
         if name == "lead_speed" and radar_gives_lead_speed(self._bindings.inputs):
             rate = self._radar("range_rate")
             return lambda: None if (seen := rate()) is None else max(car.motion()[1] + seen, 0.0)
-        if group == "driver" or name in ("forward_gear", "reverse"):
-            return self._switch(name)
+        if INPUTS[name].role is Role.DRIVER or name == "reverse":
+            return self._switches.source(name)
         if name == "yaw_rate":
             return lambda: world.road.curvature(car.motion()[0]) * car.motion()[1]
         if name == "set_speed":
@@ -195,24 +196,6 @@ class EmulatedSensors:
             return lambda: measure(world.motion(sender)[2])
         broadcast = world.broadcast(sender)
         return lambda: getattr(broadcast, what)
-
-    def _switch(self, name: str) -> Source:
-        world, bound = self._world, self._bindings.inputs[name]
-        on = min(bound.threshold + max(1.0, abs(bound.gain)), bound.span[1])
-        off = min(bound.threshold, 0.0)
-        if codes := bound.on_values:
-            other = next(code for code in count() if code not in codes | bound.unavailable)
-            on, off = (code * bound.gain + bound.bias for code in (min(codes), other))
-        active = self._faults.active
-        if name == "engage":
-            manual = world.cars[self._index - 1].car.safety.engage == "manual"
-            start = SWITCH_ON_AT if manual else 0.0
-            return lambda: off if world.now < start or active("engage_off", world.now) else on
-        if name == "forward_gear":
-            return lambda: off if active("out_of_gear", world.now) else on
-        if name == "reverse":
-            return lambda: on if world.motion(self._index)[1] < 0 else off
-        return lambda: on if self._faults.active(name, world.now) else off
 
     def _radar(self, name: str) -> Source:
         world, radar = self._world, self._rig.sensors.radar

@@ -21,7 +21,7 @@ from hil.rig.load import build_rig
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.keys import has_keyboard
-from hil.runners.links import bench_channel, is_embedded, open_links
+from hil.runners.links import bench_channel, is_on_hardware, open_links
 from hil.runners.operator import Operator
 from hil.runners.pacer import clock
 from hil.runners.plant import plant_loop
@@ -48,7 +48,7 @@ def run_bench(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool
             )
             loop = BridgeLoop(rig, bridge, links, armed=True, operator=operator)
             loop.plant_ends_too = True
-            if embedded or is_embedded(rig):
+            if not is_on_hardware(rig, embedded):
                 loop.emulated_driver = EmulatedOperator(bridge)
             with _plant_pipe() as (reading, writing):
                 plant = stack.enter_context(spawn(__name__, [] if writing is None else [writing]))
@@ -128,7 +128,8 @@ def main() -> None:
 
     try:
         rig = build_rig(tables, source)
-        emulator = Emulator(rig, external=True)
+        on_hardware = is_on_hardware(rig, embedded=private is not None)
+        emulator = Emulator(rig, external=True, on_hardware=on_hardware)
         pipe = open_pipe(answers.fileno() if fd is None else fd)
         ticks = Batcher(pipe, rig.dt, watched)
         with open_links(

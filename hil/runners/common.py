@@ -105,7 +105,7 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
         elif supervisor.never_asked:
             outcome.warnings.append(
                 f'{who} never engaged: safety.engage is "manual", and nobody asked it to; press '
-                "`e`, or for a replay add --set safety.engage=auto"
+                "`e`, or for a replay or lockstep add --set safety.engage=auto"
             )
     return outcome
 

@@ -1,9 +1,11 @@
 """Opening a rig's buses, and sending on several of them."""
 
+import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
+from hil.buses.adapters import is_vcan
 from hil.buses.base import Link
 from hil.buses.link import open_link
 from hil.core.errors import HilError
@@ -12,9 +14,21 @@ from hil.rig.bus_config import Bus
 from hil.rig.schema import Rig
 from hil.signals.bindings import Bindings
 
+_PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")  # on Linux, and on macOS
+
 
 def is_embedded(rig: Rig) -> bool:
     return all(bus.interface == "embedded" for bus in rig.buses.values())
+
+
+def is_on_hardware(rig: Rig, embedded: bool) -> bool:
+    """Whether a bench's frames may reach a real device. `embedded` replaces the rig's buses."""
+    return not (embedded or all(_is_virtual(bus) for bus in rig.buses.values()))
+
+
+def _is_virtual(bus: Bus) -> bool:
+    terminal = os.path.realpath(str(bus.channel)).startswith(_PSEUDO_TERMINALS)
+    return bus.interface in ("embedded", "virtual") or is_vcan(bus) or terminal
 
 
 def bench_channel(rig: Rig, arm: bool, embedded: bool) -> str | None:

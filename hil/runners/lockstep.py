@@ -18,7 +18,7 @@ from hil.record.run import Run
 from hil.rig.clock import tick_time
 from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, require_safety
-from hil.runners.links import bench_channel, open_links
+from hil.runners.links import bench_channel, is_on_hardware, open_links
 from hil.runners.realtime import parting_ticks
 from hil.runners.sim import SimRun
 from hil.runners.subprocesses import Ending
@@ -42,8 +42,10 @@ def _wired(index: int, own: Links, plant: Links) -> type[Bridge]:
 class LockstepRun(SimRun):
     command = "bench"
 
-    def __init__(self, rig: Rig, output: RecordOptions, own: Links, plant: Links) -> None:
-        super().__init__(rig, output, _wired(rig.ego.index, own, plant))
+    def __init__(
+        self, rig: Rig, output: RecordOptions, own: Links, plant: Links, on_hardware: bool
+    ) -> None:
+        super().__init__(rig, output, _wired(rig.ego.index, own, plant), on_hardware)
         self._links = own
         self._failure: str | None = None
 
@@ -97,7 +99,7 @@ def lockstep_bench(
                 )
                 for far in (False, True)
             )
-        yield LockstepRun(rig, output, own, plant)
+        yield LockstepRun(rig, output, own, plant, is_on_hardware(rig, embedded))
 
 
 def run_lockstep(rig: Rig, output: RecordOptions, arm: bool = False, embedded: bool = False) -> Run:

@@ -22,9 +22,15 @@ class SimRun:
 
     command = "sim"
 
-    def __init__(self, rig: Rig, output: RecordOptions, kind: type[Bridge] = Bridge) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        output: RecordOptions,
+        kind: type[Bridge] = Bridge,
+        on_hardware: bool = False,
+    ) -> None:
         with naming(rig.source):
-            self._emulator = emulator = Emulator(rig, external=False, bridge=kind)
+            self._emulator = emulator = Emulator(rig, False, kind, on_hardware)
             self.operator = Operator(rig, emulator.bridges, emulator)
             states = emulator.state_names()
             self._plan = make_plan(rig, self.command, output, emulator.duration, states)

@@ -48,9 +48,9 @@ class State(StrEnum):
 
 class Event(StrEnum):
     ENGAGE = auto()
-    """The `e` key, or the `engage` input comes on."""
+    """The `e` key, the `engage_button`, or the `engage` input comes on."""
     DISENGAGE = auto()
-    """The `d` key."""
+    """The `d` key, or the `cancel_button`."""
     STOP = auto()
     """The `s` key, or space."""
     SHUTDOWN = auto()
@@ -94,7 +94,7 @@ class Event(StrEnum):
 class Facts(NamedTuple):
     """All that a condition may depend on."""
 
-    can_engage: bool  # healthy inputs, the switch on, the brake not down, and the run not ending
+    can_engage: bool  # healthy inputs, the driver allows it, and the run is not ending
     releases: bool  # `safe_state` is "release"
     resumes: bool = True  # it drives on after the driver's throttle
     switch_stops: bool = False  # `switch_off` is "stop"

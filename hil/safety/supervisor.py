@@ -7,7 +7,7 @@ from hil.core.codes import Cause, EventCode
 from hil.core.modes import Mode
 from hil.core.stages import Health
 from hil.core.thresholds import STANDSTILL_SPEED
-from hil.estimation.state import VehicleState
+from hil.estimation.state import DriverState, VehicleState
 from hil.rig.schema import Safety
 from hil.safety.modes import (
     DRIVING,
@@ -24,6 +24,8 @@ from hil.safety.modes import (
 _STARTED = Cause(EventCode.STARTED, "starting")
 _AWAITING = Cause(EventCode.STARTED, "waiting for the operator to engage")
 _THROTTLE = Cause(EventCode.DRIVER_THROTTLE, "the driver's throttle")
+_CANCEL = Cause(EventCode.CANCEL_BUTTON, "the driver's cancel button")
+_ENDING = "the run is ending"
 
 
 class Decision(NamedTuple):
@@ -53,7 +55,6 @@ class Supervisor:
         self._cause = _AWAITING if manual else _STARTED
         self._obstacle: str | None = "no tick has run yet"  # why it cannot engage
         self._switch = True  # the `engage` input on the tick before
-        self._ending = False
         self._decision: Decision | None = None  # None after a transition
 
         self.state = State.OFF if manual else State.READY
@@ -83,13 +84,13 @@ class Supervisor:
 
     def engage(self) -> None:
         engaged = self.state in (State.READY, State.OVERRIDE, *DRIVING)
-        if not (engaged or self._ending or self.handle(Event.ENGAGE)):
+        if not (engaged or self._obstacle == _ENDING or self.handle(Event.ENGAGE)):
             reason = f"cannot engage: {self._obstacle}"
             self.refusals.append(Cause(EventCode.ENGAGE_REFUSED, reason))
 
     def shut_down(self, cause: Cause) -> None:
         """Go to the rig's safe state, and never engage again."""
-        self._ending = True
+        self._set_obstacle(_ENDING)
         self.handle(Event.SHUTDOWN, cause)
 
     def handle(self, event: Event, cause: Cause | None = None) -> bool:
@@ -112,8 +113,12 @@ class Supervisor:
             handle(Event.DRIVER_BRAKE)
         if not driver.forward_gear:
             handle(Event.OUT_OF_GEAR)
+        if driver.cancels:
+            handle(Event.DISENGAGE, _CANCEL)
         if driver.switch != self._switch:
             self._follow_switch(driver.switch)
+        if driver.asks:
+            self.engage()
         if health.rival:
             handle(Event.RIVAL, health.rival)
         if fault := health.input_fault:
@@ -148,7 +153,7 @@ class Supervisor:
         return Decision(mode, task, True, cause)
 
     def _update_facts(self, state: VehicleState, health: Health) -> None:
-        driver, supervised = state.driver, self._supervised
+        supervised = self._supervised
         # A clear road needs no radio.
         fault = health.input_fault or (
             health.law_obstacle if state.lead.present and supervised else None
@@ -156,10 +161,10 @@ class Supervisor:
         obstacle = fault.reason if fault else None
         if self.waiting_for:
             self.waiting_for = obstacle
-        if supervised and not obstacle and (driver.brake or not driver.switch):
-            obstacle = "the driver is braking" if driver.switch else "the engage input is off"
-        if supervised and not obstacle and not driver.forward_gear:
-            obstacle = "the selector is not in a forward gear"
+        if self._obstacle != _ENDING:
+            self._set_obstacle(obstacle or (_objection(state.driver) if supervised else None))
+
+    def _set_obstacle(self, obstacle: str | None) -> None:
         self._obstacle = obstacle
         if self._facts.can_engage != (obstacle is None):
             self._facts = self._facts._replace(can_engage=obstacle is None)
@@ -170,3 +175,14 @@ class Supervisor:
             self.engage()
         else:
             self.handle(Event.SWITCH_OFF)
+
+
+def _objection(driver: DriverState) -> str | None:
+    """Why the driver's controls forbid engaging."""
+    if not driver.switch:
+        return "the engage input is off"
+    if driver.brake:
+        return "the driver is braking"
+    if not driver.forward_gear:
+        return "the selector is not in a forward gear"
+    return "the cancel button is down" if driver.cancels else None

@@ -41,6 +41,8 @@ MAKES = {
     ),
     "vw": Make("vw_mqb", (15, 1), 0, {0x122: 0.02, 0x12E: 0.02}),
 }
+# The panda checks other messages of this car by checksums that the rig does not read.
+HYUNDAI_BUTTONS = 0x4F1
 # Engaging, a lead that brakes at 5 m/s² to a stop, a start, the driver's throttle and then brake.
 THROTTLE, BRAKE = (15.0, 15.5), 17.0
 DRIVE = {
@@ -185,6 +187,8 @@ def honda(packer, mode, accel, values, count):
 
     active, gas = mode == "active", values["GAS_COMMAND"]
     assert gas == -30000 or gas == pytest.approx(np.interp(accel, [-0.2, 2], [0, 1600]), abs=0.6)
+    # The trace is rounded, so it can lie exactly between two steps of the signal.
+    accel += 1e-6 * np.sign(values["ACCEL_COMMAND"] - accel)
     buses, stopping = SimpleNamespace(pt=1), values["STANDSTILL"]
     return create_acc_commands(
         packer, buses, active, active, accel, gas, stopping, CAR.HONDA_CIVIC_BOSCH
@@ -241,15 +245,24 @@ def test_opendbcs_parser_accepts_what_the_emulated_car_sends(drive):
         assert parser.update([(round(frame.time * 1e9) + 1, [(frame.id, frame.data, 0)])]), frame
 
 
-@pytest.mark.parametrize("drive", ["toyota"], indirect=True)
-def test_the_panda_follows_the_emulated_toyota_by_its_own_frames(drive, panda):
-    panda.choose(*drive.make.panda)
+def panda_allows(panda, name, frames):
+    """When the panda allows control, judging by the emulated car's frames alone."""
+    make = MAKES[name]
+    panda.choose(*make.panda)
     allowed = []
-    for frame in drive.on_car:
-        packet = 0, frame.id, frame.data, len(frame.data)
-        assert panda.passes(*packet) if frame.id == 0x343 else panda.hears(*packet), frame
+    for frame in frames:
+        packet = make.bus, frame.id, frame.data, len(frame.data)
+        if frame.id in make.messages:
+            assert panda.passes(*packet), frame
+        elif name != "hyundai" or frame.id == HYUNDAI_BUTTONS:
+            assert panda.hears(*packet), frame
         allowed += [frame.time] * panda.allowed()
-    assert (allowed[0], allowed[-1]) == pytest.approx((0.2, BRAKE), abs=0.05)
+    return allowed[0], allowed[-1]
+
+
+@pytest.mark.parametrize("drive", ["toyota", "honda", "vw"], indirect=True)
+def test_the_panda_follows_the_emulated_car_by_its_own_frames(drive, panda):
+    assert panda_allows(panda, drive.name, drive.on_car) == pytest.approx((0.2, BRAKE), abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -185,3 +185,18 @@ def test_a_controller_that_is_missing_or_dies_fails_the_run():
 def test_a_bus_that_cannot_take_the_turn_frames_is_refused(name, settings, message):
     with pytest.raises(api.HilError, match=message):
         run_plant(api.load_rig(name, settings), RecordOptions(keep=False), lockstep=True)
+
+
+@pytest.mark.parametrize("inputs", [{}, {"engage": False}, {"engage_button": {}}])
+def test_no_emulated_driver_engages_where_a_real_kit_may_listen(tmp_path, monkeypatch, inputs):
+    def modes(name, **more):
+        with serial_cable() as cable:
+            manual = {"safety.engage": "manual", "inputs": inputs, "scenario.duration": 0.5}
+            rig = api.load_rig("default", SHORT | manual | slcan(*cable) | more)
+            run = run_lockstep(rig, RecordOptions(tmp_path / name), arm=True)
+        return [event["mode"] for event in run.summary["events"]]
+
+    assert modes("virtual") == ["active"]
+    monkeypatch.setattr("hil.runners.links._PSEUDO_TERMINALS", ())  # now it passes for an adapter
+    assert modes("real") == []
+    assert modes("asked", actions=[{"time": 0.3, "do": "engage"}]) == ["active"]
