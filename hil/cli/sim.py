@@ -37,7 +37,7 @@ def command(
     no_trace: o.NoTrace = False,
 ) -> None:
     """Run on a simulated clock, as fast as possible and repeatably. Several rigs use all cores."""
-    from hil.runners.parallel import Job, run_all
+    from hil.runners.parallel import RigJob, run_all
 
     rigs = expand_groups(rigs)
     several = len(rigs) > 1
@@ -52,7 +52,7 @@ def command(
             if several:
                 _validate(loaded[-1], level)
         outputs = [o.output(folder, no_trace) for folder in folders]
-        jobs = [Job(rig, level, output) for rig, output in zip(loaded, outputs, strict=True)]
+        jobs = [RigJob(rig, level, output) for rig, output in zip(loaded, outputs, strict=True)]
         for place, result in run_all(jobs):
             case, run = cases[place], result.run
             if run is None:

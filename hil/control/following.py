@@ -81,7 +81,7 @@ class Following:
     def request_of(self, car: Car, jump: float, state: VehicleState, health: Health) -> float:
         """What `finish` would have returned for `car`, had the law asked for `jump` more."""
         accel = self.planner.shape(self._wanted + jump, believed_lead_accel(state, health))
-        return cap_speed(accel, state.ego.speed, set_speed_of(car, state), car.safety)
+        return float(cap_speed(accel, state.ego.speed, set_speed_of(car, state), car.safety))
 
     def _next_hold(
         self, accel: float, readings: Readings, state: VehicleState, health: Health, last: Applied

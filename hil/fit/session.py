@@ -13,7 +13,7 @@ from hil.fit.response import LONGEST, Response, fit_response
 from hil.fit.rigs import believed_response, fitted_rig
 from hil.fit.sensors import measure_input
 from hil.fit.series import STEP
-from hil.fit.sources import Recording, SignalNames, read_recording
+from hil.fit.sources import RecordedDrive, SignalNames, read_recording
 from hil.fit.validate import HeldOut, cross_validate, errors_of
 from hil.rig.schema import Rig
 
@@ -103,7 +103,7 @@ def _check_enough(drives: Sequence[Drive]) -> None:
         )
 
 
-def _measure_inputs(recordings: Sequence[Recording]) -> dict[str, dict[str, Any]]:
+def _measure_inputs(recordings: Sequence[RecordedDrive]) -> dict[str, dict[str, Any]]:
     names = dict.fromkeys(name for recording in recordings for name in recording.inputs)
     measured = {
         name: measure_input(name, [r.inputs[name] for r in recordings if name in r.inputs])

@@ -36,12 +36,12 @@ class SignalNames:
 
 
 @dataclass(frozen=True)
-class Recording:
+class RecordedDrive:
     drive: Drive
     inputs: dict[str, Series] = field(default_factory=dict)  # those of a CAN log
 
 
-def read_recording(path: Path, rig: Rig | None, names: SignalNames) -> Recording:
+def read_recording(path: Path, rig: Rig | None, names: SignalNames) -> RecordedDrive:
     if not path.exists():
         raise HilError(f"{path}: no such file; give a CAN log, a run's folder or a table")
     if never_sent(path / "can.log" if path.is_dir() else path):
@@ -72,7 +72,7 @@ def _is_table(path: Path, names: SignalNames) -> bool:
     return "." not in names.command or names.command in table.names
 
 
-def _from_table(path: Path, names: SignalNames) -> Recording:
+def _from_table(path: Path, names: SignalNames) -> RecordedDrive:
     if not (names.command and names.speed):
         raise HilError(
             f"{path}: for a table, name its columns with --command COLUMN --speed COLUMN; "
@@ -97,7 +97,7 @@ def _from_table(path: Path, names: SignalNames) -> Recording:
         slope = _grade_file(Path(names.grade), table.time, table.time + table.start)
     else:
         slope = _grade_column(table, names.grade)
-    return Recording(make_drive(path.name, command, speed, slope, switches))
+    return RecordedDrive(make_drive(path.name, command, speed, slope, switches))
 
 
 def _filled(table: TimeTable, name: str, values: Array) -> Series:
@@ -130,7 +130,7 @@ def _grade_file(path: Path, times: Array, stamps: Array) -> Series:
     return Series(times[inside], np.interp(stamps[inside], own, grade.values))
 
 
-def _from_log(path: Path, rig: Rig, names: SignalNames) -> Recording:
+def _from_log(path: Path, rig: Rig, names: SignalNames) -> RecordedDrive:
     with naming(rig.source):
         bindings = bind(rig, rig.ego)
         signals = _signals(bindings, names)
@@ -156,7 +156,7 @@ def _from_log(path: Path, rig: Rig, names: SignalNames) -> Recording:
         slope = Series(series["grade"].times, np.sin(series["grade"].values))
     speed = series["speed"]._replace(times=series["speed"].times - speed_latency(rig))
     drive = make_drive(_title(path), series["command"], speed, slope, switches)
-    return Recording(drive, _inputs(series))
+    return RecordedDrive(drive, _inputs(series))
 
 
 def _signals(bindings: Bindings, names: SignalNames) -> dict[str, BoundSignal]:
@@ -188,7 +188,7 @@ def _signals(bindings: Bindings, names: SignalNames) -> dict[str, BoundSignal]:
     return signals
 
 
-def _from_run(folder: Path, rig: Rig, names: SignalNames) -> Recording:
+def _from_run(folder: Path, rig: Rig, names: SignalNames) -> RecordedDrive:
     """The frames, if they hold an acceleration command. Otherwise the request in the trace."""
     log = folder / "can.log"
     with naming(rig.source):
@@ -207,8 +207,8 @@ def _from_run(folder: Path, rig: Rig, names: SignalNames) -> Recording:
     in_control = Series(car["t"], np.isin(car["mode"], _IN_CONTROL).astype(float))
     drive = make_drive(_title(log), command, speed, None, [(in_control, np.inf)])
     if not log.is_file():
-        return Recording(drive)
-    return Recording(
+        return RecordedDrive(drive)
+    return RecordedDrive(
         drive, _inputs(read_series(rig, log, bindings.inputs.values(), bindings.tracks))
     )
 

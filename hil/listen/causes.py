@@ -20,7 +20,7 @@ _SILENCE = {
 }
 
 
-class Cause(NamedTuple):
+class Finding(NamedTuple):
     kind: str
     text: str  # what was seen; what to do
 
@@ -52,12 +52,12 @@ class Heard:
 
 def bus_causes(
     heard: Heard, buses: Mapping[str, Heard], bindings: Bindings, load: float | None
-) -> Iterator[Cause]:
+) -> Iterator[Finding]:
     for kind, text in _bus_findings(heard, buses, bindings, load):
-        yield Cause(kind, f"bus {heard.name}: {text}")
+        yield Finding(kind, f"bus {heard.name}: {text}")
 
 
-def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Cause]:
+def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Finding]:
     spec, frames = receiver.spec, receiver.frames
     key = f"messages.{spec.name}"
     for kind, count, fault, remedy in (
@@ -67,10 +67,10 @@ def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Cause]:
     ):
         # A few are noise on the line, which the counts show. Most of them is a wrong rig.
         if count > frames / 2:
-            yield Cause(kind, f"{spec.name}: {count} of {frames} frames {fault}; {remedy}")
+            yield Finding(kind, f"{spec.name}: {count} of {frames} frames {fault}; {remedy}")
     timeout = min((reading.timeout for reading in receiver.watchers), default=longest_gap)
     if longest_gap > timeout:
-        yield Cause(
+        yield Finding(
             "slow",
             f"{spec.name}: pauses for up to {longest_gap:.2f} s, and times out after "
             f"{timeout:.2f} s; make it come more often, or raise its inputs' timeout",

@@ -9,7 +9,7 @@ from hil.core.frame import Frame
 from hil.core.modes import DRIVING_MODES, Mode
 from hil.core.names import INPUTS
 from hil.core.units import SI_UNITS
-from hil.listen.causes import Cause, Heard, bus_causes, message_causes
+from hil.listen.causes import Finding, Heard, bus_causes, message_causes
 from hil.listen.signs import SignWatch
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
@@ -58,7 +58,7 @@ def diagnose(
         gaps = heard[receiver.spec.bus].longest_gap
         own = [gap for number, gap in gaps.items() if receiver.spec.matches(number)]
         causes += message_causes(receiver, min(own, default=0.0))
-    causes += [Cause("source_address", caution) for caution in decoder.cautions()]
+    causes += [Finding("source_address", caution) for caution in decoder.cautions()]
     causes += signs.causes()
 
     obstacle = _obstacle(bridge, causes)
@@ -80,7 +80,7 @@ def likely_causes(rig: Rig, frames: Sequence[Frame], seconds: float) -> list[str
     return [cause["text"] for cause in found["causes"]] or problems
 
 
-def _obstacle(bridge: Bridge, causes: list[Cause]) -> str | None:
+def _obstacle(bridge: Bridge, causes: list[Finding]) -> str | None:
     supervisor = bridge.supervisor
     # A bridge that only watches minds neither of these, but an armed one would.
     for cause in causes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from hil.listen.causes import Cause
+from hil.listen.causes import Finding
 from hil.signals.decode import Reading
 
 _PAIRS = (("range", "range_rate"), ("speed", "accel"), ("lead_speed", "lead_accel"))
@@ -30,17 +30,17 @@ class SignWatch:
             self._forwards += self._speed.value > self._least
             self._backwards += self._speed.value < -self._least
 
-    def causes(self) -> Iterator[Cause]:
+    def causes(self) -> Iterator[Finding]:
         backwards = self._backwards > max(self._forwards, _FEWEST)
         if backwards:
-            yield Cause(
+            yield Finding(
                 "sign",
                 f"{self._speed.label} is negative; unless the car was reversing, "
                 "negate inputs.speed.scale",
             )
         for (value, rate), pair in self._pairs.items():
             if pair.reversed() and not (backwards and value == "speed"):
-                yield Cause(
+                yield Finding(
                     "sign",
                     f"{value} falls when {rate} is positive, or rises when it is negative; "
                     f"negate the scale of {rate}, which is {pair.rate.label}",

@@ -32,7 +32,7 @@ from hil.runners.subprocesses import (
 _POLL = 0.01  # s between looks for a worker's result
 
 
-class Job(NamedTuple):
+class RigJob(NamedTuple):
     rig: Rig
     level: str
     output: RecordOptions
@@ -45,7 +45,7 @@ class Result(NamedTuple):
     warnings: tuple[str, ...] = ()  # that a worker could not show
 
 
-def run_all(jobs: Sequence[Job]) -> Iterator[tuple[int, Result]]:
+def run_all(jobs: Sequence[RigJob]) -> Iterator[tuple[int, Result]]:
     """Yields each job's place and result, in their order.
 
     After an error or a signal no more jobs begin, and those that run are ended in good order.
@@ -71,7 +71,7 @@ def run_all(jobs: Sequence[Job]) -> Iterator[tuple[int, Result]]:
         yield place, _with_warnings(results[place])
 
 
-def _run(job: Job) -> Result:
+def _run(job: RigJob) -> Result:
     began = time.perf_counter()
     try:
         return Result(run_at_level(*job), time.perf_counter() - began)
@@ -106,7 +106,7 @@ class _Worker:
     """A process, and a thread that gives it one job after another."""
 
     def __init__(
-        self, jobs: Sequence[Job], waiting: deque[int], results: dict[int, Result]
+        self, jobs: Sequence[RigJob], waiting: deque[int], results: dict[int, Result]
     ) -> None:
         self._jobs, self._waiting, self._results = jobs, waiting, results
         self._process: subprocess.Popen[bytes] = spawn(__name__)
@@ -141,7 +141,7 @@ class _Worker:
 def _answer(tables: dict[str, Any], source: str, level: str, output: RecordOptions) -> Result:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", HilWarning)
-        result = _run(Job(build_rig(tables, source), level, output))
+        result = _run(RigJob(build_rig(tables, source), level, output))
     return result._replace(warnings=tuple(dict.fromkeys(str(w.message) for w in caught)))
 
 

@@ -9,7 +9,7 @@ from hil.analysis.gaps import gap_for_delays
 from hil.analysis.measure import SPREAD
 from hil.tune.gains import Gains
 from hil.tune.goal import Variation
-from hil.tune.motion import Motion, run_frames
+from hil.tune.motion import PlatoonMotion, run_frames
 from hil.tune.trials import Manoeuvre, TrialRigs, emergency_stop, growth_test, steady
 
 _FOLLOWERS = 3  # in an emergency stop
@@ -30,7 +30,7 @@ class Confirmation:
         # `hil check` would warn of a shorter one.
         self._gap_for_delays = gap_for_delays(trials.rig, trials.car).gap - headway * goal.speed
 
-        def runner(manoeuvre: Manoeuvre, variation: Variation) -> Callable[[float], Motion]:
+        def runner(manoeuvre: Manoeuvre, variation: Variation) -> Callable[[float], PlatoonMotion]:
             return cache(
                 lambda gap: run_frames(
                     trials.make(gains | {"gap": gap}, manoeuvre, variation, True)

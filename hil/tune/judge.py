@@ -15,7 +15,7 @@ from hil.batch.refusals import check_modelled
 from hil.core.errors import HilError
 from hil.tune.gains import Gains, Knob
 from hil.tune.goal import Variation
-from hil.tune.motion import Motion, run_frames, run_models
+from hil.tune.motion import PlatoonMotion, run_frames, run_models
 from hil.tune.trials import Manoeuvre, TrialRigs, dip, growth_test, steady
 from hil_controllers import Law
 
@@ -140,6 +140,6 @@ class Judge:
 
     def _run(
         self, each: Sequence[Gains], manoeuvre: Manoeuvre, variations: Sequence[Variation]
-    ) -> list[Motion]:
+    ) -> list[PlatoonMotion]:
         rigs = [self._trials.make(g, manoeuvre, v, self._frames) for g in each for v in variations]
         return list(map(run_frames, rigs)) if self._frames else run_models(rigs)

@@ -22,7 +22,7 @@ _ERROR, _RANGE = map(TRUTH_COLUMNS.index, ("spacing_error", "range"))
 
 
 @dataclass(frozen=True)
-class Motion:
+class PlatoonMotion:
     """One platoon. The arrays are by tick and follower."""
 
     dt: float
@@ -53,7 +53,7 @@ class Motion:
         return float(np.nanmin(self.gap))
 
 
-def run_models(rigs: Sequence[Rig]) -> list[Motion]:
+def run_models(rigs: Sequence[Rig]) -> list[PlatoonMotion]:
     """Rigs that differ only in their gains and their cars, side by side."""
     ticks = []
     with naming(rigs[0].source), np.errstate(all="ignore"):
@@ -68,12 +68,12 @@ def run_models(rigs: Sequence[Rig]) -> list[Motion]:
         speed, gap, command = np.stack(ticks, axis=1)
         error = fleet.spacing_error(speed, gap)
     return [
-        Motion(rig.dt, error[:, n::cases], gap[:, n::cases], command[:, n::cases])
+        PlatoonMotion(rig.dt, error[:, n::cases], gap[:, n::cases], command[:, n::cases])
         for n, rig in enumerate(rigs)
     ]
 
 
-def run_frames(rig: Rig) -> Motion:
+def run_frames(rig: Rig) -> PlatoonMotion:
     """As `hil sim` runs it. It goes on through a contact, to show how much gap was lacking."""
     ticks = []
     with naming(rig.source):
@@ -86,7 +86,7 @@ def run_frames(rig: Rig) -> Motion:
     error, gap, command, guard = np.array(ticks, dtype=float).transpose(2, 0, 1)
     outcome = outcome_of(emulator.bridges.values())
     faults = (*outcome.faults, *outcome.failures)
-    return Motion(rig.dt, error, gap, command, bool(guard.any()), faults)
+    return PlatoonMotion(rig.dt, error, gap, command, bool(guard.any()), faults)
 
 
 def _finite(value: float) -> float:

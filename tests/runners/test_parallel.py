@@ -7,7 +7,7 @@ import pytest
 from hil import HilWarning, load_rig, simulate
 from hil.runners import parallel
 from hil.runners.common import RecordOptions
-from hil.runners.parallel import Job, run_all
+from hil.runners.parallel import RigJob, run_all
 
 # In the test's own process, the law waits until a worker has begun a run.
 LAW = """
@@ -49,7 +49,9 @@ def jobs(tmp_path, monkeypatch):
             )
             for n in range(3)
         ]
-        return [Job(rig, "frames", RecordOptions(tmp_path / str(n))) for n, rig in enumerate(rigs)]
+        return [
+            RigJob(rig, "frames", RecordOptions(tmp_path / str(n))) for n, rig in enumerate(rigs)
+        ]
 
     return make
 
