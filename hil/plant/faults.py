@@ -5,10 +5,15 @@ import math
 import random
 from itertools import count
 
-from hil.core.errors import HilError, suggest
 from hil.core.frame import Frame
-from hil.core.names import INPUTS
-from hil.plant.fault_targets import GROUPS, ON_DEVICES, USUAL_TARGETS, fit_device, part_of
+from hil.plant.fault_targets import (
+    ON_ACTUATORS,
+    ON_FRAMES,
+    ON_VALUES,
+    fit_fault,
+    part_of,
+    targets_of,
+)
 from hil.rig.scenario import Fault
 from hil.rig.schema import Car, Rig
 from hil.signals.bindings import Bindings
@@ -16,11 +21,6 @@ from hil.signals.encode import Sender
 from hil.signals.message_spec import MessageSpec
 
 Values = dict[str, float | None]
-
-_ON_FRAMES = ("drop", "loss", "burst", "delay", "corrupt", "stuck_counter", "short")
-_ON_VALUES = ("freeze", "bias", "noise", "ghost")
-_ON_ACTUATORS = ("stuck_actuator", "weak_actuator", "driver_brake", "driver_throttle")
-_USUAL_INPUTS = ("speed", "range", "lead_accel")
 
 
 class _Injection:
@@ -193,65 +193,15 @@ class Faults:
 
     def _injection(self, fault: Fault, number: int) -> _Injection:
         seed = f"{self._seed}/{self._index}/fault {number}"
-        injection = _Injection(fault, self._targets(fault), seed)
-        self._fit(injection)
+        injection = _Injection(fault, targets_of(fault, self._bindings), seed)
+        injection.input = fit_fault(fault, list(injection.specs.values()), self._bindings)
         return injection
 
     def _group(self) -> None:
-        self._on_values = self._of(_ON_VALUES)
-        self._on_frames = self._of(_ON_FRAMES)
+        self._on_values = self._of(ON_VALUES)
+        self._on_frames = self._of(ON_FRAMES)
         self._on_bus = self._of(("flood", "rival"))
-        self.on_actuators = bool(self._of(_ON_ACTUATORS))
+        self.on_actuators = bool(self._of(ON_ACTUATORS))
 
     def _of(self, kinds: tuple[str, ...]) -> list[_Injection]:
         return [injection for injection in self._all if injection.fault.kind in kinds]
-
-    def _targets(self, fault: Fault) -> list[MessageSpec]:
-        bindings, target = self._bindings, fault.target
-        if target is None and fault.kind in (
-            *_ON_FRAMES,
-            "freeze",
-            "bias",
-            "noise",
-            "device_fault",
-        ):
-            raise HilError(f"target: missing; choose from {', '.join(GROUPS)}, or name a message")
-        target = target or USUAL_TARGETS.get(fault.kind, "command")
-        if target == "command":
-            return bindings.commands()
-        if target == "radar" and bindings.tracks:
-            return bindings.tracks.specs
-        everything = bindings.received + bindings.sent
-        inputs = {name: bound for name, bound in bindings.inputs.items() if name in INPUTS}
-        found = [bound.spec for name, bound in inputs.items() if INPUTS[name].group == target]
-        found = found if target in GROUPS else [m for m in everything if m.name == target]
-        if not found:
-            known = [group for group in GROUPS if group != target] + [m.name for m in everything]
-            raise HilError(
-                f"target: this rig's law and bindings have no '{target}'; {suggest(target, known)}"
-            )
-        return found
-
-    def _fit(self, injection: _Injection) -> None:
-        """Refuse a fault that could do nothing to its target."""
-        fault, bindings = injection.fault, self._bindings
-        specs = list(injection.specs.values())
-        carried = [name for name, bound in bindings.inputs.items() if bound.spec in specs]
-        if bindings.tracks and any(spec in specs for spec in bindings.tracks.specs):
-            carried += ["range", "range_rate"]
-        if fault.kind == "stuck_counter" and not any(spec.counter for spec in specs):
-            raise HilError(f"kind: {specs[0].name} has no counter; name one under [messages]")
-        if fault.kind == "delay" and fault.amplitude > fault.delay:
-            raise HilError("amplitude: would make the delay negative; raise delay")
-        if fault.kind in ("rival", *_ON_ACTUATORS) and not set(specs) <= set(bindings.commands()):
-            raise HilError(f"target: '{fault.kind}' acts on the command; remove the target")
-        if fault.kind in ON_DEVICES:
-            fit_device(fault, bindings)
-        if fault.kind not in _ON_VALUES:
-            return
-        if not carried or (fault.kind == "ghost" and "range" not in carried):
-            raise HilError(f"target: '{fault.kind}' does not fit '{fault.target}'; choose a sensor")
-        usual = next((name for name in _USUAL_INPUTS if name in carried), carried[0])
-        injection.input = "range" if fault.kind == "ghost" else fault.input or usual
-        if injection.input not in carried:
-            raise HilError(f"input: not in '{fault.target}'; {suggest(injection.input, carried)}")
