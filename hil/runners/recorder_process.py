@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 
 from hil.core.errors import HilError
 from hil.core.frame import Frame
-from hil.core.rows import Row, Timing, Truth
+from hil.core.rows import Event, Row, Timing, Truth
 from hil.core.terminal import note
 from hil.record.feed import Watcher
 from hil.record.pipe import RELAYED, read_message
@@ -28,16 +28,23 @@ from hil.runners.subprocesses import ignore_signals
 
 _FLUSH_EVERY = 0.2  # s
 _LONGEST_WAIT = 0.5  # s of the plant's rows that may wait for the bridge's
+_LONGEST_HOLD = 3.0  # s that an event waits for the plant, which gives up after a shorter stall
 
 
 class _Merger:
-    """On a bench, pairs the bridge's row with the plant's truth of the same tick."""
+    """On a bench, pairs the bridge's row with the plant's truth of the same tick.
+
+    The bridge's events wait for the plant too. Only the plant can tell that it has stalled, and
+    until then a lost input would be blamed on its sensor.
+    """
 
     def __init__(self, recorder: Recorder, dt: float) -> None:
         self._recorder, self._dt = recorder, dt
         self.plant: deque[list[tuple[Row, Truth]]] = deque()
         self._bridge: dict[int, tuple[Row, Timing]] = {}
         self._newest = self._written = -1
+        self.events: deque[Event] = deque()
+        self.plant_time = -math.inf  # of its last tick that was on time, or has caught up
 
     def add_bridge(self, row: Row, timing: Timing) -> None:
         # A triggered tick follows the plant's, which runs half a period early.
@@ -46,6 +53,9 @@ class _Merger:
             self._bridge[self._newest] = row, timing
 
     def drain(self, everything: bool = False) -> None:
+        released = max(self.plant_time + self._dt, self._newest * self._dt - _LONGEST_HOLD)
+        while self.events and (everything or self.events[0][0] <= released):
+            self._recorder.events([self.events.popleft()])
         while self.plant:
             tick = round(self.plant[0][0][0][0] / self._dt)
             overdue = len(self.plant) * self._dt > _LONGEST_WAIT
@@ -82,7 +92,10 @@ def _record_tick(recorder: Recorder, merger: _Merger | None, source: str, tick: 
     recorder.frames(map(Frame._make, frames))
     if timing and rows:
         recorder.stalls.note(source, rows[0][0][0], timing[0], timing[2])
-    recorder.events(events)
+    if merger and source == "bridge":
+        merger.events += events
+    else:
+        recorder.events(events)
     if timing and not (merger and source == "plant"):  # a bench's timing is its bridge's
         recorder.timing.add(timing)
     if not merger:
@@ -90,6 +103,8 @@ def _record_tick(recorder: Recorder, merger: _Merger | None, source: str, tick: 
             recorder.row(row, truth, timing)
     elif source == "plant":
         merger.plant.append(rows)
+        if timing:
+            merger.plant_time = rows[0][0][0]
     elif rows:
         merger.add_bridge(rows[0][0], timing)
 

@@ -8,6 +8,7 @@ from hil.record.recorder import Outcome, Recorder
 from hil.runners import plant
 from hil.runners.common import RecordOptions, make_plan
 from hil.runners.pacer import Pacer
+from hil.runners.recorder_process import _Merger, _record_tick
 from hil.runners.subprocesses import Ending
 
 LOST = "speed lost: no frame for 0.26 s"
@@ -43,6 +44,24 @@ def test_another_kind_of_fault_keeps_its_code_and_names_the_stall():
         "plant_watchdog",
         f"{LOST} (the host stalled for 0.25 s)",
     )
+
+
+def test_a_live_event_waits_until_a_stalled_plant_has_told_of_its_stall():
+    rig = load_rig("default", {"scenario.followers": 1})
+    emulator, output = Emulator(rig, external=False), RecordOptions(keep=False, session=True)
+    recorder = Recorder(make_plan(rig, "bench", output, 3, emulator.state_names()))
+    merger = _Merger(recorder, rig.dt)
+
+    def events_after(source, now, events, timing):
+        emulator.tick(now, [])
+        _record_tick(recorder, merger, source, (emulator.rows, [], events, timing))
+        merger.drain()
+        return [event[4] for event in recorder.feed.take().get("events", ())]
+
+    assert events_after("plant", 0.0, [], (0, 0, 0)) == []
+    assert events_after("bridge", 0.16, [(0.16, 1, "stopping", LOST, "speed_lost")], None) == []
+    assert events_after("plant", 0.2, [], None) == [], "it is still catching up"
+    assert events_after("plant", 0.3, [], (0.29, 0, 29)) == ["loop_stalled"]
 
 
 def test_a_pause_too_long_for_the_plant_is_not_called_a_slow_plant(monkeypatch):
