@@ -1,6 +1,7 @@
 """From a rig to the plain numbers that the rest of this package takes."""
 
 import math
+from collections.abc import Sequence
 
 from hil.analysis.linearize import NoLinearModel
 from hil.analysis.model import Conditions
@@ -109,18 +110,18 @@ def stability_of(car: Car, c: Conditions) -> Stability:
     return string_stability(car.law, c)
 
 
-def kinds_of_car(rig: Rig) -> list[list[Car]]:
+def kinds_of_car(rig: Rig, cars: Sequence[Car] | None = None) -> list[list[Car]]:
     """The followers, grouped by their law and vehicle, each group from the front."""
     groups: dict[tuple[int, int], list[Car]] = {}
-    for car in rig.platoon:
+    for car in rig.platoon if cars is None else cars:
         groups.setdefault((id(car.law), id(car.plant)), []).append(car)
     return list(groups.values())
 
 
-def stability_warnings(rig: Rig) -> list[str]:
-    """What to warn of before a run: one line for each law that is unstable on its car."""
+def stability_warnings(rig: Rig, cars: Sequence[Car] | None = None) -> list[str]:
+    """One line for each law that is unstable on its car. `cars` replace the rig's followers."""
     found: dict[type, str] = {}
-    for first, *_ in kinds_of_car(rig):
+    for first, *_ in kinds_of_car(rig, cars):
         if (
             has_model(first)
             and type(first.law) not in found

@@ -38,5 +38,5 @@ def command(
         raise HilError("--ui: the page needs a run in real time; leave out --lockstep")
     loaded = o.open_rig(rig, settings, files, duration)
     run = run_lockstep if lockstep else run_bench
-    output = o.output(out, no_trace, stream, stream_to, ui, ui_port)
+    output = o.output(out, no_trace, stream, stream_to, ui, ui_port, loaded)
     conclude(run(loaded, output, arm, embedded), as_json)

@@ -79,7 +79,10 @@ def output(
     stream_to: str | None = None,
     ui: bool = False,
     ui_port: int | None = None,
+    rig: "Rig | None" = None,
 ) -> "RecordOptions":
+    """With the `rig`, the live page warns of unstable gains."""
+    from hil.analysis.retuning import RetuningAdvisor
     from hil.record.stream import PLOTJUGGLER, parse_address
     from hil.runners.common import RecordOptions
     from hil.ui.port import listen
@@ -88,4 +91,7 @@ def output(
         listen(ui_port).close()  # fails now, before a bus is opened or a folder is made
     address = parse_address(stream_to or PLOTJUGGLER) if stream or stream_to else None
     port = ui_port or (0 if ui else None)
-    return RecordOptions(out, trace=not no_trace, live=True, stream=address, page_port=port)
+    advisor = RetuningAdvisor(rig) if rig and port is not None else None
+    return RecordOptions(
+        out, trace=not no_trace, live=True, stream=address, page_port=port, advisor=advisor
+    )

@@ -20,5 +20,5 @@ def command(
     from hil.runners.realtime import run_bridge
 
     loaded = o.open_rig(rig, settings, files, duration)
-    output = o.output(out, no_trace, stream, stream_to, ui, ui_port)
+    output = o.output(out, no_trace, stream, stream_to, ui, ui_port, loaded)
     conclude(run_bridge(loaded, output, arm), as_json)

@@ -1,10 +1,11 @@
 """A run's news as plain data, for a live page or a script."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 News = dict[str, Any]
+Advisor = Callable[[Mapping[str, Any]], list[str]]  # the warnings about an accepted action
 
 
 class Watcher(Protocol):

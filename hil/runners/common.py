@@ -8,6 +8,7 @@ from typing import Any
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import HilError
+from hil.record.feed import Advisor
 from hil.record.provenance import start_folder
 from hil.record.recorder import Outcome, RecordPlan
 from hil.record.verdict import check_expect
@@ -32,6 +33,7 @@ class RecordOptions:
     live: bool = False
     stream: tuple[str, int] | None = None
     page_port: int | None = None  # serve the live page there; 0 is any free port
+    advisor: Advisor | None = None  # for the page
     script: ScriptAddress | None = None  # of a session in another process
     session: bool = False  # a script reads the rows, and ends the run
 

@@ -45,6 +45,11 @@ class Operator:
         """The car on the bus, with its present settings."""
         return self._cars[self._ego]
 
+    @property
+    def cars(self) -> list[Car]:
+        """Every follower, with its present settings."""
+        return list(self._cars.values())
+
     def do(self, request: Mapping[str, Any], now: float) -> str | None:
         """`request` has the keys of an action, and `now` is the time of the last tick.
 

@@ -19,7 +19,7 @@ from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.core.rows import Event, Row, Timing, Truth
 from hil.core.terminal import note
-from hil.record.feed import Watcher
+from hil.record.feed import Advisor, Watcher
 from hil.record.pipe import RELAYED, read_message
 from hil.record.recorder import Outcome, Recorder, RecordPlan
 from hil.runners.priority import give_way
@@ -164,7 +164,9 @@ def _answer(kind: str, content: Any) -> None:
         print(json.dumps([kind, content]), flush=True)
 
 
-def _watcher(page_port: int | None, script: ScriptAddress | None) -> Watcher | None:
+def _watcher(
+    script: ScriptAddress | None, page_port: int | None, advisor: Advisor | None
+) -> Watcher | None:
     ask = partial(_answer, "request")
     if script:
         return ScriptLink(script, ask)
@@ -172,7 +174,7 @@ def _watcher(page_port: int | None, script: ScriptAddress | None) -> Watcher | N
         return None
     from hil.ui.server import PageServer
 
-    page = PageServer(page_port, ask)
+    page = PageServer(page_port, ask, advisor)
     note(f"live page: {page.url}")
     return page
 
@@ -180,7 +182,7 @@ def _watcher(page_port: int | None, script: ScriptAddress | None) -> Watcher | N
 def main() -> None:
     ignore_signals()
     give_way()
-    plan, own_name, plant_fd, page_port, script = read_message(sys.stdin.buffer)
+    plan, own_name, plant_fd, *watchers = read_message(sys.stdin.buffer)
     sources: dict[str, BinaryIO] = {own_name: sys.stdin.buffer}
     relay = None
     if plant_fd == RELAYED:
@@ -189,7 +191,7 @@ def main() -> None:
     if plant_fd is not None:
         sources["plant"] = os.fdopen(plant_fd, "rb")
     try:
-        watcher = _watcher(page_port, script)
+        watcher = _watcher(*watchers)
     except HilError as error:
         _answer("error", str(error))
         return

@@ -31,7 +31,8 @@ class Recording:
         assert self.process.stdout
         self._answers = self.process.stdout
         self._pipe = open_pipe(self.process.stdin.fileno())
-        self._pipe.put((plan, name, plant_fd, output.page_port, output.script), wait=True)
+        watchers = output.script, output.page_port, output.advisor
+        self._pipe.put((plan, name, plant_fd, *watchers), wait=True)
         self.ticks = Batcher(self._pipe, plan.dt, plan.watched)
         self.requests: deque[dict[str, Any]] = deque()  # for `Console`
         self._summary: dict[str, Any] | None = None

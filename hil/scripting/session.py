@@ -5,11 +5,13 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from itertools import count
+from numbers import Real
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from hil.core.errors import HilError
+from hil.core.errors import HilError, warn
+from hil.record.feed import Advisor
 from hil.record.run import Run
 from hil.runners.targets import Unplayable
 from hil.scripting.backends import Backend
@@ -30,7 +32,8 @@ class Session:
     the run's rig. One that is not valid raises `HilError`, and the run goes on unchanged.
     """
 
-    def __init__(self, backend: Backend, vehicle: int, emulated: bool) -> None:
+    def __init__(self, backend: Backend, vehicle: int, emulated: bool, advisor: Advisor) -> None:
+        self._advisor = advisor
         self.path = Path()  # the run's folder
         self._backend, self._vehicle, self._emulated = backend, vehicle, emulated
         self._followers: list[int] = []
@@ -115,6 +118,7 @@ class Session:
         """Change `controller.gap`, `controller.set_speed` or a parameter of the law.
 
         A mapping changes several keys at once. By default it applies to every follower.
+        Unstable gains are taken, with a `HilWarning`.
         """
         self._act("set", values={key: value} if isinstance(key, str) else key, vehicle=vehicle)
 
@@ -181,6 +185,8 @@ class Session:
             raise HilError(reply["error"])
         while self._now < reply["time"] - _ROUNDING:  # in real time, a reply outruns its tick's row
             self._next_tick()
+        for doubt in self._advisor(action):
+            warn(doubt)
         return reply
 
     @property
@@ -235,7 +241,7 @@ class Session:
 
 
 def _duration(name: str, seconds: float) -> float:
-    if not 0 <= seconds < math.inf:
+    if not (isinstance(seconds, Real) and 0 <= seconds < math.inf):
         raise HilError(f"{name}: should be a finite time of at least 0 s, not {seconds!r}")
     return seconds
 

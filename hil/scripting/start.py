@@ -3,6 +3,7 @@
 from contextlib import nullcontext
 from pathlib import Path
 
+from hil.analysis.retuning import RetuningAdvisor
 from hil.rig.load import override
 from hil.rig.scenario import MAX_DURATION
 from hil.rig.schema import Rig
@@ -28,4 +29,4 @@ def start_session(rig: Rig, target: str, folder: Path | None, arm: bool, lockste
         backend = SteppedBackend(rig, lockstep_on(target, rig, output, arm))
     else:
         backend = RealTimeBackend(rig, output, target, arm)
-    return Session(backend, rig.ego.index, emulated)
+    return Session(backend, rig.ego.index, emulated, RetuningAdvisor(rig))

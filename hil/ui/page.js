@@ -28,8 +28,12 @@ async function act(action) {
     waiting.set(++nextId, resolve);
     socket.send(JSON.stringify({ id: nextId, action }));
   });
-  $("message").textContent = reply.error ?? reply.refusal ?? "";
-  $("message").hidden = !$("message").textContent;
+  showMessage(reply.error ?? reply.refusal ?? "");
+}
+
+function showMessage(text) {
+  $("message").textContent = text;
+  $("message").hidden = !text;
 }
 
 function take(news) {
@@ -47,6 +51,7 @@ function take(news) {
     waiting.get(reply.id)?.(reply);
     waiting.delete(reply.id);
   }
+  if (news.warnings) showMessage(`Warning: ${news.warnings.join(" ")}`);
   if (news.end) {
     ended = true;
     const { passed, failures } = news.end;

@@ -12,6 +12,7 @@ import secrets
 import socket
 import threading
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.resources import files
 from itertools import count
@@ -19,7 +20,7 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from hil.record.feed import News
+from hil.record.feed import Advisor, News
 from hil.ui.history import History
 from hil.ui.port import LOOPBACK, listen
 
@@ -35,7 +36,10 @@ class PageServer:
     """A `hil.record.feed.Watcher`. It calls `ask` with {"id": …, "action": …} for each request
     of a page, and expects a reply with that `id` in the news."""
 
-    def __init__(self, port: int, ask: Callable[[dict[str, Any]], None]) -> None:
+    def __init__(
+        self, port: int, ask: Callable[[dict[str, Any]], None], advisor: Advisor | None = None
+    ) -> None:
+        self._advisor, self._advising = advisor, ThreadPoolExecutor(1)
         listener = listen(port)
         port = listener.getsockname()[1]
         self._ask, self._token = ask, secrets.token_urlsafe(24)
@@ -45,7 +49,7 @@ class PageServer:
         self._history = History()
         self._pages: set[asyncio.Queue[str | None]] = set()
         self._ids = count()
-        self._askers: dict[int, tuple[asyncio.Queue[str | None], Any]] = {}
+        self._askers: dict[int, tuple[asyncio.Queue[str | None], Any, dict[str, Any]]] = {}
         self._loop = asyncio.new_event_loop()
         self._loop.run_until_complete(self._start(listener))
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
@@ -117,7 +121,7 @@ class PageServer:
             self._tell(page, _encode({"replies": [{"id": None, "error": error}]}))
             return
         ours = next(self._ids)
-        self._askers[ours] = page, theirs
+        self._askers[ours] = page, theirs, action
         self._ask({"id": ours, "action": action})
 
     def _spread(self, news: News) -> None:
@@ -127,7 +131,19 @@ class PageServer:
                 self._tell(page, text)
         for reply in news.get("replies", ()):
             if asker := self._askers.pop(reply["id"], None):
-                self._tell(asker[0], _encode({"replies": [reply | {"id": asker[1]}]}))
+                page, theirs, action = asker
+                self._tell(page, _encode({"replies": [reply | {"id": theirs}]}))
+                if self._advisor and "error" not in reply:
+                    self._advising.submit(self._advise, self._advisor, page, action)
+
+    def _advise(self, advisor: Advisor, page: "asyncio.Queue[str | None]", action: News) -> None:
+        """In another thread, because the analysis of a slow law must not hold up a stop."""
+        try:
+            doubts = advisor(action)
+        except Exception as error:  # it runs the user's law
+            doubts = [f"the stability of this change could not be analysed: {error}"]
+        if doubts:
+            self._loop.call_soon_threadsafe(self._tell, page, _encode({"warnings": doubts}))
 
     def _tell(self, page: "asyncio.Queue[str | None]", text: str) -> None:
         if page not in self._pages:

@@ -131,6 +131,20 @@ def test_an_fmu_drives_as_the_same_law_in_python(folder, law, version, level, tm
     assert again["accel_cmd"].tolist() == fmu["accel_cmd"].tolist()
 
 
+def test_a_live_change_starts_an_fmu_anew_with_no_jump_in_the_command(folder, tmp_path):
+    controller = {"law": built(folder, "Pi", PI, 2), "variables": MAPPED, "kp": 0.3}
+    keys = {"controller": controller, "sensors.ideal": True}
+    keys["scenario"] = {"followers": 1, "start_gap": 31.0, "lead": {"kind": "constant"}}
+    with hil.session("default", keys, out=tmp_path / "run") as bench:
+        bench.advance(0.5)
+        bench.set("controller.kp", 1.0)
+        bench.advance(0.1)
+    trace = bench.run.trace
+    assert abs(trace["law_integral"][51]) < abs(trace["law_integral"][50]) / 10
+    assert trace["accel_law"][51] - trace["accel_law"][50] > 0.1
+    assert trace["accel_cmd"][51] == pytest.approx(trace["accel_cmd"][50], abs=0.01)
+
+
 def test_an_fmu_with_statics_is_copied_for_each_car_and_its_failure_is_a_fault(native, tmp_path):
     controller = {"law": native, "variables": {"range_rate": "u0"}, "p0": -0.001}
     keys = {"controller": controller, "sensors.ideal": True, "scenario.duration": 1.6}

@@ -133,6 +133,18 @@ def test_a_real_car_whose_driver_sets_the_speed_still_obeys_the_operator():
         assert bridge.supervisor.mode == mode
 
 
+def test_unstable_gains_are_taken_with_the_warning_that_a_rig_gets(recwarn):
+    rig = STEADY | {"controller": {"law": "aicc", "headway": 1.0}, "scenario.duration": 0.1}
+    with hil.session("default", rig) as bench:
+        bench.set("controller.headway", 1.2)
+        assert not recwarn
+        bench.set("controller.headway", 0.05)
+    live = str(recwarn.pop(hil.HilWarning).message)
+    hil.simulate("default", rig | {"controller.headway": 0.05})
+    said = str(recwarn.pop(hil.HilWarning).message).partition(": ")[2]
+    assert (live, "string unstable" in said) == (f"after this change, {said}", True)
+
+
 def test_a_page_is_told_only_of_settings_that_are_plain_data(tmp_path):
     (tmp_path / "counting.py").write_text(LAW)
     car = hil.load_rig("default", {"controller.law": "counting.py:Counting"}).ego

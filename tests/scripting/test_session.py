@@ -10,6 +10,7 @@ import pytest
 
 import hil
 from hil.signals.bindings import bind
+from wires import serial_cable
 
 ONE = {"scenario.followers": 1}
 BRAKE_ON = 600  # N·m, most of a controlled stop
@@ -65,6 +66,18 @@ def test_one_script_runs_everywhere(target):
     assert [e["code"] for e in again["events"]] == [e["code"] for e in bench.run.summary["events"]]
 
 
+@pytest.mark.parametrize("lockstep", [True, pytest.param(False, marks=pytest.mark.realtime)])
+def test_a_script_runs_through_adapters(lockstep):
+    with serial_cable() as (near, far):
+        bus = {"interface": "slcan", "bitrate": 500_000, "channel": near, "plant_channel": far}
+        rig = ONE | {"bus.can0": bus | {"options": {"sleep_after_open": 0}}}
+        with hil.session("default", rig, on="adapters", arm=True, lockstep=lockstep) as bench:
+            bench.advance(0.2)
+            bench.inject({"kind": "drop", "target": "v2v"})
+            assert 0.05 < bench.wait_until(lambda car: car["mode"] == "fallback", timeout=1) < 0.4
+    assert bench.run.summary["buses"]["can0"]["received"] > 20
+
+
 def test_time_passes_only_while_the_script_waits_and_beyond_the_rigs_duration():
     with hil.session("default", ONE | {"scenario.duration": 0.5}) as bench:
         assert (bench.time, bench.wait_until(lambda car: True, timeout=0)) == (0, 0)
@@ -115,6 +128,7 @@ def test_a_frame_by_name_keeps_the_other_signals_and_the_counter():
     [
         (lambda b: b.advance(-1), "at least 0"),
         (lambda b: b.wait_until(bool, math.nan), "finite"),
+        (lambda b: b.wait_until(bool, None), "finite"),
         (lambda b: b.read(2), "no follower 2"),
         (lambda b: b.stop(2), "no follower 2"),
         (lambda b: b.set("controller.gap", object()), "a rig cannot hold"),

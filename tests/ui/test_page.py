@@ -87,6 +87,13 @@ def test_an_operator_tunes_injects_stops_and_engages(bench, tmp_path):
     assert not any(token in f.read_bytes() for f in (tmp_path / "run").rglob("*") if f.is_file())
 
 
+def test_unstable_gains_get_a_warning(bench):
+    _, page = bench
+    page.fill("input[name=gain]", "50")
+    page.press("input[name=gain]", "Enter")
+    page.wait_for_selector("#message:has-text('Warning'):has-text('unstable')")
+
+
 def test_a_page_that_has_lost_the_bridge_says_so_at_once(bench):
     process, page = bench
     process.send_signal(signal.SIGSTOP)
