@@ -75,8 +75,12 @@ def avoidable(rig: Rig, car: Trace, contact: float) -> bool:
     lead_accel = np.gradient(car["speed"] + car["range_rate"], car["t"])
     began = car["t"][np.argmax((lead_accel < LEAD_BRAKES) | (car["t"] >= contact))]
     plant = rig.ego.plant
-    start = began + sensing_time(rig) + plant.delay + plant.lag + BUILD_UP
-    return best_gap(car, start, lambda time: HARDEST) > 0
+    start = began + sensing_time(rig) + plant.delay + BUILD_UP
+
+    def braking(time: float) -> float:
+        return HARDEST * (1 - np.exp(-max(time - start, 0) / plant.lag))
+
+    return best_gap(car, began, braking) > 0
 
 
 def judge(case: Case) -> tuple[bool, str]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from hil.batch.arrays import Array, column, members, shape_of, stack
 from hil.core.errors import HilError
+from hil.core.thresholds import LEARNING_WINDOW
 from hil.estimation.disturbance import DisturbanceFilter, closes_loop
 from hil.rig.schema import Car
+from hil.signals.shipped import shipped_step
 from hil.vehicle.base import Command, Feedback
 from hil.vehicle.kinds import make_actuation, make_dynamics
 from hil.vehicle.settings import Vehicle
@@ -62,6 +64,9 @@ class Plant:
         self.command = Command()
         self._loop = DisturbanceFilter(vehicle, dt) if _closes_loop(everyone[places[0]]) else None
         self._crawl = column([everyone[place].safety.crawl for place in places])
+        self._steps = shipped_step("speed"), shipped_step("accel")
+        self._read: tuple[Number, Number] = 0.0, 0.0  # in those steps
+        self._still_for: Number = 0.0  # s
         self._effort: Number = 0.0  # of the last tick
         self._delay: _Delay | None = None
         if np.any(plant.delay):
@@ -79,7 +84,12 @@ class Plant:
     def _close_loop(
         self, loop: DisturbanceFilter, accel: Array, speed: Array, felt: Array
     ) -> Number:
-        learning = (speed > self._crawl) & np.logical_not(self.actuation.saturated)
+        # As in the bridge, it learns only just after a reading has changed by a step of the DBC.
+        read = np.rint(speed / self._steps[0]), np.rint(felt / self._steps[1])
+        changed = (read[0] != self._read[0]) | (read[1] != self._read[1])
+        self._read, self._still_for = read, np.where(changed, 0.0, self._still_for + self._dt)
+        free = (speed > self._crawl) & np.logical_not(self.actuation.saturated)
+        learning = free & (self._still_for < LEARNING_WINDOW)
         return loop.update(self._effort, felt, learning).effort_for(accel)
 
     def advance(self, now: float, slope: Number) -> None:

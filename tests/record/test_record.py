@@ -51,8 +51,9 @@ def test_timing_percentiles_agree_with_numpy():
     ],
 )
 def test_each_expectation_can_pass_and_fail(key, met, unmet):
-    assert simulate("default", SHORT | {f"expect.{key}": met}).passed
-    (failure,) = simulate("default", SHORT | {f"expect.{key}": unmet}).summary["failures"]
+    rig = SHORT | {"sensors.ideal": True}  # in so short a run, noise would order the peaks
+    assert simulate("default", rig | {f"expect.{key}": met}).passed
+    (failure,) = simulate("default", rig | {f"expect.{key}": unmet}).summary["failures"]
     assert failure.startswith(f"expect.{key}")
 
 
