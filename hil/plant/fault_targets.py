@@ -12,9 +12,13 @@ ON_VALUES = ("freeze", "bias", "noise", "ghost")
 ON_ACTUATORS = ("stuck_actuator", "weak_actuator", "driver_brake", "driver_throttle")
 _USUAL_INPUTS = ("speed", "range", "lead_accel")
 _NEED_A_TARGET = (*ON_FRAMES, "freeze", "bias", "noise", "device_fault")
-ON_DEVICES = ("device_fault", "blind", "self_disable", "engage_off", "out_of_gear")
+_SWITCHES = {
+    "engage_off": "engage",
+    "out_of_gear": "forward_gear",
+    "cancel_button": "cancel_button",
+}
+ON_DEVICES = ("device_fault", "blind", "self_disable", *_SWITCHES)
 USUAL_TARGETS = {"ghost": "radar", "blind": "radar", "flood": "speed"}
-_SWITCHES = {"engage_off": "engage", "out_of_gear": "forward_gear"}
 GROUPS = ("v2v", "radar", "speed", "command")
 
 

@@ -159,6 +159,7 @@ class Fault(Section):
         "self_disable",
         "engage_off",
         "out_of_gear",
+        "cancel_button",
     ] = key(..., "What goes wrong.")
     target: str | None = key(None, "`v2v`, `radar`, `speed`, `command`, or a message's name.")
     start: NonNegative = key(0.0, "s.")

@@ -265,6 +265,18 @@ def test_the_panda_follows_the_emulated_car_by_its_own_frames(drive, panda):
     assert panda_allows(panda, drive.name, drive.on_car) == pytest.approx((0.2, BRAKE), abs=0.05)
 
 
+@pytest.mark.parametrize("name", ["honda", "hyundai", "vw"])
+def test_the_bridge_and_the_panda_obey_the_same_buttons(dbcs, panda, tmp_path, name):
+    cancel = {"kind": "cancel_button", "start": 1, "duration": 0.1}
+    settings = {"scenario.duration": 1.5, "scenario.lead.start": 0, "faults": [cancel]}
+    run = simulate(load_rig(f"cars/{name}", settings, files=[dbcs]), out=tmp_path / "run")
+    frames = [f._replace(id=f.id & ID_MASK) for f in read_log(run.path / "can.log")]
+    allowed = panda_allows(panda, name, [frame for frame in frames if frame.bus == "can0"])
+    events = run.summary["events"]
+    assert [event["code"] for event in events] == ["engaged", "cancel_button"]
+    assert [event["t"] for event in events] == pytest.approx(allowed, abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("rig", "model"), [("cars/toyota", "TOYOTA_COROLLA_TSS2"), ("radars/toyota", "TOYOTA_RAV4")]
 )
