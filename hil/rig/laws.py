@@ -26,8 +26,13 @@ def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
 
 def with_parameters(law: Law, values: Mapping[str, Any], prefix: str) -> Law:
     """A law of the same class, with some parameters changed."""
-    fields = [field.name for field in dataclasses.fields(law) if field.init]
-    return _build(type(law), {name: getattr(law, name) for name in fields} | dict(values), prefix)
+    # A default may be any object, which would be refused if it were given as a rig's value.
+    given = {
+        field.name: value
+        for field in dataclasses.fields(law)
+        if field.init and (value := getattr(law, field.name)) is not field.default
+    }
+    return _build(type(law), given | dict(values), prefix)
 
 
 def _build(cls: type[Law], values: Mapping[str, Any], prefix: str) -> Law:

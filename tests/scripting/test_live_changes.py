@@ -29,6 +29,7 @@ class Shape(StrEnum):
 class Counting(Law):
     gain: float = param(1.0, "1/s.")
     shape: object = param(Shape.FLAT, "No other process has this class.")
+    limits: tuple = param((1, object()), "No rig can hold this, and it must not block a change.")
     opaque: bool = param(False, "The state holds an object, as for a solver.")
 
     def start(self, s):
