@@ -54,7 +54,7 @@ def _clashes(rig: Rig) -> Iterator[str]:
 
 
 def _late_faults(rig: Rig) -> Iterator[str]:
-    from hil.plant.lead import make_profile
+    from hil.rig.lead_profile import make_profile
 
     with naming(rig.source):
         end = rig.scenario.duration or make_profile(rig.scenario, rig.leader).duration

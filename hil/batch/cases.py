@@ -7,8 +7,8 @@ from hil.batch.arrays import groups
 from hil.batch.refusals import check_modelled
 from hil.batch.run import BatchRun
 from hil.core.errors import naming
-from hil.plant.lead import make_profile
 from hil.record.recorder import Outcome
+from hil.rig.lead_profile import make_profile
 from hil.rig.schema import Rig
 
 _MOST_CARS = 8192  # at once: enough to hide the cost of each call to numpy

@@ -10,8 +10,8 @@ from hil.batch.limits import Limits
 from hil.batch.plants import Plant, plant_shape
 from hil.batch.sensors import Message, SensorModel
 from hil.control.law_signals import add_plan
-from hil.plant.lead import make_profile
 from hil.rig.laws import refuse_shared_state
+from hil.rig.lead_profile import make_profile
 from hil.rig.schema import Rig
 from hil_controllers.ops import Number
 

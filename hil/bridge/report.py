@@ -65,6 +65,11 @@ class Reporter:
             accel = max(accel, 0.0)  # the brakes of a standing car are nothing to copy
         yaw = self._yaw_rate
         error = self._law_signals.error_to_leader if following else None
+        if self._car.index == 0 and tick.mode is Mode.CRUISE:
+            error = 0.0
+        ego, lead = tick.state.ego, tick.state.lead
+        # An acceleration that is derived from the speed comes too late to be fed forward.
+        predicted = tick.request and not (ego.accel_measured or tick.applied.saturated)
         states = dict(zip(law.state_names, law.state_values, strict=True))
         shared = [states.get(name, 0.0) for name in self._car.law.shared] + [0.0, 0.0]
         own = {name: states[name] for name in self._resting} if following else self._resting
@@ -74,6 +79,11 @@ class Reporter:
             "zero": 0.0,
             "ego_speed": tick.state.ego.speed,
             "ego_yaw_rate": yaw.value if yaw and yaw.fresh(tick.state.time) else 0.0,
+            "v2v_speed": ego.speed,
+            "v2v_accel": accel if predicted else ego.accel,
+            "v2v_range": lead.range,
+            "v2v_range_rate": lead.range_rate,
+            "v2v_range_valid": lead.present and not tick.health.radar,
             "v2v_error": error or 0.0,
             "v2v_in_formation": error is not None and abs(error) < LARGEST_RELAYED_ERROR,
             "v2v_command": accel,

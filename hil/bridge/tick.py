@@ -11,6 +11,7 @@ from hil.bridge.outbox import Outbox
 from hil.bridge.report import Reporter, TickResult
 from hil.bridge.situation import situations
 from hil.control.cruise import Cruise
+from hil.control.lead_car import LeadCarCruise
 from hil.control.request import Request, Task
 from hil.control.stage import ControllerHost
 from hil.core.codes import Cause
@@ -20,6 +21,7 @@ from hil.core.stages import Applied, Health
 from hil.estimation.disturbance import closes_loop
 from hil.estimation.estimator import Estimator
 from hil.estimation.state import VehicleState
+from hil.rig.lead_profile import make_profile
 from hil.rig.schema import Car, Rig
 from hil.safety.gate import Gate, Permit
 from hil.safety.guard import Guard
@@ -57,6 +59,8 @@ class Bridge:
         loop = actuation is None and closes_loop(car, bindings.commands_accel)
         usual = LagActuation if bindings.commands_accel else make_actuation
         actuation = actuation or usual(car.vehicle, dt)
+        if car.index == 0:
+            cruise = cruise or LeadCarCruise(car, make_profile(rig.scenario, rig.leader))
         self.car, self.bindings = car, bindings
 
         self.inbox = Inbox(bindings)

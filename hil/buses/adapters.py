@@ -10,9 +10,9 @@ import can
 from hil.core.errors import HilError, suggest, warn
 from hil.rig.bus_config import Bus
 
-_CLASSIC_ONLY = ("gs_usb", "serial", "socketcand", "vesc")
+_CLASSIC_ONLY = ("benewake", "gs_usb", "serial", "socketcand", "vesc")
 # Drivers whose signature lists every option that they read.
-_EXPLICIT = ("gs_usb", "serial", "slcan", "socketcan", "vesc", "virtual")
+_EXPLICIT = ("benewake", "gs_usb", "serial", "slcan", "socketcan", "vesc", "virtual")
 # No CAN controller is behind these, or none that python-can sets up.
 _NO_CONTROLLER = ("serial", "udp_multicast", "virtual")
 _RATE_SET_ELSEWHERE = ("socketcan", "socketcand")

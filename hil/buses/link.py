@@ -77,6 +77,10 @@ def _wrap(
         from hil.buses.vesc import VescLink
 
         return VescLink(name, bus, transmit=transmit)
+    if interface == "benewake":
+        from hil.buses.benewake import BenewakeLink
+
+        return BenewakeLink(name, bus, transmit=transmit)
     from hil.buses.backends import ThreadedLink
     from hil.buses.vendors import LINKS
 

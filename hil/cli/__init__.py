@@ -10,7 +10,9 @@ import warnings
 COMMANDS = [
     "bench",
     "run",
+    "operator",
     "plant",
+    "world",
     "sim",
     "replay",
     "check",

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from hil.cli import options as o
+from hil.cli.result import describe_radio
 from hil.cli.stdout import say_json
 from hil.core.terminal import columns, number, say
 from hil.record.folder import check_unused
@@ -90,6 +91,8 @@ def _show_heard(heard: dict[str, Any]) -> None:
             f"bus {name}: {bus['frames_per_second']:.0f} frames/s{load}; {bus['identifiers']} "
             f"identifiers, {bus['error_frames']} error frames, {bus['damaged']} damaged"
         )
+    for line in describe_radio(heard):
+        say(line)
     for cause in heard["causes"]:
         say(f"likely cause: {cause['text']}")
     if heard["would_engage"]:

@@ -1,7 +1,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def command(
     runs: Annotated[
-        list[Path], Argument(metavar="RUN…", help="A run's folder, several to overlay, or a sweep.")
+        list[Path],
+        Argument(metavar="RUN…", help="A run's folder, several to overlay or join, or a sweep."),
     ],
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Default: report.html in the first folder.")
@@ -51,6 +52,7 @@ def command(
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise HilError(f"--out {out}: is the page; end it in .html, or use --image for a figure")
     page = out or (None if image or export else runs[0] / "report.html")
+    found: dict[str, Any] = {}
     if export:
         _export(runs, export)
     if not (page or image):
@@ -58,7 +60,7 @@ def command(
             raise HilError("--export: writes the whole trace; add --out or --image to plot a part")
     elif not any(map(is_sweep, runs)):
         window = -math.inf if start is None else start, math.inf if end is None else end
-        _runs(runs, Selection(vehicle or (), panel or (), *window), page, image)
+        found = _runs(runs, Selection(vehicle or (), panel or (), *window), page, image)
     elif runs[1:] or vehicle or start is not None or end is not None:
         raise HilError("a sweep has no traces; give it alone, with no --vehicle, --start or --end")
     else:
@@ -68,7 +70,7 @@ def command(
     paths = {"report": page, "image": image, "export": export}
     written = {key: str(path) for key, path in paths.items() if path}
     if as_json:
-        say_json(written)
+        say_json(written | found)
     else:
         say("\n".join(written.values()))
 
@@ -82,16 +84,22 @@ def _export(runs: list[Path], path: Path) -> None:
     export_run(load_run(runs[0]), path)
 
 
-def _runs(runs: list[Path], selection: "Selection", page: Path | None, image: Path | None) -> None:
+def _runs(
+    runs: list[Path], selection: "Selection", page: Path | None, image: Path | None
+) -> dict[str, Any]:
+    """Returns what it measured, if the runs are the cars of one platoon."""
     from hil.report.image import write_image
     from hil.report.overview import lateness_chart, string_chart
     from hil.report.page import write_page
+    from hil.report.platoon import join_platoon
     from hil.report.runs import run_page
     from hil.report.source import open_sources
     from hil.report.timeline import timeline
 
     try:
         sources = open_sources(runs)
+        if platoon := join_platoon(sources, list({run.absolute(): run for run in runs}.values())):
+            sources = [platoon]
         apart = {"string": string_chart, "lateness": lateness_chart}
         names = [name for name in selection.panels if name in apart]
         if names and len(names) < len(selection.panels):
@@ -111,3 +119,4 @@ def _runs(runs: list[Path], selection: "Selection", page: Path | None, image: Pa
                 f"{image}: nothing to draw; the run has no {' or '.join(names) or 'trace'}"
             )
         write_image(image, [chart for chart in charts if chart])
+    return {"platoon": platoon.summary["platoon"]} if platoon else {}

@@ -41,7 +41,7 @@ def describe(summary: dict[str, Any]) -> list[str]:
         lines.append(f"… and {len(events) - _MOST_EVENTS} more events in summary.json")
     if "granted" in summary:
         lines += _timing(summary["timing"], summary["granted"])
-    lines += _refused_frames(summary)
+    lines += _refused_frames(summary) + describe_radio(summary)
     if summary.get("armed") is False:
         lines.append("Not armed: nothing was sent. can.log holds what would have been.")
     lines += [
@@ -51,6 +51,22 @@ def describe(summary: dict[str, Any]) -> list[str]:
     lines += [f"likely cause: {cause}" for cause in summary.get("causes", ())]
     folder = f"  {summary['folder']}" if summary.get("folder") else ""
     return [*lines, ("PASSED" if summary["passed"] else "FAILED") + folder]
+
+
+def describe_radio(summary: dict[str, Any]) -> list[str]:
+    if "radio" not in summary:
+        return []
+    counts = ("stale", "replayed", "reordered", "restarts")
+    table = [["radio", "Hz", "loss", *counts]]
+    for one in summary["radio"]["neighbours"]:
+        loss = "not heard" if one["loss"] is None else f"{one['loss']:.1%}"
+        table.append([one["name"], number(one["rate_hz"], 1), loss, *(one[n] for n in counts)])
+    remedies = {"forged": "the same key file", "misaddressed": "the same radio.cars"}
+    return [columns(table)] + [
+        f"radio: {count} messages were {kind}; check that all cars have {remedy}"
+        for kind, remedy in remedies.items()
+        if (count := summary["radio"]["dropped"][kind])
+    ]
 
 
 def _vehicles(vehicles: list[dict[str, Any]]) -> str:

@@ -22,6 +22,9 @@ class Cruise:
     def retune(self, car: Car) -> None:
         self._car = car
 
+    def enter(self, state: VehicleState) -> None:
+        """The mode `cruise` begins."""
+
     def step(self, state: VehicleState, clear_for: float) -> float:
         """The request, m/s². `clear_for` is the time since we last followed a car."""
         safety = self._car.safety

@@ -31,7 +31,7 @@ class GapRamp:
 
     def __init__(self, fastest: Number, index: Number, dt: float) -> None:
         self._fastest = fastest
-        self._step = fastest * dt / (GAP_RAMP_TIME * index**GAP_RAMP_EXPONENT)
+        self._step = fastest * dt / (GAP_RAMP_TIME * maximum(index, 1) ** GAP_RAMP_EXPONENT)
 
     def next_rate(self, rate: Number, remaining: Number) -> Number:
         return minimum(minimum(rate + self._step, self._fastest), remaining / GAP_RAMP_TIME)

@@ -98,6 +98,8 @@ class ControllerHost:
         last: Applied,
     ) -> Request | None:
         if task is Task.CRUISE:
+            if entered:
+                self._cruise.enter(state)
             return Request(self._cruise.step(state, state.time - self._followed_at))
         if task is Task.LAW:
             try:

@@ -30,6 +30,8 @@ class FaultCode(StrEnum):
     """The range and the range rate do not change, although they should."""
     DRIVER_INPUTS_LOST = auto()
     """No usable frame with the driver's switch or pedals came within its timeout."""
+    OPERATOR_LOST = auto()
+    """No message from the platoon's operator came within its timeout."""
     V2V_LOST = auto()
     """No usable radio frame came within its timeout."""
     V2V_IMPLAUSIBLE = auto()

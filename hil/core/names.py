@@ -97,6 +97,15 @@ INPUTS = {
     "cancel_button": _on_request(
         None, "DRIVER_SETTINGS.CancelButton", "Pressing it acts as the `d` key.", Role.DRIVER
     ),
+    "operator": InputKind(
+        None,
+        "OPERATOR.Start",
+        "operator",
+        "The platoon's operator: 0 stops the car, and each new number engages it. `[radio]` "
+        "binds it.",
+        Role.DRIVER,
+        on_request=True,
+    ),
     "yaw_rate": _on_request(
         "angular_speed", "CHASSIS.YawRate", "Positive to the left. It curves the radar's corridor."
     ),
@@ -188,6 +197,11 @@ OUTPUTS = {
     "ego_yaw_rate": OutputKind(
         "angular_speed", "", "status", "The input `yaw_rate`, or 0 without it, for such a radar."
     ),
+    "v2v_speed": OutputKind("speed", "", "v2v", "Our speed, for the other cars."),
+    "v2v_accel": OutputKind("accel", "", "v2v", "Our acceleration: measured, or else commanded."),
+    "v2v_range": OutputKind("length", "", "v2v", "Our range: the rear range of the car ahead."),
+    "v2v_range_rate": OutputKind("speed", "", "v2v", "Its rate."),
+    "v2v_range_valid": OutputKind(None, "", "v2v", "1 while we see the car ahead."),
     "v2v_error": OutputKind(
         "length", "V2V_SEND.Error", "v2v", "For the car behind: our position error to the leader."
     ),

@@ -28,6 +28,7 @@ class Health(NamedTuple):
     kit_enabled: bool = False  # they report that they are enabled
     law_input: Cause | None = None  # of the law's own; it lasts `recover_time` longer
     radio_optional: bool = False  # the law runs without the radio too
+    operator: Cause | None = None  # the link to the platoon's operator
 
     @property
     def law_obstacle(self) -> Cause | None:

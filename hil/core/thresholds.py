@@ -225,6 +225,12 @@ CRUISE_ACCEL = 0.5
 """× max_accel: Cruise speeds up gently, because nothing is urgent."""
 CRUISE_DECEL = 0.5
 """× stop_decel: Cruise and the speed cap slow down gently, for the same reason."""
+LEAD_CAR_GAIN = 2.0
+"""1/s: From the lead car's speed error to acceleration. It is lowered for a slow vehicle."""
+LEAD_CAR_LAUNCH = 0.4
+"""× max_accel: The lead car reaches its first speed so gently that its followers can catch up."""
+LEAD_CAR_WAIT = 1.5
+"""s: A standing lead car waits so long after a start, for its followers to get into formation."""
 SPEED_CAP_GAIN = 1.0
 """1/s: Higher than the cruise gain, so that the cap limits a law only close to the set speed."""
 COAST_TIME = 1.0

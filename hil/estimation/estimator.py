@@ -24,7 +24,7 @@ class Estimator:
     def __init__(self, car: Car, readings: Readings, dt: float, closes_loop: bool = False) -> None:
         self._ego = EgoEstimator(car, readings, dt)
         self._lead = LeadTracker(car.safety, readings, dt)
-        self._driver = DriverInputs()
+        self._driver, self._operator = DriverInputs(), readings.get("operator")
         self._feedback = FeedbackEstimator(dt)
         self._disturbance = DisturbanceFilter(car.vehicle, dt) if closes_loop else None
         self._uses_radio = bool(radio_inputs(car))
@@ -49,6 +49,7 @@ class Estimator:
             self._driver.update(now, readings),
             self._feedback.update(now, readings, ego.speed, health.stuck),
             disturbance,
+            start.value if (start := self._operator) and start.fresh(now) else None,
         )
 
     def _can_learn(self, now: float, ego: EgoState, last: Applied) -> bool:

@@ -6,7 +6,7 @@ from hil.core.thresholds import MAX_PLAUSIBLE_ACCEL, RANGE_JUMP_PER_METRE
 from hil.estimation.lead_filter import LeadFilter, LeadSignals
 from hil.estimation.state import EgoState, LeadState, RadarSample
 from hil.rig.schema import Safety
-from hil.signals.decode import Readings
+from hil.signals.decode import Readings, range_of
 
 
 def allowed_range_jump(safety: Safety, distance: float) -> float:
@@ -19,7 +19,7 @@ class LeadTracker:
 
     def __init__(self, safety: Safety, readings: Readings, dt: float) -> None:
         self._safety = safety
-        distance = self._distance = readings["range"]
+        distance = self._distance = range_of(readings)
         rate = self._rate_reading = readings.get("range_rate")
         radio = self._radio = readings.get("lead_accel")
         signals = LeadSignals(

@@ -72,6 +72,7 @@ class VehicleState(NamedTuple):
     driver: DriverState
     feedback: Feedback
     disturbance: Disturbance | None = None  # None: the loop on acceleration is open
+    start: float | None = None  # the input `operator`, if it is bound and fresh; 0 means stop
 
 
 def believes_radio(state: VehicleState, health: Health) -> bool:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hil.buses.radio import radio_report
 from hil.core.errors import HilError, naming
 from hil.core.frame import Frame
 from hil.listen.diagnosis import diagnose
@@ -33,4 +34,5 @@ def listen(rig: Rig, seconds: float) -> dict[str, Any]:
             frames += arrived
         damaged = {name: link.counts["damaged"] for name, link in links.items()}
         lost = {name: link.lost for name, link in links.items() if link.lost}
-    return diagnose(rig, frames, max(now, rig.dt), damaged, lost)
+        radio = radio_report(links)
+    return diagnose(rig, frames, max(now, rig.dt), damaged, lost) | radio

@@ -14,6 +14,7 @@ from hil.signals.message_spec import MessageSpec
 _CROWDED = 0.8
 _WIRES = "the bit rate, that CAN H and CAN L are not swapped, and for 120 Ω at each end"
 _SILENCE = {
+    "benewake": "check the sensor's 5 V, that it is in UART mode, its TX, and options.baudrate",
     "embedded": "start `hil plant` on the same channel, as the same user and with the same TMPDIR",
     "serial": "check that the board is powered and sending, and options.baudrate",
     "vesc": "check the VESC's power, that its UART app is on, TX and RX, and options.baudrate",

@@ -30,34 +30,36 @@ class Emulator:
     def __init__(
         self, rig: Rig, external: bool, bridge: type[Bridge] = Bridge, on_hardware: bool = False
     ) -> None:
-        manual = {car.index for car in rig.platoon if car.safety.engage == "manual"}
+        manual = {car.index for car in rig.driven if car.safety.engage == "manual"}
         asking = manual - {rig.ego.index} if on_hardware else manual
-        all_bindings = [bind(rig, car) for car in rig.platoon]
-        faults = [Faults(rig, car, w) for car, w in zip(rig.platoon, all_bindings, strict=True)]
-        self.injector = Injector(faults)
+        all_bindings = [bind(rig, car) for car in rig.driven]
+        faults = [Faults(rig, car, w) for car, w in zip(rig.driven, all_bindings, strict=True)]
+        self.injector = Injector(faults[-len(rig.platoon) :])
         for n, fault in enumerate(rig.faults):
             self.injector.inject(fault, f"faults.{n}.")
         self.world = World(rig, all_bindings, faults)
-        self._sensors = [
-            EmulatedSensors(rig, car, bindings, self.world, injected, car.index in asking)
-            for car, bindings, injected in zip(rig.platoon, all_bindings, faults, strict=True)
-        ]
-        in_here = [car for car in rig.platoon if not (external and car is rig.ego)]
+        self._sensors = {
+            car.index: EmulatedSensors(
+                rig, car, bindings, self.world, injected, car.index in asking
+            )
+            for car, bindings, injected in zip(rig.driven, all_bindings, faults, strict=True)
+        }
+        in_here = [car for car in rig.driven if not (external and car is rig.ego)]
         refuse_shared_state([car.law for car in in_here])
         self.bridges = {
             car.index: bridge(rig, car, bindings)
-            for car, bindings in zip(rig.platoon, all_bindings, strict=True)
+            for car, bindings in zip(rig.driven, all_bindings, strict=True)
             if not (external and car is rig.ego)
         }
         self._operators = {
             index: EmulatedOperator(one) for index, one in self.bridges.items() if index in asking
         }
         self._index = rig.ego.index
-        self.ego = self.world.cars[self._index - 1]
-        self.bindings = all_bindings[self._index - 1]
-        self.extra = ExtraFrames(rig, self.bindings.catalog, self._sensors[self._index - 1])
+        self.ego = self.world.driven[self._index]
+        self.bindings = all_bindings[self._index - rig.driven[0].index]
+        self.extra = ExtraFrames(rig, self.bindings.catalog, self._sensors[self._index])
         self.duration = self.world.profile.duration
-        self._talking = external or any(radio_inputs(car) for car in rig.platoon)
+        self._talking = external or any(radio_inputs(car) for car in rig.driven)
         self._ego_mode = "standby"
 
         self.ego_faulted = False  # the outside car's status has said so
@@ -75,7 +77,8 @@ class Emulator:
         on_bus: list[Frame] = []
         error: float | None = 0.0
         # From the front, so that an ideal radio passes news down the platoon within the tick.
-        for index, (car, sensors) in enumerate(zip(world.cars, self._sensors, strict=True), 1):
+        for index, sensors in self._sensors.items():
+            car = world.driven[index]
             traffic = sensors.frames(now)
             if self.extra.waiting and index == self._index:
                 traffic = traffic + self.extra.take(now)
@@ -91,7 +94,9 @@ class Emulator:
             else:
                 row = self._outside_row(now)
             truth = world.truth(index)
-            if self._talking:
+            if not index:
+                car.update_broadcast(0.0)
+            elif self._talking:
                 error = None if error is None or truth[3] is None else error + truth[3]
                 car.update_broadcast(error)
                 error = car.broadcast.error
@@ -104,7 +109,7 @@ class Emulator:
 
     def retune(self, car: Car) -> None:
         """The operator has changed a follower's settings, by which its true error is measured."""
-        self.world.cars[car.index - 1].car = car
+        self.world.driven[car.index].car = car
 
     def state_names(self) -> dict[int, tuple[str, ...]]:
         """Of the law of each follower whose bridge is in here."""
@@ -112,11 +117,11 @@ class Emulator:
 
     def periods(self) -> list[tuple[MessageSpec, float]]:
         """Each message that the sensors send on the outside bus, with its period."""
-        return self._sensors[self._index - 1].periods
+        return self._sensors[self._index].periods
 
     def idle(self, now: float) -> list[Frame]:
         """The outside car's sensor frames at `now`, with the world held at its start."""
-        return self._sensors[self._index - 1].frames(now)
+        return self._sensors[self._index].frames(now)
 
     def _outside_row(self, now: float) -> Row:
         ego, command = self.ego, self.ego.command

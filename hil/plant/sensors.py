@@ -60,9 +60,7 @@ class EmulatedSensors:
         self._health = {signal.bound.name: signal for signal in bindings.health}
         self.periods: list[tuple[MessageSpec, float]] = []
         emulated = {
-            spec
-            for device in world.cars[car.index - 1].devices
-            for spec in self._add_device(device)
+            spec for device in world.driven[car.index].devices for spec in self._add_device(device)
         }
         for spec in dict.fromkeys(bound.spec for bound in bindings.signals_read):
             if spec not in emulated:
@@ -156,16 +154,18 @@ class EmulatedSensors:
     def _source(self, name: str) -> Source:
         world, index, sensors = self._world, self._index, self._rig.sensors
         if signal := self._health.get(name):
-            return status_source(signal, world.cars[index - 1], self._faults, lambda: world.now)
+            return status_source(signal, world.driven[index], self._faults, lambda: world.now)
         if name not in INPUTS:
-            value_at = played_profile(self._rig, world.cars[index - 1].car, name)
+            value_at = played_profile(self._rig, world.driven[index].car, name)
             return lambda: value_at(world.now)
-        car, group = world.cars[index - 1], INPUTS[name].group
+        car, group = world.driven[index], INPUTS[name].group
         if group in ("radar", "rear"):
             return self._radar(name)
         if name == "lead_speed" and radar_gives_lead_speed(self._bindings.inputs):
             rate = self._radar("range_rate")
             return lambda: None if (seen := rate()) is None else max(car.motion()[1] + seen, 0.0)
+        if name == "operator":
+            return lambda: 1.0  # the platoon has been started
         if INPUTS[name].role is Role.DRIVER or name == "reverse":
             return self._switches.source(name)
         if name == "yaw_rate":

@@ -3,9 +3,9 @@
 from hil.core.rows import Truth
 from hil.plant.car import Broadcast, EmulatedCar
 from hil.plant.faults import Faults
-from hil.plant.lead import Profile, make_profile
 from hil.plant.road import Road
 from hil.plant.traffic import ScriptedCar, Target
+from hil.rig.lead_profile import Profile, make_profile
 from hil.rig.scenario import LaneChange
 from hil.rig.schema import Rig
 from hil.signals.bindings import Bindings
@@ -14,19 +14,24 @@ from hil.signals.bindings import Bindings
 class World:
     """Cars are points, so the distance between two is their gap."""
 
-    def __init__(self, rig: Rig, all_bindings: list[Bindings], faults: list[Faults]) -> None:
+    def __init__(
+        self, rig: Rig, all_bindings: list[Bindings], faults: list[Faults], at_rest: bool = False
+    ) -> None:
+        """The lists are in the order of `rig.driven`. With `at_rest`, all cars begin standing."""
         self._scenario = rig.scenario
         self.profile = make_profile(rig.scenario, rig.leader)
-        self.cars: list[EmulatedCar] = []
+        self.driven: dict[int, EmulatedCar] = {}  # the followers, and a lead car with a bridge
         position = 0.0
-        for car, bindings, injected in zip(rig.platoon, all_bindings, faults, strict=True):
+        for car, bindings, injected in zip(rig.driven, all_bindings, faults, strict=True):
             speed = self.profile.start_speed if car.start_speed is None else car.start_speed
-            position -= car.start_gap or car.desired_gap(speed)
+            speed = 0.0 if at_rest else speed if car.index else self.profile.at(0.0)[1]
+            position -= (car.start_gap or car.desired_gap(speed)) if car.index else 0.0
             emulated = EmulatedCar(
                 car, bindings, injected, speed, self.profile.slope(position), rig.dt
             )
             emulated.dynamics.position = position
-            self.cars.append(emulated)
+            self.driven[car.index] = emulated
+        self.cars = [car for index, car in self.driven.items() if index]
         self.now = 0.0
         self._leader = self.profile.at(0.0)
         self._leader_says = Broadcast()
@@ -45,7 +50,7 @@ class World:
     def move_to(self, now: float) -> None:
         """Step every car from the last tick to this one."""
         if now > self.now:
-            for car in self.cars:
+            for car in self.driven.values():
                 car.advance(self.now)
                 car.slope = self.profile.slope(car.dynamics.position)
         self.now = now
@@ -54,12 +59,10 @@ class World:
 
     def motion(self, index: int) -> tuple[float, float, float]:
         """Position, speed and acceleration of car `index`, the leader included."""
-        if index == 0:
-            return self._leader
-        return self.cars[index - 1].motion()
+        return self.driven[index].motion() if index in self.driven else self._leader
 
     def broadcast(self, index: int) -> Broadcast:
-        return self.cars[index - 1].broadcast if index else self._leader_says
+        return self.driven[index].broadcast if index in self.driven else self._leader_says
 
     def exists(self, index: int) -> bool:
         return 0 <= index <= len(self.cars) and (index > 0 or self._scenario.lead.kind != "none")
@@ -73,6 +76,8 @@ class World:
 
     def targets(self, index: int) -> list[Target]:
         """The cars ahead of car `index`, in any lane. Of the followers, only the nearest."""
+        if index == 0:
+            return []
         now, found = self.now, []
         position, speed, _ = self.motion(index)
         if index > 1 or (self._leader_in_line and self.exists(0)):
@@ -92,7 +97,7 @@ class World:
 
     def truth(self, index: int) -> Truth:
         """In the order of `hil.core.rows.TRUTH_COLUMNS`."""
-        car = self.cars[index - 1]
+        car = self.driven[index]
         _, speed, accel = car.motion()
         brake = car.dynamics.brake_torque
         if ahead := self.ahead(index):

@@ -62,6 +62,10 @@ def judge(
 
 
 def _checks(expect: Expect, everyone: list[Vehicle]) -> Iterator[_Check]:
+    if everyone and everyone[0]["index"] == 0:  # expectations are of followers only
+        everyone = everyone[1:]
+        if not everyone:
+            return
     cars = [car for car in everyone if car["index"] in (expect.vehicles or [car["index"]])]
     for key, figure, side in _BOUNDS:
         if (limit := getattr(expect, key)) is not None:

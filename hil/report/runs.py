@@ -34,6 +34,7 @@ def run_page(sources: Sequence[Source], signals: Chart | None) -> list[Html | No
         _input_differences(sources),
         _signals(sources, signals),
         tag("div", *(section(chart.title, plot(chart)) for chart in pair if chart), class_="pair"),
+        _listing("Growth of the spacing error, while all followers are active", sources, _growth),
         _listing("Followers", sources, _followers),
         _listing("Events", sources, _events),
         _listing("Timing", sources, _timing),
@@ -149,6 +150,17 @@ def _listing(
 def _followers(summary: dict[str, Any]) -> Iterator[_Row]:
     for car in summary["vehicles"]:
         yield {"Follower": car["index"]} | {label: car.get(key) for key, label in _FIGURES.items()}
+
+
+def _growth(summary: dict[str, Any]) -> Iterator[_Row]:
+    labels = {
+        "vehicle": "Follower",
+        "peak": "Peak, m",
+        "peak_ratio": "Peak ÷ that of the car ahead",
+    }
+    labels |= {"rms": "RMS, m", "rms_ratio": "RMS ÷ that of the car ahead"}
+    for car in summary.get("platoon", {}).get("growth", ()):
+        yield {label: car[key] for key, label in labels.items()}
 
 
 def _events(summary: dict[str, Any]) -> Iterator[_Row]:

@@ -18,7 +18,7 @@ Limits: TypeAlias = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Bus(Section):
-    interface: str = key("embedded", "Any python-can interface, or `embedded` or `vesc`.")
+    interface: str = key("embedded", "Any python-can interface, `embedded`, `vesc` or `benewake`.")
     channel: str | int = key("hil0", "The adapter. Also selects this bus's frames in a log.")
     plant_channel: str | int | None = key(
         None, "The emulator's own adapter, where it cannot share `channel`."

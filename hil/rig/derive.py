@@ -12,7 +12,9 @@ BUS_TABLES = ("bus", "inputs", "outputs", "messages", "radar", "health", "frames
 
 def ego_entry(rig: Rig) -> Tables:
     """The start of a `[[cars]]` entry for the car on the bus, wherever `order` has put it."""
-    return {"index": dict(zip(places(rig), rig.order or places(rig), strict=True))[rig.ego.index]}
+    return {
+        "index": dict(zip(places(rig), rig.order or places(rig), strict=True)).get(rig.ego.index, 0)
+    }
 
 
 def tables_text(tables: Tables) -> str:

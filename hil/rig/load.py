@@ -9,9 +9,9 @@ from typing import Any
 
 from hil.core.errors import HilError, naming, suggest, warn
 from hil.formats.text import read_toml
-from hil.rig.files import compare_with_run
+from hil.rig.files import SECRET_KEY_ENDING, compare_with_run
 from hil.rig.own_signals import check_own_signals
-from hil.rig.platoon import make_leader, make_platoon
+from hil.rig.platoon import make_lead_car, make_leader, make_platoon
 from hil.rig.python_values import plain, storable_parameters
 from hil.rig.rules import check_rules
 from hil.rig.schema import FORMAT, Rig
@@ -67,6 +67,7 @@ def build_rig(tables: Tables, source: str, folders: Sequence[Path] = ()) -> Rig:
         rig = validate(Rig, tables)
     rig._source, rig._tables = source, tables
     rig._platoon, rig._leader = make_platoon(rig), make_leader(rig)
+    rig._lead_car = make_lead_car(rig)
     check_rules(rig)
     check_own_signals(rig)
     return rig
@@ -183,6 +184,8 @@ def _find(key: str, name: str, folders: Sequence[Path], origin: str) -> str:
             raise HilError(f"{key}: '{name}' is both {found[0]} and {found[1]}; --set the one")
         if found:
             return os.path.abspath(found[0])
+    if key.endswith(SECRET_KEY_ENDING):
+        return name  # only the radio needs it, so a run can be repeated without it
     if os.path.isdir(path):
         raise HilError(f"{key}: '{name}' is a folder; name a file in it")
     raise HilError(

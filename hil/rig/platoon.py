@@ -48,6 +48,18 @@ def make_leader(rig: Rig) -> Vehicle | None:
     return _parts(rig, _entries_of(rig.cars, _who(rig)[0]))[3]
 
 
+def make_lead_car(rig: Rig) -> Car | None:
+    """Only if it is the car on the bus. Its law never runs, so it gets one that needs no radio."""
+    if rig.controller.index:
+        return None
+    if rig.scenario.lead.kind == "none":
+        raise HilError("scenario.lead.kind: 'none' gives the lead car nothing to drive; change it")
+    controller, _, vehicle, plant, safety = _parts(rig, _entries_of(rig.cars, _who(rig).get(0, 0)))
+    controller = controller.model_copy(update={"law_rate_hz": None, "law_delay": None})
+    law = make_law("aicc", {}, "controller.")
+    return Car(0, False, controller, law, vehicle, plant, safety, None, None)
+
+
 def places(rig: Rig) -> range:
     """Those that `order` fills: the followers', and the leader's if `[[cars]]` describes it."""
     led = any(entry.index == 0 for entry in rig.cars)

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 from hil.core.errors import HilError, warn
 from hil.rig.actions import check_action
+from hil.rig.radio_config import RADIO_BUS, check_radio
 from hil.rig.scenario import Lead, Scenario
 from hil.rig.schema import Car, Rig
 from hil.vehicle.kinds import KINDS
@@ -21,10 +22,14 @@ _LEAD_KEYS = {
 
 def check_rules(rig: Rig) -> None:
     checked = set()
-    for car in rig.platoon:
+    for car in rig.driven:
         if id(car.vehicle) not in checked:
             checked.add(id(car.vehicle))
             _check_car(rig, car)
+    if rig.radio:
+        check_radio(rig.radio, len(rig.platoon))
+        if RADIO_BUS in rig.bus:
+            raise HilError(f"bus.{RADIO_BUS}: [radio] takes that name; rename the bus")
     _check_lead(rig.scenario.lead)
     _check_road(rig.scenario)
     for n, action in enumerate(rig.actions):

@@ -11,6 +11,7 @@ from hil.core.thresholds import CRAWL_SPEED, RELATIVE_SPEED_TOLERANCE
 from hil.rig.actions import Action
 from hil.rig.bus_config import Bus, InputBinding, Message, OutputBinding, Radar
 from hil.rig.device_config import DeviceEntries, FixedFrames, HealthSignals
+from hil.rig.radio_config import RADIO_BUS, Radio, radio_bus
 from hil.rig.scenario import MAX_CARS, MAX_DURATION, MAX_RATE_HZ, Expect, Fault, Scenario, Sensors
 from hil.vehicle.settings import Vehicle
 from hil_controllers import Law
@@ -51,7 +52,9 @@ class Controller(Section):
     law_delay: Positive | None = key(
         None, "With `law_rate_hz`: from a sample to the use of its answer, s. Default: one period."
     )
-    index: int = key(1, "Place in the platoon of the car on the bus.", ge=1, le=MAX_CARS)
+    index: int = key(
+        1, "Place in the platoon of the car on the bus. 0 is the lead car.", ge=0, le=MAX_CARS
+    )
     gap: Positive = key(6.0, "Desired gap at standstill, bumper to bumper, m.")
     set_speed: Positive = key(33.0, "The cap, and the speed on a clear road, m/s.")
     stop_speed: NonNegative = key(0.4, "Below this, behind a stopped car, stop and hold, m/s.")
@@ -149,7 +152,7 @@ class Campaign(Section):
 
 @dataclass(frozen=True)
 class Car:
-    """One follower, with every override applied."""
+    """One follower or the lead car, with every override applied."""
 
     index: int
     last: bool
@@ -183,6 +186,7 @@ class Rig(Section):
     outputs: dict[str, OutputBinding] = table(dict, "Signals that it writes.")
     messages: dict[str, Message] = table(dict, "By name or pattern, received and sent alike.")
     radar: Radar | None = key(None, "A radar that sends a list of tracks.")
+    radio: Radio | None = key(None, "V2V and the operator's link over UDP, between bridges.")
     health: HealthSignals = table(dict, "Status signals, by any name. `false` removes one.")
     frames: FixedFrames = table(dict, "Fixed frames to send periodically, by any name.")
     devices: DeviceEntries = table(dict, "Device classes and emulated devices, by any name.")
@@ -204,6 +208,7 @@ class Rig(Section):
     _tables: dict[str, Any] = PrivateAttr(default_factory=dict)
     _platoon: tuple[Car, ...] = PrivateAttr(())
     _leader: Vehicle | None = PrivateAttr(None)
+    _lead_car: Car | None = PrivateAttr(None)
 
     @property
     def source(self) -> str:
@@ -228,11 +233,21 @@ class Rig(Section):
     @property
     def ego(self) -> Car:
         """The car on the bus."""
-        return self._platoon[self.controller.index - 1]
+        return self._lead_car or self._platoon[self.controller.index - 1]
+
+    @property
+    def driven(self) -> tuple[Car, ...]:
+        """The cars that have a bridge: the followers, and the lead car if it is on the bus."""
+        return (self._lead_car, *self._platoon) if self._lead_car else self._platoon
+
+    @property
+    def wired_buses(self) -> dict[str, Bus]:
+        return self.bus or {"can0": Bus()}
 
     @property
     def buses(self) -> dict[str, Bus]:
-        return self.bus or {"can0": Bus()}
+        """The radio counts as one."""
+        return self.wired_buses | {RADIO_BUS: radio_bus()} if self.radio else self.wired_buses
 
     @property
     def dt(self) -> float:

@@ -173,6 +173,7 @@ def _file_slots(tables: Tables) -> Iterator[tuple[str, Tables, str]]:
     devices = child(tables, "devices")
     for name in devices:
         yield f"devices.{name}.handler", child(devices, name), "handler"
+    yield "radio.key_file", child(tables, "radio"), "key_file"
     yield "scenario.lead.file", child(child(tables, "scenario"), "lead"), "file"
     cars = tables.get("cars")
     scopes = [("", tables)]

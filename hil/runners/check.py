@@ -16,7 +16,7 @@ from hil.signals.message_spec import MessageSpec
 
 def check_rig(rig: Rig) -> dict[str, Any]:
     with naming(rig.source):
-        for name, bus in rig.buses.items():
+        for name, bus in rig.wired_buses.items():
             check_bus(name, bus)
         emulator = Emulator(rig, external=True)
         bindings = emulator.bindings

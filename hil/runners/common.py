@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bridge.tick import Bridge
+from hil.buses.radio import radio_report
 from hil.core.errors import HilError
 from hil.record.feed import Advisor
 from hil.record.provenance import start_folder
@@ -95,7 +96,10 @@ def require_safety(rig: Rig, command: str) -> None:
 def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
     outcome = Outcome()
     for bridge in bridges:
-        who, supervisor = f"follower {bridge.car.index}", bridge.supervisor
+        who, supervisor = (
+            f"follower {bridge.car.index}" if bridge.car.index else "the lead car",
+            bridge.supervisor,
+        )
         outcome.faults += [f"{who} {LATCHED}: {fault.reason}" for fault in supervisor.faults]
         outcome.warnings += [f"{who}: {caution}" for caution in bridge.cautions()]
         notes = bridge.inbox.decoder.cautions() + clip_warnings(bridge.bindings)
@@ -126,7 +130,7 @@ def clip_warnings(bindings: Bindings) -> list[str]:
 
 def bus_health(decoder: Decoder, links: Mapping[str, Any] | None = None) -> dict[str, Any]:
     counts = {name: link.counts for name, link in (links or {}).items()}
-    return {"messages": decoder.counts(), "buses": counts}
+    return {"messages": decoder.counts(), "buses": counts} | radio_report(links or {})
 
 
 def note_early_end(outcome: Outcome, ending: Ending, rig: Rig, duration: float | None) -> None:

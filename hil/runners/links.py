@@ -8,9 +8,11 @@ from contextlib import ExitStack, contextmanager
 from hil.buses.adapters import is_vcan
 from hil.buses.base import Link
 from hil.buses.link import open_link
+from hil.buses.radio import open_radio
 from hil.core.errors import HilError
 from hil.core.frame import Frame
 from hil.rig.bus_config import Bus
+from hil.rig.radio_config import RADIO_BUS
 from hil.rig.schema import Rig
 from hil.signals.bindings import Bindings
 
@@ -60,6 +62,16 @@ def open_links(
     with ExitStack() as stack:
         links: dict[str, Link] = {}
         for name, bus in rig.buses.items():
+            if rig.ego.index == 0 and bus.interface == "benewake" and not private:
+                continue  # the lead car needs no range finder
+            if rig.radio and name == RADIO_BUS and not private:
+                if as_plant or lockstep:
+                    raise HilError(
+                        "radio: a bench cannot play it; add --embedded, or use `hil world`"
+                    )
+                links[name] = open_radio(rig.radio, rig.ego.index, transmit=transmit)
+                stack.callback(links[name].close)
+                continue
             if private:
                 bus = Bus(channel=f"{private}-{len(links)}")
             elif as_plant:

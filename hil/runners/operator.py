@@ -33,7 +33,7 @@ class Operator:
     ) -> None:
         self._rig, self._bridges, self.emulator = rig, bridges, emulator
         self._ego = rig.ego.index
-        self._cars = {car.index: car for car in rig.platoon}
+        self._cars = {car.index: car for car in rig.driven}
         self._done: list[dict[str, Any]] = []
         # On a bench the plant is in another process, and `emulator` here only checks actions.
         self.forward: Callable[[Action], None] | None = None

@@ -52,7 +52,7 @@ class Event(StrEnum):
     DISENGAGE = auto()
     """The `d` key, or the `cancel_button`."""
     STOP = auto()
-    """The `s` key, or space."""
+    """The `s` key or space, or the platoon's operator says stop."""
     SHUTDOWN = auto()
     """The run ends."""
     DRIVER_BRAKE = auto()
@@ -69,6 +69,8 @@ class Event(StrEnum):
     """The speed, the radar or the driver's inputs have a fault."""
     FAULT = auto()
     """Any other fault that stops the car."""
+    OPERATOR_LOST = auto()
+    """The platoon's operator is no longer heard."""
     KIT_OFF = auto()
     """The actuators are commanded, but all of them report that they are disabled."""
     TICK = auto()
@@ -218,13 +220,18 @@ TRANSITIONS = (
             _T(_IN_CONTROL, event, RELEASES, _S.FAULT_RELEASED),
         )
     ),
+    # A dead man's switch brakes, whatever `safe_state` says.
+    _T(DRIVING, _E.OPERATOR_LOST, ALWAYS, _S.FAULT_STOP),
+    _T((_S.OVERRIDE,), _E.OPERATOR_LOST, ALWAYS, _S.OVERRIDE_FAULT),
     _T(_IN_CONTROL, _E.INPUT_FAULT, ALWAYS, _S.FAULT_STOP),
     _T(_IN_CONTROL, _E.FAULT, ALWAYS, _S.FAULT_STOP),
     _T((*_IN_CONTROL, _S.FAULT_STOP), _E.COMMAND_FAULT, ALWAYS, _S.FAULT_HOLD),
     _T((*_IN_CONTROL, _S.FAULT_STOP, _S.FAULT_HOLD), _E.KIT_OFF, ALWAYS, _S.FAULT_RELEASED),
     _T((_S.FAULT_STOP,), _E.STANDSTILL, ALWAYS, _S.FAULT_HOLD),
 )
-FAULT_EVENTS = frozenset({_E.RIVAL, _E.COMMAND_FAULT, _E.INPUT_FAULT, _E.FAULT, _E.KIT_OFF})
+FAULT_EVENTS = frozenset(
+    {_E.RIVAL, _E.COMMAND_FAULT, _E.INPUT_FAULT, _E.FAULT, _E.KIT_OFF, _E.OPERATOR_LOST}
+)
 
 # With `safety.enabled = false`, the law runs on whatever was last heard, however old.
 PASS_THROUGH = (

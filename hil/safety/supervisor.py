@@ -25,6 +25,7 @@ _STARTED = Cause(EventCode.STARTED, "starting")
 _AWAITING = Cause(EventCode.STARTED, "waiting for the operator to engage")
 _THROTTLE = Cause(EventCode.DRIVER_THROTTLE, "the driver's throttle")
 _CANCEL = Cause(EventCode.CANCEL_BUTTON, "the driver's cancel button")
+_PLATOON_STOP = Cause(EventCode.OPERATOR_STOP, "the platoon's operator says stop")
 _ENDING = "the run is ending"
 
 
@@ -55,6 +56,7 @@ class Supervisor:
         self._cause = _AWAITING if manual else _STARTED
         self._obstacle: str | None = "no tick has run yet"  # why it cannot engage
         self._switch = True  # the `engage` input on the tick before
+        self._start: float | None = None  # the `operator` input on the tick before
         self._decision: Decision | None = None  # None after a transition
 
         self.state = State.OFF if manual else State.READY
@@ -119,6 +121,8 @@ class Supervisor:
             self._follow_switch(driver.switch)
         if driver.asks:
             self.engage()
+        if health.operator or state.start is not None:
+            self._follow_operator(state.start, health.operator)
         if health.rival:
             handle(Event.RIVAL, health.rival)
         if fault := health.input_fault:
@@ -158,6 +162,7 @@ class Supervisor:
         fault = health.input_fault or (
             health.law_obstacle if state.lead.present and supervised else None
         )
+        fault = fault or health.operator
         obstacle = fault.reason if fault else None
         if self.waiting_for:
             self.waiting_for = obstacle
@@ -168,6 +173,16 @@ class Supervisor:
         self._obstacle = obstacle
         if self._facts.can_engage != (obstacle is None):
             self._facts = self._facts._replace(can_engage=obstacle is None)
+
+    def _follow_operator(self, start: float | None, lost: Cause | None) -> None:
+        """Only a start that is given while we listen counts, so no car moves off on its return."""
+        before, self._start = self._start, start
+        if lost:
+            self.handle(Event.OPERATOR_LOST, lost)
+        elif not start:
+            self.handle(Event.STOP, _PLATOON_STOP)
+        elif before not in (None, start):
+            self.engage()
 
     def _follow_switch(self, on: bool) -> None:
         self._switch = on

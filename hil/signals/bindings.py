@@ -30,6 +30,7 @@ from hil.signals.needs import (
 )
 from hil.signals.output_checks import check_outputs
 from hil.signals.own import bind_own, bindings_of, default_idle
+from hil.signals.radio import add_radio_inputs, add_radio_outputs
 from hil.signals.tracks import TrackSignals, bind_tracks
 from hil.vehicle.base import Actuation
 from hil.vehicle.kinds import make_actuation
@@ -38,6 +39,7 @@ from hil_controllers.steady import own_outputs
 _CYCLES = 4.5  # so that three frames in a row may be lost
 _SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
 _USUAL_TIMEOUT = 0.2  # s
+_FOR_FOLLOWING = ("radar", "rear", "v2v")  # groups of inputs
 
 
 @dataclass
@@ -143,8 +145,17 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     radar = rig.radar if own else None
     if radar and any(inputs.get(name) for name in ("range", "range_rate")):
         raise HilError("radar: replaces inputs.range and inputs.range_rate; keep one or the other")
+    radio = rig.radio if own else None
+    if radio:
+        add_radio_inputs(radio, car, inputs)
     if shipped := shipped_bus(rig) if own else "can0":
         _add_shipped(rig, car, actuation, shipped, inputs, outputs)
+    if radio:
+        add_radio_outputs(outputs)
+    health = rig.health if own else {}
+    if car.index == 0:  # it follows nobody
+        inputs = {n: one for n, one in inputs.items() if not _is_for_following(n)}
+        radar, health = None, {n: h for n, h in health.items() if h.of not in _FOR_FOLLOWING}
     if radar:
         inputs |= {"range": None, "range_rate": None}
 
@@ -177,7 +188,7 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
         if bound.name not in OUTPUTS:
             default_idle(bound)
     bindings = Bindings(catalog, signals, written, tracks, _actuators(car, actuation, written))
-    bindings.health += bind_health(catalog, rig.health if own else {})
+    bindings.health += bind_health(catalog, health)
     for bound, entry in bindings.health:
         bound.timeout = entry.timeout or _timeout(rig, _beside(bound.spec, signals), bound.spec)
     check_outputs(car, actuation, written, bindings.received)
@@ -186,6 +197,10 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     if car is rig.ego:
         warn_of_unused(rig.messages, bindings.received, bindings.sent)
     return bindings
+
+
+def _is_for_following(name: str) -> bool:
+    return name in INPUTS and INPUTS[name].group in _FOR_FOLLOWING
 
 
 def _add_extras(rig: Rig, bindings: Bindings) -> None:
@@ -212,6 +227,7 @@ def _given(rig: Rig, car: Car) -> tuple[dict[str, Input | None], dict[str, list[
 
 def _check_bound(rig: Rig, car: Car, bound: list[str]) -> None:
     required = [name for name, kind in INPUTS.items() if kind.role is Role.REQUIRED]
+    required = [name for name in required if car.index or not _is_for_following(name)]
     spared = radio_inputs(car) if radio_is_optional(car) else []
     for name in [*required, *law_inputs(car), *new_inputs(car)]:
         if name not in bound and name not in spared:

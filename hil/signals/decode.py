@@ -52,6 +52,11 @@ class Reading:
 Readings = Mapping[str, Reading]  # by the input's name. Only the decoding stage writes them.
 
 
+def range_of(readings: Readings) -> Reading:
+    """The lead car has no range input. Its road is always clear."""
+    return readings.get("range") or Reading("no range", math.inf, present=False)
+
+
 class Receiver:
     """One message's checks and counts."""
 

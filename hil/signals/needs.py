@@ -67,13 +67,13 @@ def shipped_bus(rig: Rig) -> str | None:
             if SHIPPED_DBC not in bus.dbc:
                 raise HilError(f'bus.{name}.shipped_bindings: needs "{SHIPPED_DBC}" in dbc; add it')
             return name
-    only_shipped = all(bus.dbc == [SHIPPED_DBC] for bus in rig.buses.values())
+    only_shipped = all(bus.dbc == [SHIPPED_DBC] for bus in rig.wired_buses.values())
     return next(iter(rig.buses)) if only_shipped else None
 
 
 def has_radio(rig: Rig) -> bool:
     """Whether the car on the bus can hear the acceleration of the car ahead."""
-    return bool(rig.inputs.get("lead_accel", shipped_bus(rig)))
+    return bool(rig.inputs.get("lead_accel", rig.radio or shipped_bus(rig)))
 
 
 def radio_inputs(car: Car) -> list[str]:

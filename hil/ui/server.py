@@ -54,6 +54,10 @@ class PageServer:
         self._loop.run_until_complete(self._start(listener))
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
 
+    @property
+    def has_pages(self) -> bool:
+        return bool(self._pages)
+
     def publish(self, news: News) -> None:
         self._loop.call_soon_threadsafe(self._spread, news)
 

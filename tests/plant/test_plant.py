@@ -4,7 +4,7 @@ import pytest
 from hil import load_rig, simulate
 from hil.core.codes import Cause, EventCode
 from hil.plant.emulator import Emulator
-from hil.plant.lead import make_profile
+from hil.rig.lead_profile import make_profile
 from rigging import SHIPPED, Rigging
 
 

@@ -18,6 +18,7 @@ HIDDEN_FAULTS = "input_fault:override_fault fault:override_fault command_fault:o
 STANDBY_FAULTS = "fault:fault_standby command_fault:fault_standby rival:silent"
 DRIVING = (
     f"{DRIVER_WINS} {FAULTS} stop:stop shutdown:stop/off lead_vanished:stop throttle_down:override"
+    " operator_lost:fault_stop"
 )
 AFTER_FAULT = f"{DRIVER_WINS} engage:?engaging throttle_down:override_fault"
 EXPECTED = {
@@ -28,7 +29,7 @@ EXPECTED = {
     "cruise": f"{DRIVING} radar_only:fallback lead_trusted:active",
     "fallback": f"{DRIVING} road_clear:cruise lead_trusted:active new_target:fallback",
     "override": f"{DRIVER_WINS} {HIDDEN_FAULTS} throttle_up:engaging stop:override_stop "
-    "shutdown:override_stop/off",
+    "shutdown:override_stop/off operator_lost:override_fault",
     "override_stop": f"{DRIVER_WINS} {HIDDEN_FAULTS} throttle_up:stop engage:?engaging "
     "shutdown:/off",
     "override_fault": f"{DRIVER_WINS} throttle_up:fault_stop/fault_released engage:?engaging "

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from hil.core.errors import HilError, suggest, warn
 from hil.plant.devices.ars408 import Ars408
 from hil.plant.devices.base import EmulatedActuators, EmulatedDevice, Mounting
+from hil.plant.devices.benewake import Benewake
 from hil.plant.devices.delphi_esr import DelphiEsr
 from hil.plant.devices.pacmod import Pacmod
 from hil.plant.devices.raptor import Raptor
@@ -20,6 +21,7 @@ EMULATORS: dict[str, type[EmulatedDevice]] = {
     "pacmod": Pacmod,
     "raptor": Raptor,
     "vesc": Vesc,
+    "benewake": Benewake,
     "toyota_radar": ToyotaRadar,
     "delphi_esr": DelphiEsr,
     "ars408": Ars408,

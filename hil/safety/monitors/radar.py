@@ -17,13 +17,13 @@ from hil.estimation.lead import allowed_range_jump
 from hil.estimation.state import LeadState, RadarSample, VehicleState
 from hil.rig.schema import Safety
 from hil.safety.monitors.detectors import DriftDetector, FreezeDetector, JumpDetector, lost
-from hil.signals.decode import Reading, Readings
+from hil.signals.decode import Reading, Readings, range_of
 
 
 class RadarMonitor:
     def __init__(self, safety: Safety, readings: Readings) -> None:
         self._safety = safety
-        self._distance, self._rate = readings["range"], readings.get("range_rate")
+        self._distance, self._rate = range_of(readings), readings.get("range_rate")
         self._signals = [(FreezeDetector(one), one) for one in (self._distance, self._rate) if one]
         self._missed = MissedChange()
         self._jumps = JumpDetector()

@@ -45,7 +45,9 @@ class Monitors:
         self._direction = DirectionMonitor(car.safety, readings)
         self._rival = RivalMonitor(bindings.commands())
         self._optional = OptionalInputMonitor(car, readings)
-        self._driver = [n for n, one in INPUTS.items() if one.role is Role.DRIVER and n in readings]
+        switches = (n for n, one in INPUTS.items() if one.role is Role.DRIVER and n != "operator")
+        self._driver = [name for name in switches if name in readings]
+        self._operator = readings.get("operator")
         self._status = StatusMonitor(bindings.health, in_control) if bindings.health else None
         self._enable = EnableMonitor(bindings.health) if bindings.health and in_control else None
         self._law_inputs = LawInputMonitor(car)
@@ -95,6 +97,9 @@ class Monitors:
             kit_enabled=kit.confirmed,
             law_input=self._law_inputs.check(now, readings) if self._law_inputs.names else None,
             radio_optional=self._radio_optional,
+            operator=lost(FaultCode.OPERATOR_LOST, "operator", self._operator, now)
+            if self._operator and state.start is None
+            else None,
         )
 
     def cautions(self) -> list[str]:

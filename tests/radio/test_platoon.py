@@ -1,0 +1,132 @@
+"""A lead car, two followers and their operator, joined only by datagrams, on a simulated clock."""
+
+from collections import deque
+from types import SimpleNamespace
+
+import pytest
+
+from hil import load_rig
+from hil.bridge.tick import Bridge
+from hil.buses.radio import RadioLink
+from hil.plant.shared_world import SharedWorld
+from hil.rig.radio_config import OPERATOR
+from hil.runners.platoon_operator import PlatoonOperator
+from hil.signals.bindings import bind
+from hil_controllers import laws
+
+RADIO = {
+    "scenario.followers": 2,
+    "radio.cars": [f"127.0.0.1:{port}" for port in (1, 2, 3)],  # never opened
+    "radio.operator": "127.0.0.1:4",
+}
+
+
+class Platoon:
+    def __init__(self, overrides=None):
+        self.rigs = [
+            load_rig("robot/tfluna", RADIO | (overrides or {}) | {"controller.index": n})
+            for n in range(3)
+        ]
+        self.world, self.operator = SharedWorld(self.rigs[0]), PlatoonOperator(self.rigs[0])
+        self.now, self.inboxes, self.links, self.bridges, self.commands = 0.0, {}, {}, {}, {}
+        self.gaps, self.modes = [], set()
+        for node in (0, 1, 2, OPERATOR):
+            self.boot(node)
+        self.run(0.3)
+        assert self.operator.start(self.now) is None
+
+    def boot(self, node):
+        inbox = self.inboxes[node] = deque()
+        network = SimpleNamespace(
+            fileno=None,
+            receive=lambda: inbox.popleft() if inbox else None,
+            send=lambda to, datagram: self.inboxes.get(to, []).append(datagram),
+        )
+        radio = self.rigs[0].radio
+        self.links[node] = RadioLink(
+            radio, node, b"k", network, transmit=True, clock=lambda: self.now
+        )
+        if node != OPERATOR:
+            rig = self.rigs[node]
+            self.bridges[node] = Bridge(rig, rig.ego, bind(rig, rig.ego))
+
+    def run(self, seconds):
+        for _ in range(round(seconds * 100)):
+            now = self.now = round(self.now + 0.01, 6)
+            sensed, self.commands = self.world.tick(now, self.commands), {}
+            heard = {node: link.receive(now) for node, link in self.links.items()}
+            for node, link in self.links.items():
+                if node == OPERATOR:
+                    link.send(self.operator.tick(now, heard[node]))
+                else:
+                    sent = self.commands[node] = self.bridges[node].tick(
+                        now, sensed[node] + heard[node]
+                    )
+                    link.send([frame for frame in sent if frame.bus == "radio"])
+            self.gaps += [self.world.world.truth(n)[1] for n in (1, 2)]
+
+    def speeds(self):
+        return [self.world.world.motion(n)[1] for n in range(3)]
+
+    def state(self):
+        return [str(self.bridges[n].supervisor.mode) for n in range(3)]
+
+    def faults(self, node):
+        return [fault.code for fault in self.bridges[node].supervisor.faults]
+
+
+@pytest.mark.parametrize("radio", [{}, {"radio.loss": 0.1, "radio.burst": 0.2}])
+def test_it_starts_holds_the_gap_within_5_cm_and_stops(radio):
+    platoon = Platoon(radio)
+    platoon.run(10.5)
+    assert platoon.speeds() == pytest.approx([3, 3, 3], abs=0.1)  # 7 s into the profile
+    platoon.run(3)
+    assert platoon.state() == ["cruise", "active", "active"]
+    assert max(abs(gap - 0.5) for gap in platoon.gaps) < 0.05
+    platoon.operator.stop()
+    platoon.run(1.5)
+    assert (platoon.speeds(), platoon.state()) == ([0, 0, 0], ["stopping"] * 3)
+
+
+def test_losing_the_operator_stops_every_car_until_a_new_start():
+    platoon = Platoon()
+    platoon.run(4)
+    del platoon.links[OPERATOR]
+    platoon.run(0.55)
+    assert [platoon.faults(n) for n in range(3)] == [["operator_lost"]] * 3
+    platoon.boot(OPERATOR)  # which still says "started"
+    platoon.run(1.5)
+    assert (platoon.speeds(), platoon.state()) == ([0, 0, 0], ["fault"] * 3)
+    platoon.operator.start(platoon.now)
+    platoon.run(2.5)
+    assert platoon.state() == ["cruise", "active", "active"]
+    assert min(platoon.gaps) > 0.4
+
+
+def test_the_car_behind_a_dead_bridge_stops_and_a_restarted_one_rejoins():
+    platoon = Platoon()
+    platoon.run(4)
+    del platoon.links[1]
+    platoon.run(3)
+    assert platoon.state()[2] == "fallback"
+    assert platoon.speeds()[1:] == pytest.approx([0, 0], abs=0.1)
+    assert "car 1" in platoon.operator.start(platoon.now)
+    platoon.operator.stop()
+    platoon.boot(1)
+    platoon.run(1)
+    assert platoon.operator.modes(platoon.now) == ["stopping", "standby", "stopping"]
+    platoon.operator.start(platoon.now)
+    platoon.run(1)
+    assert platoon.state()[1] == "active"
+    assert min(platoon.gaps) > 0.2
+
+
+@pytest.mark.parametrize("law", sorted(laws()))
+def test_every_law_hears_all_that_it_needs(law):
+    imu = {"bus.imu.dbc": ["platoon.dbc"], "inputs.accel": "EGO_MOTION.Accel"}  # for some laws
+    platoon = Platoon({"controller.law": law} | imu)
+    platoon.run(0.7)
+    for bridge in platoon.bridges.values():
+        stale = [n for n, one in bridge.inbox.readings.items() if not one.fresh(platoon.now)]
+        assert not stale
+    assert platoon.state() == ["cruise", "active", "active"]
