@@ -106,17 +106,21 @@ class RadioLink(Link):
         self._others = neighbours_of(radio, node)
         self._endpoint = Endpoint(node, self._others, key, radio.max_age, passive=not transmit)
         self._clock, self._started = clock, clock()
+        self._first_read: float | None = None
         self._clock_noted: dict[int, float] = {}
         self._random = random.Random(node)
         self.counts |= dict.fromkeys(DROPS, 0)
 
     def neighbours(self) -> list[dict[str, Any]]:
-        """What was heard of each, since the link was opened."""
-        found = self._endpoint.statistics(max(self._clock() - self._started, _CLOCK_EVERY))
+        """What was heard of each, since we began to listen."""
+        seconds = self._clock() - self._started - (self._first_read or 0.0)
+        found = self._endpoint.statistics(max(seconds, _CLOCK_EVERY))
         return [{"name": node_name(node), **figures} for node, figures in found.items()]
 
     def _read(self, now: float, frames: list[Frame]) -> None:
         endpoint, own_time = self._endpoint, self._clock() - self._started
+        if self._first_read is None:
+            self._first_read = own_time
         for _ in range(MAX_BATCH):
             if (datagram := self._network.receive()) is None:
                 break

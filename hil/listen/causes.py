@@ -92,7 +92,11 @@ def _bus_findings(
     if heard.damaged > heard.ids.total():
         text = f"most of what comes is not {interface} frames; check the baud rate and interface"
         yield "damaged", text
-    if heard.ids:
+    if interface == "udp":  # its own clock is always among its frames
+        if absent := [spec for spec in wanted if not heard.ids[spec.id]]:
+            remedy = "check the addresses and the key, and that each sender runs with --arm"
+            yield "silent", f"{_names(absent)} did not come; {remedy}"
+    elif heard.ids:
         yield from _absences(heard, buses, wanted, bindings)
     elif wanted and not (heard.lost or heard.errors or heard.damaged):
         remedy = _SILENCE.get(interface, f"check that the other nodes are on, {_WIRES}")

@@ -5,9 +5,7 @@ import secrets
 import socket
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +26,41 @@ from hil.rig.schema import Rig
 from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.links import send
 from hil.runners.pacer import Pacer, clock
-from hil.runners.subprocesses import catching_signals
+from hil.runners.subprocesses import Ending, catching_signals
 
 _SERIAL = ("vesc", "benewake")
 _LOOPBACK = "127.0.0.1"
 _PATIENCE = 10.0  # s for a process to end after it was asked to
 _Cables = list[dict[str, Link]]  # for each car, by bus
+
+
+class _Closing:
+    """When the operator ends, the cars stop. Then the bridges end, and the devices last of all."""
+
+    def __init__(
+        self, children: "list[subprocess.Popen[bytes]]", ending: Ending, world: SharedWorld
+    ) -> None:
+        self._children, self._ending, self._world = children, ending, world.world
+        self._driven_at = self._asked_at = clock()
+        self.begun = self._terminated = False
+
+    def is_over(self) -> bool:
+        children, now = self._children, clock()
+        if not children:
+            return bool(self._ending.reason)
+        if children[-1].poll() is None:
+            self._driven_at = now
+        elif not self.begun and not self._ending.reason:
+            standing = not any(self._world.motion(index)[1] for index in self._world.driven)
+            self.begun = standing or now - self._driven_at > _PATIENCE
+        self.begun |= bool(self._ending.reason)
+        if not self.begun:
+            self._asked_at = now
+            return False
+        for child in children if not self._terminated else ():
+            child.terminate()
+        self._terminated = True
+        return all(c.poll() is not None for c in children) or now - self._asked_at > _PATIENCE
 
 
 def run_world(rig: Rig, out: Path | None, operator: list[str] | None) -> Run:
@@ -57,20 +84,8 @@ def run_world(rig: Rig, out: Path | None, operator: list[str] | None) -> Run:
             else:
                 children.append(_launch(stack, words))
 
-        def over() -> bool:
-            """The devices stay until every bridge has ended, so that none loses its port."""
-            if not children:
-                return bool(ending.reason)
-            if (ending.reason or children[-1].poll() is not None) and not asked:
-                asked.append(clock())
-                for child in children:
-                    child.terminate()
-            done = all(child.poll() is not None for child in children)
-            return done or any(clock() - at > _PATIENCE for at in asked)
-
-        asked: list[float] = []
-        recorder = Recorder(replace(plan, duration=None))
-        moved = _play(rig, waiting, world, cables, recorder, over)
+        recorder, closing = Recorder(plan), _Closing(children, ending, world)
+        moved = _play(rig, waiting, world, cables, recorder, closing)
         ending.heeded = True
         note(f"for one report: hil report {' '.join(str(one.with_suffix('')) for one in rigs)}")
         failures = [] if moved else ["the platoon was never started"]
@@ -159,7 +174,7 @@ def _play(
     world: SharedWorld,
     cables: _Cables,
     recorder: Recorder,
-    over: Callable[[], bool],
+    closing: _Closing,
 ) -> bool:
     """Time, and with it each fault, counts from the first command. Returns whether one came."""
     for index, links in enumerate(cables):
@@ -168,7 +183,7 @@ def _play(
     pacer = Pacer([link for links in cables for link in links.values()], 1 / rig.dt, 0.0, clock())
     first: int | None = None
     done = 0
-    while not over():
+    while not closing.is_over():
         _, arrived = pacer.wait()
         if arrived and first is None:
             first, done = pacer.tick, 0
@@ -183,7 +198,7 @@ def _play(
             commands = {}
             for links, own in zip(cables, frames, strict=True):
                 send(links, own)
-            for row, truth in world.rows() if first is not None else ():
+            for row, truth in world.rows() if first is not None and not closing.begun else ():
                 recorder.row(row, truth)
         done = last + 1
     return first is not None
