@@ -14,15 +14,9 @@ from typing import NoReturn
 from hil_controllers.law import Law, Signals
 from hil_controllers.parts import RADIO_LIMIT
 from hil_controllers.registry import ParameterError, build
+from hil_controllers.sharing import shares_state
 from hil_controllers.steady import OPTIONAL, changed, cruising, own_outputs
-from hil_controllers.trials import (
-    INDICES,
-    make_drive,
-    numbers_in,
-    run_drive,
-    same_on_arrays,
-    shares_state,
-)
+from hil_controllers.trials import INDICES, make_drive, numbers_in, run_drive, same_on_arrays
 
 SPEEDS = (0.0, 5.0, 24.5, 45.0)
 SHARED_STATE = (

@@ -39,7 +39,7 @@ def laws() -> dict[str, type[Law]]:
 def _discover() -> dict[str, type[Law]]:
     found = {}
     for entry in pkgutil.iter_modules(hil_controllers.__path__):
-        if entry.name in ("contract", "trials"):  # they hold no law, and would slow the start
+        if entry.name in ("contract", "sharing", "trials"):  # no law, and they would slow the start
             continue
         for cls in vars(importlib.import_module(f"hil_controllers.{entry.name}")).values():
             if isinstance(cls, type) and issubclass(cls, Law) and vars(cls).get("name"):

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hil_controllers.law import Law, Peer, Signals, State
-from hil_controllers.ops import Number
 from hil_controllers.steady import (
     OPTIONAL,
     as_accel,
@@ -22,9 +21,6 @@ from hil_controllers.steady import (
 INDICES = (1, 2, 3, 4, 7, 12)
 
 _SPEED = 20.0  # m/s
-_NEAR, _FAR = 0.05, 5.0  # m and m/s: the errors of the watched car, and of the other one
-_ABOVE_NOISE = 10.0  # how much more than its own randomness the other car must move a request
-_LEAST_INFLUENCE = 1e-6  # m/s²
 
 
 def numbers_in(state: State) -> dict[str, float]:
@@ -69,41 +65,6 @@ def same_on_arrays(law: Law, equal_nan: bool = False) -> bool:
     together = [as_accel(law, s, law.step(s, state)) + np.zeros(len(INDICES)) for s in stacked]
     singly = np.array([[u for u, _ in run_drive(law, drive)] for drive in drives]).T
     return np.allclose(together, singly, rtol=1e-9, atol=1e-9, equal_nan=equal_nan)
-
-
-def shares_state(law: Law, steps: int = 12) -> bool:
-    """Whether a second car with large errors changes the requests of a first one.
-
-    The first car also drives alone twice. That shows how much its requests vary by themselves,
-    as they do in a law that draws random numbers. All errors sum to zero, so that a hidden
-    integrator is left as it was found.
-    """
-    near = [_off_by(law, _NEAR * (-1) ** n, n) for n in range(steps)]
-    far = [_off_by(law, _FAR if n < steps // 2 else -_FAR, n) for n in range(steps)]
-    alone, again, together = _beside(law, near, []), _beside(law, near, []), _beside(law, near, far)
-    noise = np.abs(again - alone).max()
-    return bool(np.abs(together - again).max() > _ABOVE_NOISE * noise + _LEAST_INFLUENCE)
-
-
-def _off_by(law: Law, error: float, step: int) -> Signals:
-    s = cruising(law, 1, _SPEED)
-    s.time, s.range, s.range_rate = step * s.dt, s.range + error, error
-    s.speed, s.accel, s.lead_accel = s.speed - error, error / _FAR, error / _FAR
-    for peer in s.peers:
-        peer.error -= error
-    return s
-
-
-def _beside(law: Law, watched: list[Signals], other: list[Signals]) -> Number:
-    """The requests of one car, while another takes its turns between them."""
-    state = dict(law.start(changed(watched[0])))
-    other_state = dict(law.start(changed(other[0]))) if other else {}
-    requests = []
-    for n, s in enumerate(watched):
-        if other:
-            law.step(changed(other[n]), other_state)
-        requests.append(as_accel(law, s, as_float(law.step(changed(s), state))))
-    return np.array(requests)
 
 
 def _stack(cars: list[Any]) -> Any:

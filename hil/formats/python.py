@@ -56,7 +56,7 @@ def load_class(name: str) -> Any:
             f"{class_name} was given from Python, and only that process knows it; define it at "
             "the top level of a .py file"
         )
-    members = vars(_module_of(Path(file)))
+    members = vars(_module_of(Path(file).absolute()))
     if class_name not in members:
         classes = [key for key, value in members.items() if isinstance(value, type)]
         raise HilError(f"{file} has no class '{class_name}'; {suggest(class_name, classes)}")

@@ -15,7 +15,7 @@ from hil_controllers import Law, ParameterError, build, laws
 ENTRY_POINT_GROUP = "hil.laws"
 
 # By class and parameters, so that a slow law is tried only once.
-_SHARES_STATE: dict[tuple[type, str], bool] = {}
+_SHARES_STATE: dict[type, dict[str, bool]] = {}
 
 
 def make_law(name: str, values: Mapping[str, Any], prefix: str) -> Law:
@@ -134,10 +134,12 @@ def shared_state_problem(law: Law) -> str | None:
         return None
     from hil_controllers.contract import SHARED_STATE
 
-    key = type(law), repr(law)
-    if key not in _SHARES_STATE:
-        _SHARES_STATE[key] = _shares_state(law)
-    return f"{type(law).__name__} {SHARED_STATE}" if _SHARES_STATE[key] else None
+    known, key = _SHARES_STATE.setdefault(type(law), {}), repr(law)
+    if key not in known:
+        # A sweep may have thousands of parameter sets. They get the long trial only if the first
+        # set showed shared state.
+        known[key] = _shares_state(law, long=next(iter(known.values()), True))
+    return f"{type(law).__name__} {SHARED_STATE}" if known[key] else None
 
 
 def refuse_shared_state(running: Sequence[Law]) -> None:
@@ -148,10 +150,10 @@ def refuse_shared_state(running: Sequence[Law]) -> None:
             raise HilError(f"controller.law: {problem}")
 
 
-def _shares_state(law: Law) -> bool:
-    from hil_controllers.trials import shares_state
+def _shares_state(law: Law, long: bool) -> bool:
+    from hil_controllers.sharing import shares_state
 
     try:
-        return shares_state(law)
+        return shares_state(law, long)
     except (Exception, SystemExit):  # if it fails in the run too, that will name the line
         return False

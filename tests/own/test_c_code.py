@@ -1,5 +1,6 @@
 """C that keeps its state in statics, as generated code does."""
 
+import os
 import shutil
 import subprocess
 
@@ -117,3 +118,38 @@ def test_a_sweep_notices_a_changed_file(build, law, tmp_path, changed):
         (tmp_path / "gains.txt").write_text("2")
     with pytest.raises(hil.HilError, match="differs in its input files"):
         cli(*command, "--out", tmp_path / "sweep")
+
+
+LATE = """
+    hidden = {"integral": 0.0}
+
+    def step(self, s, state):
+        if s.time > 3:
+            self.hidden["integral"] += s.error * s.dt
+        return s.range_rate - s.error - 0.1 * self.hidden["integral"]
+"""
+with_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="the long trial needs os.fork")
+
+
+@with_fork
+def test_shared_state_that_acts_only_later_is_found_and_left_as_it_was(law):
+    keys = {"controller.law": law(LATE.replace("+= s.error", "+= abs(s.error)"))}
+    with pytest.warns(hil.HilWarning), pytest.raises(hil.HilError, match="all cars share it"):
+        hil.simulate("default", keys)
+    assert hil.load_rig("default", keys).ego.law.hidden == {"integral": 0.0}
+    with pytest.raises(AssertionError, match="separate_cars"):
+        hil.check_law(law(LATE))
+
+
+@with_fork
+@pytest.mark.parametrize("mishap", ["ctypes.CDLL(None)._exit(1)", "time.sleep(600)", "1 / 0"])
+def test_a_law_that_fails_late_in_the_trial_is_not_said_to_share_state(law, mishap):
+    body = LATE.replace('self.hidden["integral"] += s.error * s.dt', mishap)
+    assert hil.simulate("default", {"controller.law": law(body), "scenario.duration": 0.1}).passed
+
+
+def test_a_law_named_by_a_relative_path_finds_its_library(build, law, tmp_path, monkeypatch):
+    law(SHARED, "plain.py")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(AssertionError, match=r"^separate_cars: [^\n]*$"):
+        hil.check_law("plain.py:Mine", skip=["arrays_agree"])
