@@ -28,13 +28,18 @@ def plain(value: Any) -> Any:
 def storable_parameters(law: Law) -> dict[str, Any]:
     """Those that a rig file can hold. Any other, such as a function, keeps its default."""
     given = parameters_of(law)
-    return {name: value for name, value in given.items() if _storable(value)}
+    return {name: value for name, value in given.items() if _storable(getattr(law, name))}
 
 
 def _storable(value: Any) -> bool:
-    if isinstance(value, list | dict):
-        return all(map(_storable, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, int | float | str) and not isinstance(value, ClassName)
+    """Whether a law gets this value back when it is read from a rig file."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind in "biuf"
+    if type(value) is dict:
+        return all(type(key) is str and _storable(item) for key, item in value.items())
+    if type(value) in (list, tuple):
+        return all(map(_storable, value))
+    return type(value) in (bool, int, float, str)
 
 
 def parameters_of(law: Law) -> dict[str, Any]:
@@ -43,11 +48,23 @@ def parameters_of(law: Law) -> dict[str, Any]:
     return {name: plain(value) for name, value in given.items() if value is not None}
 
 
+def restated(law: Law) -> dict[str, Any]:
+    """The values that make this law again from its class, less defaults that no rig can hold."""
+    given = parameters_of(law)
+    for field in dataclasses.fields(law):
+        if field.name in given and not _storable(value := getattr(law, field.name)):
+            make = field.default_factory
+            default = field.default if make is dataclasses.MISSING else make()
+            if value is default or repr(value) == repr(default):
+                del given[field.name]
+    return given
+
+
 def _with_parameters(table: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """An instance of a law stands for its class and its parameters. Keys beside it win."""
     for key, law in table.items():
         if isinstance(law, Law) and str(key).rpartition(".")[2] == "law":
             prefix = key.removesuffix("law")
-            own = {prefix + name: value for name, value in parameters_of(law).items()}
+            own = {prefix + name: value for name, value in restated(law).items()}
             table = {**own, **table, key: type(law)}
     return table

@@ -14,7 +14,7 @@ from hil.control.law_host import LawHost
 from hil.control.slow_law import LawAnswer, LawJob, SlowLaw, answer_job
 from hil.core.errors import HilError
 from hil.rig.laws import make_law, with_parameters
-from hil.rig.python_values import parameters_of
+from hil.rig.python_values import restated
 from hil.rig.schema import Car
 from hil.runners.subprocesses import ignore_signals, spawn
 
@@ -47,7 +47,7 @@ class LawProcess:
         if job := self._law.take_job():
             self._waiting = True
             # A user's class cannot be pickled, so new parameters go as plain values.
-            self._send((job.signals, job.restart, job.retuned and parameters_of(job.retuned)))
+            self._send((job.signals, job.restart, job.retuned and restated(job.retuned)))
 
     def collect(self) -> None:
         if self._waiting and (answer := self._read()):

@@ -11,7 +11,7 @@ from hil.core.thresholds import GAP_LEFT_TO_LAW
 from hil.rig.derive import BUS_TABLES
 from hil.rig.laws import blame, make_law
 from hil.rig.load import build_rig
-from hil.rig.python_values import parameters_of
+from hil.rig.python_values import restated
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables, merge, nest
 from hil.tune.gains import Gains
@@ -65,7 +65,7 @@ class TrialRigs:
         host = self.car.controller.model_dump(include=set(HOST_KEYS), exclude_none=True)
         host["law"] = self.car.controller.law  # the same object, since it may stand for a class
         host["set_speed"] = max(host["set_speed"], _HEADROOM * goal.speed)
-        self._host, self._parameters = host | {"index": 1}, parameters_of(self.car.law)
+        self._host, self._parameters = host | {"index": 1}, restated(self.car.law)
         # Laws that work in groups are judged from one group to the next.
         self.half = max(int(getattr(self.car.law, "size", 0)), 3)
 

@@ -104,3 +104,22 @@ def test_a_class_or_an_instance_is_a_law(level, tmp_path):
     assert speed(Steady(-2.0)) == pytest.approx(22.5, abs=0.04)
     with pytest.raises(hil.HilError, match="Steady was given from Python"):
         hil.simulate(tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    "default", ["math.tanh", "{1: 2.0}", "Path('x')", "1j", "range(3)", "np.array([1j])"]
+)
+def test_a_default_that_no_rig_can_hold_stays_as_it_is(law, default, tmp_path):
+    body = f"""
+        import dataclasses as dc
+        odd: object = dc.field(default_factory=lambda: {default})
+
+        def step(self, s, state):
+            assert repr(self.odd) == repr({default})
+            return 0.0
+    """
+    keys = {"controller.law": law(body), "scenario": {"duration": 0.05, "followers": 1}}
+    assert hil.simulate("default", keys, out=tmp_path / "run").passed
+    assert hil.simulate(tmp_path / "run").passed
+    instance = hil.load_rig("default", keys).ego.law
+    assert hil.simulate("default", keys | {"controller.law": instance}, out=tmp_path / "b").passed
