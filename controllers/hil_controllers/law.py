@@ -87,6 +87,8 @@ class Law:
     typical_inputs: ClassVar[Mapping[str, float]] = MappingProxyType({})
     # True if the law also runs with no trusted radio. `lead_accel` is then 0.
     radio_optional: ClassVar[bool] = False
+    # True if the law also runs on a car with no accelerometer. `accel` then comes from the speed.
+    accel_optional: ClassVar[bool] = False
     # Entries of the state that the rig may send, through [outputs].
     outputs: ClassVar[tuple[str, ...]] = ()
     # Up to two states that the radio carries to the neighbours, each within ±3000.

@@ -25,6 +25,7 @@ class Mpc(Law):
     name = "mpc"
     inputs = (*RADAR, "accel", "lead_accel")
     radio_optional = True
+    accel_optional = True
     # The solver takes one car at a time. The only state is the last request, which is no integral.
     exempt_from = ("arrays_agree", "frozen_when_saturated")
 

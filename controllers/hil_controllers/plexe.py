@@ -25,6 +25,9 @@ class Flatbed(Law):
     kp: float = param(2.0, "gain on the spacing error, 1/s²", above=0)
     h: float = param(1.2, "headway on the speed relative to the leader, s", above=0)
 
+    def needs(self, index: int) -> tuple[str, ...]:
+        return self.inputs if self.ka else RADAR
+
     def listens_to(self, index: int) -> tuple[int, ...]:
         return (0,)
 
@@ -39,17 +42,19 @@ class Consensus(Law):
 
         u = −b·(v − v_0) − [k_ahead·(ε + headway·v_0) + k_leader·(w + i·headway·v_0)] / 2
 
-    The first follower has one neighbour, so its second term is k_first·(ε + headway·v_0). The
-    defaults are Plexe's gains, divided by its mass of 1000 kg.
+    The first follower has one neighbour, so its second term is k_first·(ε + headway·v_0).
+
+    Per unit mass, Plexe has b 1.8, k_first 0.46, k_ahead 0.86, k_leader 0.08 and headway 0.8. Those
+    leave the rear cars metres from their places in a start or a stop, so the defaults differ.
     """
 
     name = "consensus"
 
-    b: float = param(1.8, "gain on the speed error to the leader, 1/s", above=0)
-    k_first: float = param(0.46, "the first follower's gain on its spacing error, 1/s²", above=0)
-    k_ahead: float = param(0.86, "the others' gain on the error to the car ahead, 1/s²", above=0)
-    k_leader: float = param(0.08, "their gain on the error to the leader, 1/s²", least=0)
-    headway: float = param(0.8, "time headway, at the leader's speed, s", least=0)
+    b: float = param(3.0, "gain on the speed error to the leader, 1/s", above=0)
+    k_first: float = param(1.5, "the first follower's gain on its spacing error, 1/s²", above=0)
+    k_ahead: float = param(3.0, "the others' gain on the error to the car ahead, 1/s²", above=0)
+    k_leader: float = param(1.5, "their gain on the error to the leader, 1/s²", least=0)
+    headway: float = param(0.2, "time headway, at the leader's speed, s", least=0)
 
     def listens_to(self, index: int) -> tuple[int, ...]:
         return (0,)

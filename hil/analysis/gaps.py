@@ -8,9 +8,9 @@ from hil.control.braking import BrakingLimit
 from hil.core.errors import warn
 from hil.rig.schema import Car, Rig
 from hil.safety.guard import margin_of
-from hil.signals.bindings import sensor_period
 from hil.signals.needs import radio_inputs
 from hil.signals.shipped import shipped_period
+from hil.signals.timeouts import sensor_period
 from hil_controllers.bidirectional import Bidirectional
 
 _HARD_BRAKING = 8.0  # m/s², of a car on a dry road

@@ -13,9 +13,10 @@ from hil.core.thresholds import ROUNDING_VARIANCE
 from hil.estimation.lead_filter import filter_time
 from hil.rig.own_signals import new_inputs, profile_of
 from hil.rig.schema import Car, Rig
-from hil.signals.bindings import bind, sensor_period
+from hil.signals.bindings import bind
 from hil.signals.needs import has_radio, shipped_inputs
 from hil.signals.shipped import shipped_period
+from hil.signals.timeouts import sensor_period
 from hil_controllers.steady import own_inputs
 
 # Extrapolating from the last two samples alone distorts as a filter of this many periods does.

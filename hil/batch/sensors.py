@@ -12,9 +12,9 @@ from hil.estimation.filters import EgoFilter
 from hil.estimation.lead_filter import LeadFilter
 from hil.plant.measurement import quantize
 from hil.rig.schema import Car, Rig
-from hil.signals.bindings import sensor_period
 from hil.signals.needs import radio_inputs
 from hil.signals.shipped import shipped_period
+from hil.signals.timeouts import sensor_period
 from hil_controllers.ops import Number
 
 Message = dict[str, Array]

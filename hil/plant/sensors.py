@@ -20,10 +20,11 @@ from hil.plant.switches import EmulatedSwitches
 from hil.plant.world import World
 from hil.rig.own_signals import played_profile
 from hil.rig.schema import Car, Rig
-from hil.signals.bindings import Bindings, sensor_period
+from hil.signals.bindings import Bindings
 from hil.signals.encode import Sender
 from hil.signals.lead_speed import radar_gives_lead_speed
 from hil.signals.message_spec import MessageSpec
+from hil.signals.timeouts import sensor_period
 
 Source = Callable[[], float | None]
 

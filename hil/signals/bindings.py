@@ -1,6 +1,5 @@
 """A car's bindings, resolved against the DBCs and checked before anything is sent."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hil.core.errors import HilError, suggest
@@ -21,24 +20,21 @@ from hil.signals.health import BoundHealth, bind_health
 from hil.signals.j1939 import NULL_ADDRESS, source_of
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.signals.needs import (
+    add_shipped,
     law_inputs,
     radio_inputs,
     radio_is_optional,
     shipped_bus,
-    shipped_inputs,
-    shipped_outputs,
 )
 from hil.signals.output_checks import check_outputs
 from hil.signals.own import bind_own, bindings_of, default_idle
 from hil.signals.radio import add_radio_inputs, add_radio_outputs
+from hil.signals.timeouts import default_timeout, input_beside
 from hil.signals.tracks import TrackSignals, bind_tracks
 from hil.vehicle.base import Actuation
 from hil.vehicle.kinds import make_actuation
 from hil_controllers.steady import own_outputs
 
-_CYCLES = 4.5  # so that three frames in a row may be lost
-_SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
-_USUAL_TIMEOUT = 0.2  # s
 _FOR_FOLLOWING = ("radar", "rear", "v2v")  # groups of inputs
 
 
@@ -123,20 +119,6 @@ def trigger_of(rig: Rig, bindings: Bindings) -> tuple[str, int] | None:
     return specs[name].bus, specs[name].id
 
 
-def sensor_period(rig: Rig, name: str) -> float | None:
-    """The time between an input's frames, where `[sensors]` sets it."""
-    sensors = rig.sensors
-    if name.startswith("leader_") and sensors.v2v.leader_rate_hz:
-        return 1 / sensors.v2v.leader_rate_hz
-    if sensors.ideal:
-        return rig.dt
-    if name not in INPUTS:
-        return None
-    group = INPUTS[name].group
-    sensor = getattr(sensors, "radar" if group == "rear" else group, None)
-    return 1 / sensor.rate_hz if sensor and sensor.rate_hz else None
-
-
 def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     buses = rig.buses if own else {"can0": Bus()}
     catalog = Catalog(buses, rig.messages if own else {})
@@ -149,7 +131,7 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     if radio:
         add_radio_inputs(radio, car, inputs)
     if shipped := shipped_bus(rig) if own else "can0":
-        _add_shipped(rig, car, actuation, shipped, inputs, outputs)
+        add_shipped(rig, car, actuation, shipped, inputs, outputs)
     if radio:
         add_radio_outputs(outputs)
     health = rig.health if own else {}
@@ -163,16 +145,16 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     for name, binding in inputs.items():
         if binding and name not in INPUTS:
             bound = signals[name] = bind_own(catalog, name, binding, f"inputs.{name}")
-            bound.timeout = binding.timeout or _timeout(rig, None, bound.spec)
+            bound.timeout = binding.timeout or default_timeout(rig, None, bound.spec)
         elif binding:
             bound = signals[name] = catalog.bind_signal(
                 name, binding, INPUTS[name].quantity, f"inputs.{name}"
             )
-            bound.timeout = binding.timeout or _timeout(rig, name, bound.spec)
+            bound.timeout = binding.timeout or default_timeout(rig, name, bound.spec)
     _check_bound(rig, car, [*signals, *(("range", "range_rate") if radar else ())])
     tracks = bind_tracks(catalog, radar) if radar else None
     if radar and tracks:
-        tracks.timeout = radar.timeout or _timeout(rig, "range", tracks.specs[0])
+        tracks.timeout = radar.timeout or default_timeout(rig, "range", tracks.specs[0])
     written = [
         catalog.bind_signal(
             name, one, OUTPUTS[name].quantity, f"outputs.{name}", actuation.throttle_travel
@@ -190,7 +172,9 @@ def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
     bindings = Bindings(catalog, signals, written, tracks, _actuators(car, actuation, written))
     bindings.health += bind_health(catalog, health)
     for bound, entry in bindings.health:
-        bound.timeout = entry.timeout or _timeout(rig, _beside(bound.spec, signals), bound.spec)
+        bound.timeout = entry.timeout or default_timeout(
+            rig, input_beside(bound.spec, signals), bound.spec
+        )
     check_outputs(car, actuation, written, bindings.received)
     if own:
         _add_extras(rig, bindings)
@@ -209,7 +193,7 @@ def _add_extras(rig: Rig, bindings: Bindings) -> None:
     periodic = {spec: key for key, spec in bind_periodic(rig, catalog) if spec not in carrying}
     bindings.devices += bind_devices(rig, catalog)
     for bound in bindings.read_by_devices:
-        bound.timeout = _timeout(rig, None, bound.spec)
+        bound.timeout = default_timeout(rig, None, bound.spec)
     extras = [(key, spec) for spec, key in periodic.items()]
     extras += [(f"devices.{d.name}", spec) for d in bindings.devices for spec in d.sends.values()]
     check_identifiers(extras, bindings.received + carrying)
@@ -239,41 +223,6 @@ def _check_bound(rig: Rig, car: Car, bound: list[str]) -> None:
                 f"inputs.{name}: not bound, and law '{car.controller.law}' needs it for follower "
                 f'{car.index}; bind it as {name} = "MESSAGE.Signal", or {remedy}'
             )
-
-
-def _add_shipped(
-    rig: Rig,
-    car: Car,
-    actuation: Actuation,
-    bus: str,
-    inputs: dict[str, Input | None],
-    outputs: dict[str, list[Output]],
-) -> None:
-    """Fill in the shipped bindings. A given binding with no signal refines the shipped one."""
-    for name in dict.fromkeys([*shipped_inputs(rig, car), *inputs]):
-        given = inputs.get(name, Input())
-        if given and not given.signal and name in INPUTS:
-            shipped = {"signal": INPUTS[name].shipped, "valid": INPUTS[name].valid, "bus": bus}
-            inputs[name] = Input.model_validate(shipped | given.model_dump(exclude_unset=True))
-    chosen = any(outputs.get(name) for name in ACTUATORS)
-    for name, signal in shipped_outputs(rig, car, actuation.outputs[0]).items():
-        if not (chosen and name in (*ACTUATORS, "enable")):
-            outputs.setdefault(name, [Output(signal=signal, bus=bus)])
-    first = next((outputs[name][0] for name in ACTUATORS if outputs.get(name)), None)
-    if first and first.signal and first.signal.partition(".")[0].endswith("_COMMAND"):
-        enable = Output(signal=first.signal.partition(".")[0] + ".Enable", bus=first.bus or bus)
-        outputs.setdefault("enable", [enable])
-
-
-def _beside(spec: MessageSpec, inputs: Mapping[str, BoundSignal]) -> str | None:
-    """An input that comes in this message, and so at the same rate."""
-    return next((name for name in INPUTS if name in inputs and inputs[name].spec is spec), None)
-
-
-def _timeout(rig: Rig, name: str | None, spec: MessageSpec) -> float:
-    cycle = max(spec.cycle or 0.0, (sensor_period(rig, name) if name else None) or 0.0)
-    shortest = _SHORTEST_TIMEOUT if spec.cycle else _USUAL_TIMEOUT
-    return max(_CYCLES * cycle, shortest, 2 * rig.dt)
 
 
 def _actuators(car: Car, actuation: Actuation, written: list[BoundSignal]) -> tuple[str, ...]:

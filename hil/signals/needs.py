@@ -1,8 +1,18 @@
 """Which inputs a car's law needs, and which the shipped DBC therefore binds."""
 
 from hil.core.errors import HilError
-from hil.core.names import FURTHEST_PEER, INPUTS, OUTPUTS, SHIPPED_COMMANDS, SHIPPED_DBC, Role
+from hil.core.names import (
+    ACTUATORS,
+    FURTHEST_PEER,
+    INPUTS,
+    OUTPUTS,
+    SHIPPED_COMMANDS,
+    SHIPPED_DBC,
+    Role,
+)
+from hil.rig.bus_config import Input, Output
 from hil.rig.schema import Car, Rig
+from hil.vehicle.base import Actuation
 from hil_controllers.steady import own_inputs
 
 _LEAD_SOURCES = {"measured": "lead_accel", "command": "lead_command", "feedback": "lead_feedback"}
@@ -29,7 +39,7 @@ def law_inputs(car: Car) -> list[str]:
     law, names = car.law, []
     needs = law.needs(car.index)
     shared = range(1, len(law.shared) + 1)
-    if "accel" in needs:
+    if "accel" in needs and not law.accel_optional:
         names.append("accel")
     if "lead_accel" in needs:
         names.append(lead_input(car))
@@ -109,3 +119,27 @@ def shipped_outputs(rig: Rig, car: Car, actuators: tuple[str, ...]) -> dict[str,
 def _passes_error(rig: Rig) -> bool:
     """Some law looks past its predecessor, so every car hands the error to the leader on."""
     return any(car.law.listens_to(car.index) for car in rig.platoon)
+
+
+def add_shipped(
+    rig: Rig,
+    car: Car,
+    actuation: Actuation,
+    bus: str,
+    inputs: dict[str, Input | None],
+    outputs: dict[str, list[Output]],
+) -> None:
+    """Fill in the shipped bindings. A given binding with no signal refines the shipped one."""
+    for name in dict.fromkeys([*shipped_inputs(rig, car), *inputs]):
+        given = inputs.get(name, Input())
+        if given and not given.signal and name in INPUTS:
+            shipped = {"signal": INPUTS[name].shipped, "valid": INPUTS[name].valid, "bus": bus}
+            inputs[name] = Input.model_validate(shipped | given.model_dump(exclude_unset=True))
+    chosen = any(outputs.get(name) for name in ACTUATORS)
+    for name, signal in shipped_outputs(rig, car, actuation.outputs[0]).items():
+        if not (chosen and name in (*ACTUATORS, "enable")):
+            outputs.setdefault(name, [Output(signal=signal, bus=bus)])
+    first = next((outputs[name][0] for name in ACTUATORS if outputs.get(name)), None)
+    if first and first.signal and first.signal.partition(".")[0].endswith("_COMMAND"):
+        enable = Output(signal=first.signal.partition(".")[0] + ".Enable", bus=first.bus or bus)
+        outputs.setdefault("enable", [enable])

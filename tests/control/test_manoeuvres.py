@@ -69,7 +69,16 @@ def test_a_car_that_its_set_speed_held_back_does_not_rush_afterwards(level, tmp_
     assert trace["range_rate"].min() > -1.2
 
 
-@pytest.mark.parametrize("law", ["sliding", pytest.param("aicc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "law",
+    [
+        "sliding",
+        *(
+            pytest.param(law, marks=pytest.mark.slow)
+            for law in ("aicc", "mpc", "flatbed", "consensus")
+        ),
+    ],
+)
 def test_a_queue_moves_off_together(law):
     cars = drive(law, followers=6, speed=0, duration=8, lead=ramp((0.5, 0), (8.5, 8)))
     assert all(car["final_speed"] > 1 and car["peak_spacing_error"] < 1 for car in cars)
@@ -86,3 +95,11 @@ def test_a_false_range_rate_does_not_end_a_hold(start, noise):
         lead=STEADY,
     )
     assert car["max_speed"] == 0
+
+
+@pytest.mark.parametrize("law", ["mpc", "flatbed"])
+def test_a_car_with_no_accelerometer_follows_through_a_stop(law):
+    rig = {"inputs.accel": False}
+    (car,) = drive(law, rig, speed=8, duration=12, lead=ramp((1, 8), (6, 0), (9, 0), (12, 3)))
+    assert car["peak_spacing_error"] < 1
+    assert (car["final_mode"], car["guard_time"]) == ("active", 0)

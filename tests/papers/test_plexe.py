@@ -21,7 +21,11 @@ sigma="0" tauEngine="0.5" ccAccel="1.5"/><route id="r" edges="e"/>"""
 # Our table, SUMO's number for the controller, and the headway on the leader's speed.
 LAWS = {
     "flatbed": ({"ka": 2.4, "kv": 0.6, "kp": 12.0, "h": 4.0, "gap": 5.0}, 6, 0.0),
-    "consensus": ({"gap": 15.0}, 5, 0.8),
+    "consensus": (
+        {"b": 1.8, "k_first": 0.46, "k_ahead": 0.86, "k_leader": 0.08, "headway": 0.8, "gap": 15.0},
+        5,
+        0.8,
+    ),
 }
 
 
