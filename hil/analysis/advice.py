@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from itertools import islice, zip_longest
 
+from hil.analysis.equilibrium import steady_offset
 from hil.analysis.gaps import compression_warnings
 from hil.analysis.rigs import stability_warnings
-from hil.core.errors import naming, warn
+from hil.core.errors import HilError, naming, warn
+from hil.fmu.archive import is_fmu
 from hil.rig.laws import shared_state_problem
 from hil.rig.schema import Rig
-from hil_controllers.steady import sends_headway
+from hil_controllers import Law
+from hil_controllers.steady import cruising, sends_headway
 
 _SAME_GAP = 0.01  # m
+_LEAST_HEADWAY = 0.1  # s
 
 
 def advise(rig: Rig, *variants: Rig) -> None:
@@ -31,8 +35,26 @@ def _doubts(rig: Rig) -> Iterator[str]:
     for law in {type(car.law): car.law for car in rig.platoon}.values():
         if problem := shared_state_problem(law):
             yield problem
+        elif is_fmu(type(law).__name__):
+            yield from _unstated_headway(law, rig.scenario.speed)
     yield from compression_warnings(rig)
     yield from stability_warnings(rig)
+
+
+def _unstated_headway(law: Law, speed: float) -> Iterator[str]:
+    """An FMU cannot tell which gap it keeps, so the rig must, with `headway`."""
+    if law.extra_gap(speed) or not speed:
+        return
+    try:
+        surplus = steady_offset(law, cruising(law, 1, speed)) or 0.0
+    except HilError:  # the run will report it
+        return
+    if surplus > _LEAST_HEADWAY * speed:
+        yield (
+            f"at {speed:g} m/s, {type(law).__name__} keeps {surplus:.1f} m more than "
+            "controller.gap, so the cars start too close and their spacing errors are off; "
+            f"set controller.headway = {surplus / speed:.2f}"
+        )
 
 
 def _clashes(rig: Rig) -> Iterator[str]:

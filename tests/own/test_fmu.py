@@ -249,3 +249,12 @@ def test_an_fmu_as_the_plant_moves_as_the_built_in_lag(folder, version, level, t
 def test_a_bad_plant_mapping_is_refused(folder, variables, message):
     with pytest.raises(hil.HilError, match=message):
         speeds({"model": built(folder, "Lag", LAG, 2), "variables": variables}, "frames", None)
+
+
+def test_an_fmu_whose_headway_the_rig_leaves_out_gets_a_warning(folder):
+    variables = {"input": {"range": 0.0, "range_rate": 0.0, "speed": 0.0}, "output": {"a": 0.0}}
+    step = "self.a = self.range_rate + 0.4 * (self.range - 6 - 1.3 * self.speed)"
+    fmu = built(folder, "Least", {"variables": variables, "start": "pass", "step": step}, 2)
+    keys = {"controller.law": fmu, "scenario": {"followers": 1, "duration": 0.1}}
+    with pytest.warns(hil.HilWarning, match=r"set controller\.headway = 1\.30"):
+        hil.simulate("default", keys)
