@@ -1,6 +1,8 @@
 """A law with its own rate: the delay in simulation, and its own process in real time."""
 
 import json
+import os
+import time
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import hil
 from hil.analysis.rigs import conditions_of
 from hil.control.slow_law import answer_job
+from hil.runners.law_process import law_processes
 from rigging import Rigging
 
 RATE = {"controller.law_rate_hz": 10}
@@ -94,6 +97,41 @@ def test_an_answer_that_never_comes_stops_the_car(law):
 def test_a_rate_that_does_not_fit_the_loop_is_refused(keys, message):
     with pytest.raises(hil.HilError, match=message):
         hil.load_rig("default", keys)
+
+
+def test_ticks_go_on_while_the_law_works_in_its_own_process(law, tmp_path):
+    """The law cannot answer until this test lets it, so no tick can have waited for it."""
+    release = tmp_path / "release"
+    body = f"""
+        exempt_from = ("separate_cars",)
+
+        def start(self, s):
+            return {{"process": 0.0}}
+
+        def step(self, s, state):
+            import os
+
+            while os.getpid() != {os.getpid()} and not os.path.exists({str(release)!r}):
+                time.sleep(0.01)
+            state["process"] = os.getpid()
+            return -0.5
+    """
+    rigging = Rigging({"controller.law": law(body)} | RATE)
+    slow = rigging.bridge.law
+    with law_processes([rigging.bridge]) as (process,):
+        for _ in range(30):
+            process.collect()
+            rigging.run(0.01)
+            process.dispatch()
+        assert (rigging.mode, slow.state_values) == ("active", (0.0,))
+        release.touch()
+        deadline = time.monotonic() + 30
+        while slow._answer is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+            process.collect()
+        rigging.run(0.01)
+    assert rigging.rows[-1]["accel_law"] == -0.5
+    assert slow.state_values[0] not in (0, os.getpid())
 
 
 @pytest.mark.realtime

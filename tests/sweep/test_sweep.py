@@ -162,6 +162,12 @@ def test_a_cluster_gives_the_same_table_without_the_files(hil, started, need, tm
     from hil.rig.schema import Campaign
     from hil.sweep.campaign import Sweeper
 
+    # No string in the source names this file, so only `extra_files` takes it along.
+    (tmp_path / "mine/data").mkdir()
+    (tmp_path / "mine/data/gain.txt").write_text("0.5")
+    read = 'float(next(pathlib.Path(__file__).parent.glob("data/*")).read_text())'
+    (tmp_path / "mine/gains.py").write_text(f"import pathlib\nGAIN = {read}\n")
+    (tmp_path / "mine/rig.toml").write_text(f'extra_files = ["data/gain.txt"]{RIG}')
     axes = {"controller.fate": [0, 1, 2, 4], "scenario.lead.file": ["lead.csv", "other.csv"]}
     sweeper = Sweeper(load_rig(tmp_path / "mine/rig.toml"), Campaign(axes=axes), ["hil", "sim"])
     here = sweeper.run(tmp_path / "here")
