@@ -36,6 +36,7 @@ class OperatorConsole:
         self.page: PageServer | None = None
         self.events: list[dict[str, Any]] = []
         self.ended = False
+        self.first_start: float | None = None  # the duration counts from there
         self._start_wanted, self._incomplete_at = start, 0.0
         self._held_by_page = False
         self._modes: list[str | None] = []
@@ -95,6 +96,7 @@ class OperatorConsole:
         refusal = self.operator.start(now)
         if not refusal:
             self._start_wanted, self._held_by_page = False, by_page
+            self.first_start = self.first_start or now
         note(refusal or "started")
         return refusal
 
@@ -137,7 +139,13 @@ def run_operator(
         pacer, parting, shown = Pacer([link], _RATE_HZ, 0.0, clock()), _PARTING_TICKS, -_SHOW_EVERY
         while parting:
             now, frames = pacer.wait()
-            over = console.ended or ending.reason or link.lost or (duration and now >= duration)
+            since = console.first_start or 0.0
+            over = (
+                console.ended
+                or ending.reason
+                or link.lost
+                or (duration and now - since >= duration)
+            )
             console.obey("q" if over else typed() + (lines.popleft() if lines else ""), now)
             if console.ended:
                 console.operator.stop()  # whatever the page has just asked for

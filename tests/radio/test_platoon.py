@@ -130,3 +130,13 @@ def test_every_law_hears_all_that_it_needs(law):
         stale = [n for n, one in bridge.inbox.readings.items() if not one.fresh(platoon.now)]
         assert not stale
     assert platoon.state() == ["cruise", "active", "active"]
+
+
+def test_a_follower_that_does_not_hear_the_stop_keeps_its_distance():
+    platoon = Platoon({"scenario.lead": {"kind": "constant"}, "scenario.speed": 3.0})
+    platoon.run(5)
+    del platoon.inboxes[1]
+    platoon.operator.stop()
+    platoon.run(2.5)
+    assert platoon.speeds() == [0, 0, 0]
+    assert min(platoon.gaps) > 0.2

@@ -28,12 +28,13 @@ def codes(folder):
 
 @pytest.mark.parametrize("radio", ["radio={}", "radio={loss=0.1,burst=0.2}"])
 def test_one_command_drives_the_platoon_and_one_report_joins_it(tmp_path, radio):
-    words = ["--set", radio, "--start", "--duration", "12", "--out", tmp_path]
+    words = ["--set", radio, "--start", "--duration", "10", "--out", tmp_path]
     subprocess.run([*WORLD, *words], stdin=subprocess.DEVNULL, timeout=60, check=False)
     world, cars = load_run(tmp_path / "world"), [tmp_path / f"car{n}" for n in range(3)]
-    assert world.summary["vehicles"][0]["max_speed"] > 1.9
-    for n in (1, 2):
-        assert world.summary["vehicles"][n]["peak_spacing_error"] < 0.05
+    assert world.summary["vehicles"][0]["max_speed"] > 2.9
+    assert world.passed
+    for car in map(world.vehicle, (1, 2)):
+        assert abs(car["spacing_error"][car["t"] < 10]).max() < 0.05  # until the stop
     assert not list(tmp_path.rglob("*.key"))
     joined = json.loads(cli("report", *cars, "--json").out)["platoon"]
     assert [car["peak"] < 0.06 for car in joined["growth"]] == [True, True]
