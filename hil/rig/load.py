@@ -88,8 +88,9 @@ def rig_text(rig: Rig, rename: Callable[[str], str] = str) -> str:
     }
     tables["outputs"] = rig.tables.get("outputs", {})
     tables["messages"] = rig.tables.get("messages", {})
-    defaults = storable_parameters(make_platoon(rig, plain=True)[0].law)
-    tables["controller"] = defaults | tables["controller"]
+    plain = make_platoon(rig, plain=True)[0]
+    tables["controller"] = storable_parameters(plain.law) | tables["controller"]
+    tables["vehicle"] = plain.vehicle.model_dump(exclude_none=True)
     map_files(tables, lambda _, name: rename(name))
     try:
         return tomli_w.dumps({key: got for key, got in tables.items() if got not in ({}, [], "")})

@@ -8,7 +8,7 @@ from hil.rig.laws import make_law
 from hil.rig.schema import Car, CarOverrides, Controller, Rig, Safety
 from hil.rig.tables import Tables, merge
 from hil.rig.validate import validate
-from hil.vehicle.settings import Vehicle
+from hil.vehicle.settings import BARE_DEFAULTS, Vehicle
 from hil_controllers import Law
 
 _SECTIONS = ("controller", "vehicle", "plant", "safety")
@@ -86,12 +86,14 @@ def _parts(rig: Rig, entries: tuple[int, ...]) -> _Parts:
     _check_rate(controller, rig, f"{prefix}controller.")
     # Validation makes a plain string of a name that carries its class.
     law = tables["controller"].get("law", controller.law)
+    safety = validate(Safety, tables["safety"], f"{prefix}safety.")
+    vehicle = tables["vehicle"] if safety.enabled else BARE_DEFAULTS | tables["vehicle"]
     return (
         controller,
         make_law(law, controller.model_extra or {}, f"{prefix}controller."),
-        validate(Vehicle, tables["vehicle"], f"{prefix}vehicle."),
-        _plant(tables["vehicle"] | tables["plant"], f"{prefix}plant."),
-        validate(Safety, tables["safety"], f"{prefix}safety."),
+        validate(Vehicle, vehicle, f"{prefix}vehicle."),
+        _plant(vehicle | tables["plant"], f"{prefix}plant."),
+        safety,
     )
 
 

@@ -8,7 +8,7 @@ from hil.rig.radio_config import RADIO_BUS, check_radio
 from hil.rig.scenario import Lead, Scenario
 from hil.rig.schema import Car, Rig
 from hil.vehicle.kinds import KINDS
-from hil.vehicle.settings import Vehicle
+from hil.vehicle.settings import BARE_DEFAULTS, Vehicle
 
 _LEAD_KEYS = {
     "sine": ("speed", "start", "amplitude", "period", "cycles"),
@@ -53,7 +53,8 @@ def _check_car(rig: Rig, car: Car) -> None:
     used = {*car.vehicle.traits.keys, *car.plant.traits.keys}
     for key in sorted({key for kind in KINDS.values() for key in kind.keys} - used):
         for name, vehicle in (("vehicle", car.vehicle), ("plant", car.plant)):
-            if getattr(vehicle, key) != Vehicle.model_fields[key].default:
+            default = Vehicle.model_fields[key].default
+            if getattr(vehicle, key) not in (default, BARE_DEFAULTS.get(key, default)):
                 warn(f"{rig.source}: {name}.{key} has no effect on kind '{vehicle.kind}'")
                 break
     if car.vehicle.traits.driveline and car.vehicle.lambda_b * rig.dt > 0.5 + 1e-9:

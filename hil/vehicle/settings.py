@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 else:
     KindName = Literal[tuple(KINDS)]
 
+# A bare law is studied on the equations of its paper, which have no smoothing.
+BARE_DEFAULTS = {"brake_filter": 0.02}
+
 
 class Vehicle(Section):
     kind: KindName = key("powertrain", "The model.")
@@ -64,7 +67,9 @@ class Vehicle(Section):
     brake_lag: Positive = key(0.15, "`powertrain`: τ_b, s.")
     lambda_b: Positive = key(20.0, "`powertrain`: λ_b, 1/s; at most half of `loop.rate_hz`.")
     brake_filter: Positive = key(
-        0.2, "`powertrain`: smooths the rate of T_bd, s. Longer gives a quieter T_bc."
+        0.2,
+        "`powertrain`: smooths the rate of T_bd, s. Longer gives a quieter T_bc. With "
+        "`safety.enabled = false` the default is 0.02.",
     )
     max_brake_torque: Positive = key(8000.0, "`powertrain`: N·m, at full brake pedal.")
     slip: bool = key(True, "`powertrain`: tyres slip.")
