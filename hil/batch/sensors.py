@@ -71,7 +71,8 @@ class SensorModel:
         self._hears = column([bool(radio_inputs(car)) for car in cars])
         own = declared(rig, "speed")
         self._ego = EgoFilter(own.step, own.latency)
-        self._lead = LeadFilter(lead_signals(rig, radio), stack([c.safety for c in cars]), rig.dt)
+        safety, deaf = stack([c.safety for c in cars]), column([not radio_inputs(c) for c in cars])
+        self._lead = LeadFilter(lead_signals(rig, radio), safety, rig.dt, deaf)
         self._has_rate = has_range_rate(rig)
 
     def update(self, now: float, speed: Array, accel: Array, gap: Array, rate: Array) -> None:

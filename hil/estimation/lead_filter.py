@@ -17,7 +17,7 @@ from hil.estimation.filters import DelayLine
 from hil.estimation.kalman import Track, choose_track, correct_range, correct_rate, predict_track
 from hil.estimation.noise import NoiseMeter
 from hil.rig.schema import Safety
-from hil_controllers.ops import Number, clip, maximum, minimum, sqrt
+from hil_controllers.ops import Number, clip, maximum, minimum, sqrt, where
 
 
 class LeadSignals(NamedTuple):
@@ -69,7 +69,11 @@ class LeadFilter:
     Call `advance` on every tick, then `restart` or `correct` if a sample has come, then `estimate`.
     """
 
-    def __init__(self, signals: LeadSignals, safety: Safety, dt: float) -> None:
+    def __init__(
+        self, signals: LeadSignals, safety: Safety, dt: float, deaf: Number = False
+    ) -> None:
+        """`deaf` marks the cars of an array whose law does not use the radio."""
+        self._deaf = deaf | (signals.radio_latency is None)
         self._latency, self._dt = signals.latency, dt
         self._has_rate = signals.rate_step is not None
         self._has_radio = signals.radio_latency is not None
@@ -154,11 +158,11 @@ class LeadFilter:
         room = self.range_margin
         if not self._has_rate:
             rate, rate_room = self.radar.rate, NOISE_SIGMAS * sqrt(self.radar.vv)
-        elif self._has_radio:
-            rate_room = self._rate_noise.margin()
         else:
-            # The radar's own tracker has smoothed both. More of that would cost string stability.
-            room, rate_room = self._range_noise.step / 2, self._rate_noise.step / 2
+            # The radar's own tracker has smoothed both. Without the radio's help, more of that
+            # would cost string stability.
+            room = where(self._deaf, self._range_noise.step / 2, room)
+            rate_room = where(self._deaf, self._rate_noise.step / 2, self._rate_noise.margin())
         return (
             clip(best.range, distance - room, distance + room),
             clip(best.rate, rate - rate_room, rate + rate_room),
