@@ -36,7 +36,7 @@ _SAMPLE_POINT = 80.0  # % of a bit
 
 
 def check_bus(name: str, bus: Bus) -> None:
-    """All that can be said of a bus without opening it."""
+    """Refuse what cannot work, without opening the bus."""
     interface, where = bus.interface, f"bus.{name}"
     if interface != "embedded" and interface not in can.VALID_INTERFACES:
         remedy = suggest(interface, can.VALID_INTERFACES)
@@ -45,6 +45,16 @@ def check_bus(name: str, bus: Bus) -> None:
         raise HilError(f"{where}.fd: {interface} cannot carry CAN FD; remove the key")
     if bus.data_bitrate and not bus.fd:
         raise HilError(f"{where}.data_bitrate: only CAN FD has one; set fd = true, or remove it")
+    if interface == "pcan" and _lacks_data_rate(bus):
+        raise HilError(f"{where}.data_bitrate: pcan cannot open CAN FD without it; set it")
+
+
+def _lacks_data_rate(bus: Bus) -> bool:
+    return bus.fd and not bus.data_bitrate and not bus.options.keys() & _DATA_RATE_OPTIONS
+
+
+def warn_of_missing_rates(name: str, bus: Bus) -> None:
+    interface, where = bus.interface, f"bus.{name}"
     if not _has_controller(interface) or interface in _RATE_SET_ELSEWHERE:
         return
     if not bus.bitrate and not bus.options.keys() & _RATE_OPTIONS:
@@ -53,9 +63,7 @@ def check_bus(name: str, bus: Bus) -> None:
             f"{where}.bitrate: not given, so the adapter picks its own{usual}. A wrong rate "
             "disturbs the bus; set it"
         )
-    if bus.fd and not bus.data_bitrate and not bus.options.keys() & _DATA_RATE_OPTIONS:
-        if interface == "pcan":
-            raise HilError(f"{where}.data_bitrate: pcan cannot open CAN FD without it; set it")
+    if _lacks_data_rate(bus):
         warn(
             f"{where}.data_bitrate: not given, so the adapter picks its own for the data phase, "
             "which may be the arbitration rate; set it"

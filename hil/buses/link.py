@@ -8,7 +8,13 @@ from typing import Any
 
 import can
 
-from hil.buses.adapters import check_bus, check_options, driver_settings, warn_unless_silent
+from hil.buses.adapters import (
+    check_bus,
+    check_options,
+    driver_settings,
+    warn_of_missing_rates,
+    warn_unless_silent,
+)
 from hil.buses.base import Link, describe, within
 from hil.core.errors import HilError
 from hil.rig.bus_config import Bus
@@ -58,6 +64,7 @@ def open_link(name: str, bus: Bus, *, transmit: bool, wanted: Collection[int] | 
             f"bus.{name}: cannot open {interface} channel '{channel}': {describe(error)}"
             + _remedy(interface, channel, error)
         ) from None
+    warn_of_missing_rates(name, bus)
     return links[0]
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hil.bridge.tick import Bridge
-from hil.buses.adapters import check_bus
+from hil.buses.adapters import check_bus, warn_of_missing_rates
 from hil.buses.capacity import Traffic, uart_load
 from hil.core.errors import naming, warn
 from hil.core.frame import ID_MASK
@@ -18,6 +18,7 @@ def check_rig(rig: Rig) -> dict[str, Any]:
     with naming(rig.source):
         for name, bus in rig.wired_buses.items():
             check_bus(name, bus)
+            warn_of_missing_rates(name, bus)
         emulator = Emulator(rig, external=True)
         bindings = emulator.bindings
         bridge = Bridge(rig, rig.ego, bindings)
