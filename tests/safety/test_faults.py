@@ -1,10 +1,12 @@
 """Every kind of fault on every target that it fits, each with its reaction."""
 
+from pathlib import Path
 from typing import get_args
 
 import pytest
 
 from hil import simulate
+from hil.plant.fault_targets import ON_DEVICES
 from hil.rig.scenario import Fault
 from rigging import changes
 
@@ -140,7 +142,13 @@ def test_a_fault_ahead_takes_those_behind_out_of_formation():
     assert min(car["min_gap"] for car in run.summary["vehicles"]) > 4
 
 
+RIG_TESTS = Path(__file__).parents[1] / "rigs"
+
+
 def test_every_kind_is_covered():
     tested = [*SILENCING, *(reaction[0] for reaction in REACTIONS), *TOLERATED]
     kinds = {fault["kind"] for fault in tested} | {"stuck_actuator"}
+    # These strike a device, so they are tested with the rigs that have one.
+    of_devices = " ".join(path.read_text("utf-8") for path in RIG_TESTS.glob("test_*.py"))
+    kinds |= {kind for kind in ON_DEVICES if f'"{kind}"' in of_devices}
     assert kinds == set(get_args(Fault.model_fields["kind"].annotation))
