@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hil.batch.arrays import Array, column, frozen, stack
 from hil.batch.declared import declared, has_range_rate, lead_signals
+from hil.core.names import INPUTS
 from hil.estimation.filters import EgoFilter
 from hil.estimation.lead_filter import LeadFilter
 from hil.plant.measurement import quantize
@@ -48,6 +49,10 @@ class Channel:
         self.age = now - self.arrived + self._declared
 
 
+def _hears_lead(car: Car) -> bool:
+    return any(INPUTS[name].group == "v2v" for name in radio_inputs(car) if name in INPUTS)
+
+
 class SensorModel:
     """What each follower knows at a tick, from the whole arrays of the truth."""
 
@@ -68,10 +73,10 @@ class SensorModel:
         # Radar and radio agree, so it matters not which tells of the car ahead.
         self.exact = sensors.ideal and not sensors.v2v.leader_rate_hz
         self._dt = rig.dt
-        self._hears = column([bool(radio_inputs(car)) for car in cars])
+        self._hears = column([_hears_lead(car) for car in cars])
         own = declared(rig, "speed")
         self._ego = EgoFilter(own.step, own.latency)
-        safety, deaf = stack([c.safety for c in cars]), column([not radio_inputs(c) for c in cars])
+        safety, deaf = stack([c.safety for c in cars]), column([not _hears_lead(c) for c in cars])
         self._lead = LeadFilter(lead_signals(rig, radio), safety, rig.dt, deaf)
         self._has_rate = has_range_rate(rig)
 
