@@ -5,6 +5,7 @@ def test_my_law(check):
     check(MyLaw())
 """
 
+import ctypes
 import dataclasses
 import functools
 import math
@@ -105,6 +106,8 @@ def declared_inputs(law: Law) -> None:
             _fail(law, f"listens to {heard} as car {index}: name equally many cars, all ahead")
         drive, other = make_drive(law, index), make_drive(law, index, seed=1)
         expected = repr(list(run_drive(law, drive)))
+        if repr(list(run_drive(law, drive))) != expected:
+            continue  # `reset` reports this. Every signal would seem to change the requests
         for name in sorted(set(OPTIONAL) - set(law.needs(index))):
             pairs = zip(drive, other, strict=True)
             mixed = [changed(s, **{name: getattr(o, name)}) for s, o in pairs]
@@ -134,7 +137,7 @@ def arrays_agree(law: Law) -> None:
         return  # a state with other objects belongs to one car, so the law is never given arrays
     try:
         same = same_on_arrays(law)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, ctypes.ArgumentError) as error:
         _fail(
             law,
             f"fails on arrays ({error}). Use hil_controllers.ops for `if`, `min` and `math`, or "

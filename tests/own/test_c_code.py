@@ -153,3 +153,12 @@ def test_a_law_named_by_a_relative_path_finds_its_library(build, law, tmp_path, 
     monkeypatch.chdir(tmp_path)
     with pytest.raises(AssertionError, match=r"^separate_cars: [^\n]*$"):
         hil.check_law("plain.py:Mine", skip=["arrays_agree"])
+
+
+def test_the_contract_blames_statics_on_no_input(build, law):
+    body = SHARED.replace("library.start()", "").replace('return {"c": library}', "return {}")
+    body = body.replace('state["c"]', 'ctypes.CDLL(Path(__file__).with_name("pi.so"))')
+    with pytest.raises(AssertionError, match="to run car by car") as raised:
+        hil.check_law(law(body))
+    broken = [line.partition(":")[0] for line in str(raised.value).splitlines()]
+    assert broken == ["reset", "separate_cars", "arrays_agree"]
