@@ -54,7 +54,7 @@ class Consensus(Law):
     k_first: float = param(1.5, "the first follower's gain on its spacing error, 1/s²", above=0)
     k_ahead: float = param(3.0, "the others' gain on the error to the car ahead, 1/s²", above=0)
     k_leader: float = param(1.5, "their gain on the error to the leader, 1/s²", least=0)
-    headway: float = param(0.2, "time headway, at the leader's speed, s", least=0)
+    headway: float = param(0.15, "time headway, at the leader's speed, s", least=0)
 
     def listens_to(self, index: int) -> tuple[int, ...]:
         return (0,)
