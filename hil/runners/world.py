@@ -27,6 +27,7 @@ from hil.rig.tables import merge
 from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.links import send
 from hil.runners.pacer import Pacer, clock
+from hil.runners.priority import collect_young_garbage, real_time
 from hil.runners.subprocesses import Ending, catching_signals
 
 _SERIAL = ("vesc", "benewake")
@@ -86,7 +87,8 @@ def run_world(rig: Rig, out: Path | None, operator: list[str] | None) -> Run:
                 children.append(_launch(stack, words))
 
         recorder, closing = Recorder(plan), _Closing(children, ending, world)
-        moved = _play(rig, waiting, world, cables, recorder, closing)
+        with real_time(max(rig.loop.priority - 1, 0), None):  # just below the bridges
+            moved = _play(rig, waiting, world, cables, recorder, closing)
         ending.heeded = True
         note(f"for one report: hil report {' '.join(str(one.with_suffix('')) for one in rigs)}")
         failures = [] if moved else ["the platoon was never started"]
@@ -209,4 +211,5 @@ def _play(
             for row, truth in world.rows() if first is not None and not closing.begun else ():
                 recorder.row(row, truth)
         done = last + 1
+        collect_young_garbage()
     return first is not None
