@@ -161,7 +161,9 @@ class Radar(Section):
     bus: str | None = key(None, "Needed where several buses have such messages.")
     messages: str = key(..., "The track messages; `*` and `?` match as in file names.")
     range: str = key(..., "Signal: distance to the track.")
-    range_rate: str = key(..., "Signal: relative speed.")
+    range_rate: str | None = key(
+        None, "Signal: relative speed. Without it, that is estimated, and oncoming cars count too."
+    )
     range_rate_scale: float = key(1.0, "−1 for a radar that reports closing as positive.")
     lateral: str | None = key(None, "Signal: sideways offset.")
     angle: str | None = key(None, "Signal: bearing, in place of `lateral`. Degrees if no unit.")

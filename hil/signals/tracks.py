@@ -25,7 +25,7 @@ _SLOWEST_TURN = 2.0  # m/s; a curvature is a yaw rate divided by a speed
 
 class Slot(NamedTuple):
     range: BoundSignal
-    range_rate: BoundSignal
+    range_rate: BoundSignal | None
     side: BoundSignal | None  # "lateral" or "angle"
 
 
@@ -82,11 +82,10 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
         distance = bind_key(
             spec, "range", "length", valid=radar.valid, valid_values=radar.valid_values
         )
-        slots.append(
-            Slot(
-                distance, bind_key(spec, "range_rate", "speed", scale=radar.range_rate_scale), side
-            )
-        )
+        rate = None
+        if radar.range_rate:
+            rate = bind_key(spec, "range_rate", "speed", scale=radar.range_rate_scale)
+        slots.append(Slot(distance, rate, side))
     cycle = catalog.spec(radar.cycle, radar.bus, "radar.cycle") if radar.cycle else None
     if radar.count:
         if not cycle:
@@ -127,10 +126,12 @@ class LeadSelector:
             Reading(radar.messages, signals.timeout, radar.latency, max(abs(bound.gain), step))
             for bound, step in (
                 (first.range, radar.range_step),
-                (first.range_rate, radar.rate_step),
+                (first.range_rate or first.range, radar.rate_step),
             )
         )
-        self.readings = {"range": self._range, "range_rate": self._rate}
+        self.readings = {"range": self._range}
+        if first.range_rate:
+            self.readings["range_rate"] = self._rate
         self._tracks: dict[int, _Track] = {}
         self._seen: set[int] = set()  # in this scan
         self._heard: float | None = None  # the newest frame of a scan that is not yet published
@@ -201,7 +202,7 @@ class LeadSelector:
         elif slot.side:
             side = _off_path(distance, side, self._curvature)
         bound = slot.range_rate
-        if not bound.low <= closing <= bound.high or closing in bound.unavailable:
+        if bound and (not bound.low <= closing <= bound.high or closing in bound.unavailable):
             if abs(side) < _KEEP * self._radar.corridor:
                 raise DecodeError
             return None
