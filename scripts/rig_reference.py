@@ -38,7 +38,7 @@ def row(name, field):
         value = field.default
         default = f"`{value:.6g}`" if isinstance(value, float) else f"`{json.dumps(value)}`"
     words = ", ".join(f"`{word}`" for word in choices(field.annotation))
-    return [f"`{name}`", default, field.description + (f" From {words}." if words else "")]
+    return [f"`{name}`", default, field.description + (f" Choices: {words}." if words else "")]
 
 
 def sections(model, path, heading, doc):

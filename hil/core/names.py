@@ -41,9 +41,11 @@ class OutputKind(NamedTuple):
 
 def _peer(prefix: str, message: str, which: str) -> dict[str, InputKind]:
     return {
-        f"{prefix}_speed": InputKind("speed", f"{message}.Speed", "v2v", f"Of {which}, by radio."),
+        f"{prefix}_speed": InputKind(
+            "speed", f"{message}.Speed", "v2v", f"Speed of {which}, by radio."
+        ),
         f"{prefix}_accel": InputKind(
-            "accel", f"{message}.Accel", "v2v", "Of that car, as measured."
+            "accel", f"{message}.Accel", "v2v", "That car's measured acceleration."
         ),
         f"{prefix}_error": InputKind(
             "length",
@@ -80,14 +82,16 @@ INPUTS = {
     "grade": InputKind(
         "angle", "EGO_MOTION.Grade", "car", "Slope of the road, positive uphill.", Role.OPTIONAL
     ),
-    "engine_speed": _driveline("angular_speed", "EngineSpeed", "For the torque map."),
+    "engine_speed": _driveline("angular_speed", "EngineSpeed", "Engine speed, for the torque map."),
     "gear": _driveline(None, "Gear", "Counted from 1, as in `vehicle.gear_ratios`."),
     "brake_torque": _driveline("torque", "BrakeTorque", "The actual torque, T_br."),
     "engage": _driver(
-        "Engage", "The driver's switch. Unbound, the bridge engages once its inputs are fresh."
+        "Engage",
+        "The driver's switch. If it is not bound, the bridge engages as soon as its inputs are "
+        "fresh.",
     ),
     "driver_brake": _driver("Brake", "The driver is braking."),
-    "driver_throttle": _driver("Throttle", "The driver is on the throttle."),
+    "driver_throttle": _driver("Throttle", "The driver is pressing the throttle."),
     "engage_button": _on_request(
         None,
         "DRIVER_SETTINGS.EngageButton",
@@ -95,7 +99,10 @@ INPUTS = {
         Role.DRIVER,
     ),
     "cancel_button": _on_request(
-        None, "DRIVER_SETTINGS.CancelButton", "Pressing it acts as the `d` key.", Role.DRIVER
+        None,
+        "DRIVER_SETTINGS.CancelButton",
+        "The car's cancel button. Pressing it acts as the `d` key.",
+        Role.DRIVER,
     ),
     "operator": InputKind(
         None,
@@ -113,7 +120,7 @@ INPUTS = {
     "forward_gear": _on_request(
         None,
         "DRIVER_SETTINGS.ForwardGear",
-        "The selector is in a forward gear. The bridge drives in no other.",
+        "The selector is in a forward gear. The bridge drives only in such a gear.",
         Role.DRIVER,
     ),
     "set_speed": _on_request(
@@ -125,7 +132,7 @@ INPUTS = {
         "length",
         "RADAR_FRONT.Range",
         "radar",
-        "To the car ahead, bumper to bumper. Required, unless there is `[radar]`.",
+        "Distance to the car ahead, bumper to bumper. Required, unless there is `[radar]`.",
         Role.REQUIRED,
         "RADAR_FRONT.Valid",
     ),
@@ -133,32 +140,36 @@ INPUTS = {
         "speed",
         "RADAR_FRONT.RangeRate",
         "radar",
-        "Negative when closing. Unbound, it is estimated from `range`.",
+        "Negative when closing. If it is not bound, it is estimated from `range`.",
         Role.DERIVED,
     ),
     "rear_range": InputKind(
-        "length", "RADAR_REAR.Range", "rear", "To the car behind.", valid="RADAR_REAR.Valid"
+        "length",
+        "RADAR_REAR.Range",
+        "rear",
+        "Distance to the car behind.",
+        valid="RADAR_REAR.Valid",
     ),
     "rear_range_rate": InputKind(
         "speed", "RADAR_REAR.RangeRate", "rear", "Negative when the car behind is closing."
     ),
     **_peer("lead", "V2V_LEAD", "the car directly ahead"),
     "lead_command": _radio(
-        "accel", "V2V_LEAD_INTENT.Command", "The acceleration that it asked for."
+        "accel", "V2V_LEAD_INTENT.Command", "The acceleration that it requested."
     ),
     "lead_feedback": _radio(
-        "accel", "V2V_LEAD_INTENT.Feedback", "That command, less its feedforward."
+        "accel", "V2V_LEAD_INTENT.Feedback", "That command, minus its feedforward term."
     ),
     "lead_shared_1": _radio(
         None, "V2V_LEAD_SHARED.Shared1", "The first state that its law shares."
     ),
-    "lead_shared_2": _radio(None, "V2V_LEAD_SHARED.Shared2", "The second."),
+    "lead_shared_2": _radio(None, "V2V_LEAD_SHARED.Shared2", "The second shared state."),
     "rear_shared_1": _radio(
         None, "V2V_REAR_SHARED.Shared1", "The first state that the law of the car behind shares."
     ),
-    "rear_shared_2": _radio(None, "V2V_REAR_SHARED.Shared2", "The second."),
-    "leader_speed": _radio("speed", "V2V_LEADER.Speed", "Of the platoon's leader, by radio."),
-    "leader_accel": _radio("accel", "V2V_LEADER.Accel", "Of the leader."),
+    "rear_shared_2": _radio(None, "V2V_REAR_SHARED.Shared2", "The second shared state."),
+    "leader_speed": _radio("speed", "V2V_LEADER.Speed", "Speed of the platoon's leader, by radio."),
+    "leader_accel": _radio("accel", "V2V_LEADER.Accel", "The leader's acceleration."),
 }
 for _places in range(2, FURTHEST_PEER + 1):
     INPUTS |= _peer(
@@ -176,13 +187,15 @@ OUTPUTS = {
     ),
     "brake": OutputKind("ratio", "Brake", "actuator", "Share of the brake pedal's travel."),
     "brake_torque": OutputKind("torque", "BrakeTorque", "actuator", "The commanded torque, T_bc."),
-    "accel": OutputKind("accel", "Accel", "actuator", "For a car that works its own pedals."),
-    "force": OutputKind("force", "Force", "actuator", "At the wheels."),
+    "accel": OutputKind(
+        "accel", "Accel", "actuator", "Acceleration, for a car that controls its own pedals."
+    ),
+    "force": OutputKind("force", "Force", "actuator", "Force at the wheels."),
     "motor_current": OutputKind("current", "MotorCurrent", "actuator", "Driving current."),
     "brake_current": OutputKind(
         "current", "BrakeCurrent", "actuator", "Braking current, positive."
     ),
-    "enable": OutputKind(None, "Enable", "command", "1 while the actuators are to obey."),
+    "enable": OutputKind(None, "Enable", "command", "1 while the actuators must obey."),
     "mode": OutputKind(None, "BRIDGE_STATUS.Mode", "status", "The supervisor's mode, as a number."),
     "guard": OutputKind(
         None, "BRIDGE_STATUS.Guard", "status", "1 while the collision guard brakes."
@@ -191,33 +204,33 @@ OUTPUTS = {
         None,
         "",
         "status",
-        "Always 0. Keeps up a message that a kit expects, though we do not use it.",
+        "Always 0. Bind it to send a message that a kit expects but the bridge does not use.",
     ),
-    "ego_speed": OutputKind("speed", "", "status", "Our own speed, for a radar that wants it."),
+    "ego_speed": OutputKind("speed", "", "status", "Our own speed, for a radar that needs it."),
     "ego_yaw_rate": OutputKind(
         "angular_speed", "", "status", "The input `yaw_rate`, or 0 without it, for such a radar."
     ),
     "v2v_speed": OutputKind("speed", "", "v2v", "Our speed, for the other cars."),
     "v2v_accel": OutputKind("accel", "", "v2v", "Our acceleration: measured, or else commanded."),
     "v2v_range": OutputKind("length", "", "v2v", "Our range: the rear range of the car ahead."),
-    "v2v_range_rate": OutputKind("speed", "", "v2v", "Its rate."),
+    "v2v_range_rate": OutputKind("speed", "", "v2v", "Our range rate."),
     "v2v_range_valid": OutputKind(None, "", "v2v", "1 while we see the car ahead."),
     "v2v_error": OutputKind(
         "length", "V2V_SEND.Error", "v2v", "For the car behind: our position error to the leader."
     ),
     "v2v_in_formation": OutputKind(
-        None, "V2V_SEND.InFormation", "v2v", "1 while that error holds."
+        None, "V2V_SEND.InFormation", "v2v", "1 while that error is valid."
     ),
     "v2v_command": OutputKind(
         "accel", "V2V_SEND_INTENT.Command", "v2v", "The acceleration that we ask for."
     ),
     "v2v_feedback": OutputKind(
-        "accel", "V2V_SEND_INTENT.Feedback", "v2v", "That command, less its feedforward."
+        "accel", "V2V_SEND_INTENT.Feedback", "v2v", "That command, minus its feedforward term."
     ),
     "v2v_shared_1": OutputKind(
         None, "V2V_SEND_SHARED.Shared1", "v2v", "The first state that our law shares."
     ),
-    "v2v_shared_2": OutputKind(None, "V2V_SEND_SHARED.Shared2", "v2v", "The second."),
+    "v2v_shared_2": OutputKind(None, "V2V_SEND_SHARED.Shared2", "v2v", "The second shared state."),
 }
 ACTUATORS = tuple(name for name, output in OUTPUTS.items() if output.group == "actuator")
 DRIVES = frozenset({"accel", "force", "throttle", "motor_current"})  # while they are above zero

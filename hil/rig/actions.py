@@ -22,11 +22,13 @@ _KEYS = {
 
 
 class Action(Section):
-    time: NonNegative = key(..., "It is done after the tick at this time, s.")
+    time: NonNegative = key(..., "The action is carried out after the tick at this time, s.")
     do: Literal["engage", "disengage", "stop", "set", "inject", "clear", "send"] = key(
         ..., "What the operator does."
     )
-    vehicle: int | None = key(None, "Default: the car on the bus; for `set`, every follower.", ge=1)
+    vehicle: int | None = key(
+        None, "The follower. Default: the car on the bus; for `set`, every follower.", ge=1
+    )
     values: dict[str, Any] | None = key(
         None, '`set`: as in `{ "controller.gap" = 9 }`. `send`: signals, in the units of the DBC.'
     )

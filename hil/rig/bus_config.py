@@ -19,31 +19,34 @@ Limits: TypeAlias = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 class Bus(Section):
     interface: str = key("embedded", "Any python-can interface, `embedded`, `vesc` or `benewake`.")
-    channel: str | int = key("hil0", "The adapter. Also selects this bus's frames in a log.")
+    channel: str | int = key(
+        "hil0", "The adapter's channel. It also selects this bus's frames in a log."
+    )
     plant_channel: str | int | None = key(
         None, "The emulator's own adapter, where it cannot share `channel`."
     )
-    bitrate: int | None = key(None, "bit/s.", gt=0)
-    fd: bool = key(False, "CAN FD.")
-    data_bitrate: int | None = key(None, "bit/s in the data phase of CAN FD.", gt=0)
+    bitrate: int | None = key(None, "Bit rate, bit/s.", gt=0)
+    fd: bool = key(False, "Use CAN FD.")
+    data_bitrate: int | None = key(None, "Bit rate in the data phase of CAN FD, bit/s.", gt=0)
     acknowledge: bool = key(
         False,
         "Acknowledge frames also when not armed. Needed if only one other node is on the bus.",
     )
     dbc: Names = key(["platoon.dbc"], "DBC files. The default is the shipped one.")
     shipped_bindings: bool = key(
-        False, "Keep the bindings of `platoon.dbc` on this bus, though the rig has other DBCs too."
+        False,
+        "Keep the bindings of `platoon.dbc` on this bus, although the rig also has other DBCs.",
     )
-    options: dict[str, Any] = table(dict, "Passed to python-can.")
-    plant_options: dict[str, Any] = table(dict, "Added to `options` at the emulator's end.")
+    options: dict[str, Any] = table(dict, "Further keyword arguments for python-can.")
+    plant_options: dict[str, Any] = table(dict, "Added to `options` for the emulator's adapter.")
 
 
 class Binding(Section):
-    signal: str | None = key(None, "`MESSAGE.Signal`.")
-    bus: str | None = key(None, "Needed where several buses have a message of this name.")
+    signal: str | None = key(None, "The signal, as `MESSAGE.Signal`.")
+    bus: str | None = key(None, "The bus. Needed if several buses have a message of this name.")
     unit: str | None = key(None, "Replaces the DBC's unit.")
     scale: float = key(1.0, "The SI value is the converted signal × scale + offset.")
-    offset: float = key(0.0, "In SI units.")
+    offset: float = key(0.0, "The offset in that formula, in SI units.")
     limits: Limits | None = key(
         None, "Least and greatest value, in the DBC's units. See [ranges](files.md#ranges)."
     )
@@ -52,8 +55,8 @@ class Binding(Section):
 class Output(Binding):
     idle: float | None = key(
         None,
-        "Sent while not in control, in the DBC's units. It may lie outside the DBC's range. "
-        "Default: what stands for 0.",
+        "The value that is sent while the bridge is not in control, in the DBC's units. It may "
+        "lie outside the DBC's range. Default: the value for an output of 0.",
     )
     idle_below: float | None = key(
         None, "`idle` is also sent while the output is below this, in SI units."
@@ -62,23 +65,34 @@ class Output(Binding):
 
 class Input(Binding):
     valid: str | None = key(
-        None, "A signal of the same message. Zero voids the reading; for `range`, a clear road."
+        None,
+        "A signal of the same message. When it is 0, the reading is not used. For `range`, 0 "
+        "means a clear road.",
     )
     valid_values: list[int] | None = key(
-        None, "The values of `valid` that count, if not all but 0."
+        None, "The values of `valid` that mean valid. Default: all except 0."
     )
     timeout: Positive | None = key(
-        None, "s. Default: 4.5 cycles and at least 0.16; 0.2 where the DBC gives no cycle time."
+        None,
+        "The input is lost after this long without a reading, s. Default: 4.5 cycle times and "
+        "at least 0.16, or 0.2 if the DBC gives no cycle time.",
     )
-    latency: NonNegative = key(0.0, "How old a reading is on arrival, s. Extrapolated away.")
-    step: NonNegative = key(0.0, "The signal's true step in SI units, if coarser than the DBC's.")
+    latency: NonNegative = key(
+        0.0, "The age of a reading when it arrives, s. The bridge extrapolates over this time."
+    )
+    step: NonNegative = key(
+        0.0, "The signal's real resolution in SI units, if it is coarser than the DBC says."
+    )
     source_address: Address | None = key(
-        None, "J1939: the node to believe, in place of the message's `source_address`."
+        None, "J1939: read only from this node. It replaces the message's `source_address`."
     )
     unavailable: list[int] | None = key(
-        None, "Raw codes for no value. Default: those that the DBC names SNA, error or the like."
+        None,
+        'Raw codes that mean "no value". Default: those that the DBC names SNA, error or similar.',
     )
-    threshold: float = key(0.0, "A switch, such as `driver_brake`, is on above this.")
+    threshold: float = key(
+        0.0, "A switch, such as `driver_brake`, is on when the signal is above this value."
+    )
     on_values: list[int] | None = key(
         None,
         "In place of `threshold`: the raw codes for which a switch, such as `forward_gear`, is on.",
@@ -111,28 +125,40 @@ OutputBinding: TypeAlias = Annotated[
 
 
 class Checksum(Section):
-    signal: str = key(..., "The signal that carries it.")
+    signal: str = key(..., "The signal that holds the checksum.")
     scheme: str = key(..., "One of " + ", ".join(f"`{name}`" for name in SCHEMES) + ".")
-    data_id: int | list[int] | None = key(None, "E2E data identifier; sixteen for profile 2.")
+    data_id: int | list[int] | None = key(
+        None, "The E2E data identifier. Profile 2 takes a list of sixteen."
+    )
     nibble: bool = key(False, "Nibble mode of E2E profiles 1 and 11.")
 
 
 class Message(Section):
     counter: str | None = key(
-        None, "A signal that counts up. A repeat, or jump after jump, voids the frame."
+        None,
+        "The message's counter signal. A frame is rejected if the counter repeats or keeps "
+        "jumping.",
     )
     counter_modulus: int | None = key(
-        None, "It counts from 0 to one less than this. Default: all that its bits hold.", ge=2
+        None,
+        "The counter runs from 0 to one less than this. Default: all values that its bits can "
+        "hold.",
+        ge=2,
     )
-    checksum: Checksum | None = key(None, "A wrong one voids the frame.")
+    checksum: Checksum | None = key(None, "A frame with a wrong checksum is rejected.")
     constants: dict[str, float] = table(dict, "Values of unbound signals, in the DBC's units.")
-    period: Positive | None = key(None, "s between frames. Commands go on every tick by default.")
+    period: Positive | None = key(
+        None, "Time between frames, s. By default, commands are sent on every tick."
+    )
     send: Literal["always", "braking", "not_braking"] = key(
-        "always", "For actuators, such as a VESC, that obey whichever command came last."
+        "always",
+        "When to send the message. This is for actuators that obey the last command received, "
+        "such as a VESC.",
     )
     when: dict[SituationName, dict[str, float]] = table(
         dict,
-        "By situation, values that replace the constants. They may lie outside the DBC's range.",
+        "For each situation, values that replace the constants. They may lie outside the DBC's "
+        "range.",
     )
     braking_below: list[float] | None = key(
         None,
@@ -141,46 +167,63 @@ class Message(Section):
         min_length=1,
         max_length=2,
     )
-    keep_alive: bool = key(False, "Send it, although no output is bound to it.")
-    bus: str | None = key(None, "For `keep_alive`, where several buses have such a message.")
+    keep_alive: bool = key(False, "Send the message although no output is bound to it.")
+    bus: str | None = key(None, "With `keep_alive`: the bus, if several buses have this message.")
     idle_for: NonNegative | None = key(
-        None, "Cease this long after control ends, so that the device's own time-out acts, s."
+        None, "Stop sending this long after control ends, so that the device's own timeout acts, s."
     )
     id_offset: int = key(0, "Added to the DBC's identifier, for a device with another node number.")
     source_address: Address | None = key(
-        None, "J1939: the only node to believe, or for an output our own address."
+        None,
+        "J1939: read only from this node. For a message that the bridge sends, its own address.",
     )
 
 
 class TrackLimits(Section):
-    range: Limits | None = key(None, "Least and greatest believable value, in the DBC's units.")
-    range_rate: Limits | None = key(None, "The same for the relative speed.")
+    range: Limits | None = key(None, "Least and greatest plausible range, in the DBC's units.")
+    range_rate: Limits | None = key(
+        None, "Least and greatest plausible relative speed, in the DBC's units."
+    )
 
 
 class Radar(Section):
-    bus: str | None = key(None, "Needed where several buses have such messages.")
+    bus: str | None = key(None, "The bus. Needed if several buses have such messages.")
     messages: str = key(..., "The track messages; `*` and `?` match as in file names.")
     range: str = key(..., "Signal: distance to the track.")
     range_rate: str | None = key(
-        None, "Signal: relative speed. Without it, that is estimated, and oncoming cars count too."
+        None,
+        "Signal: relative speed. Without it, the speed is estimated, and oncoming cars are not "
+        "excluded.",
     )
     range_rate_scale: float = key(1.0, "−1 for a radar that reports closing as positive.")
     lateral: str | None = key(None, "Signal: sideways offset.")
-    angle: str | None = key(None, "Signal: bearing, in place of `lateral`. Degrees if no unit.")
+    angle: str | None = key(
+        None, "Signal: bearing, in place of `lateral`. It is read as degrees if it has no unit."
+    )
     lateral_scale: float = key(
         1.0,
         "−1 if `lateral` or `angle` is positive to the right. It matters with `inputs.yaw_rate`.",
     )
     valid: str | None = key(None, "Signal: zero marks an empty slot.")
     valid_values: list[int] | None = key(
-        None, "The values of `valid` that count, if not all but 0."
+        None, "The values of `valid` that mean valid. Default: all except 0."
     )
-    limits: TrackLimits = table(TrackLimits, "What a track can be.")
+    limits: TrackLimits = table(TrackLimits, "The plausible values of a track.")
     corridor: Positive = key(1.5, "Half the width of our lane, m.")
     id: str | None = key(None, "Signal: object number, where all objects share one message.")
-    cycle: str | None = key(None, "With `id`: the message that opens each scan.")
-    count: str | None = key(None, "Signal of `cycle`: how many objects follow. Shows lost ones.")
-    timeout: Positive | None = key(None, "s, with the same default as an input's.")
-    latency: NonNegative = key(0.0, "How old a track is on arrival, s.")
-    range_step: NonNegative = key(0.0, "The range's true step, m, if coarser than the DBC's.")
-    rate_step: NonNegative = key(0.0, "The same for the range rate, m/s.")
+    cycle: str | None = key(None, "With `id`: the message that starts each scan.")
+    count: str | None = key(
+        None,
+        "A signal of `cycle` that says how many objects follow. It is used to detect lost objects.",
+    )
+    timeout: Positive | None = key(
+        None,
+        "It is lost after this long without a frame, s. The default is the same as for an input.",
+    )
+    latency: NonNegative = key(0.0, "The age of a track when it arrives, s.")
+    range_step: NonNegative = key(
+        0.0, "The real resolution of the range, if it is coarser than the DBC says, m."
+    )
+    rate_step: NonNegative = key(
+        0.0, "The real resolution of the range rate, if it is coarser than the DBC says, m/s."
+    )

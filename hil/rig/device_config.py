@@ -13,20 +13,25 @@ Part: TypeAlias = Literal["radar", "speed", "v2v", "actuators"]
 class HealthSignal(Section):
     signal: Names = key(..., "`MESSAGE.Signal`, or a list of them.", min_length=1)
     ok: list[float] = key(
-        ..., "The healthy values, in the DBC's units. Any other, or silence, is not.", min_length=1
+        ...,
+        "The healthy values, in the DBC's units. Any other value, or a timeout, is a fault.",
+        min_length=1,
     )
-    of: Part = key(..., "What is then not to be trusted.")
-    bus: str | None = key(None, "Needed where several buses have a message of this name.")
-    timeout: Positive | None = key(None, "s, with the same default as an input's.")
+    of: Part = key(..., "The part whose health the signal reports.")
+    bus: str | None = key(None, "The bus. Needed if several buses have a message of this name.")
+    timeout: Positive | None = key(
+        None,
+        "It is lost after this long without a frame, s. The default is the same as for an input.",
+    )
     commanded: bool = key(
         False,
-        "The signal confirms that the actuators are enabled. It is checked only while the bridge "
-        "commands them, and has `timeout` to follow.",
+        "The signal confirms that the actuators are enabled. It is checked only while the "
+        "bridge commands them, and must become healthy within `timeout`.",
     )
     needs_sending: bool = key(
         False,
-        "The device reports this while nothing is sent to it. In an unarmed run or a replay it "
-        "counts only after it has been healthy.",
+        "The device reports this fault while nothing is sent to it. In an unarmed run or a "
+        "replay, the signal is checked only after it has been healthy once.",
     )
     optional: bool = key(False, "If no DBC has the message, leave this entry out, with a warning.")
 
@@ -34,23 +39,27 @@ class HealthSignal(Section):
 class FixedFrame(Section):
     id: int = key(..., "The identifier.", ge=0, le=ID_MASK)
     data: str = key(..., 'The bytes in hexadecimal, such as `"02 3E 80"`.')
-    period: Positive = key(..., "s between frames.")
-    bus: str | None = key(None, "Needed where the rig has several buses.")
-    extended: bool | None = key(None, "A 29-bit identifier. Default: if `id` is above 0x7FF.")
+    period: Positive = key(..., "Time between frames, s.")
+    bus: str | None = key(None, "The bus. Needed if the rig has several buses.")
+    extended: bool | None = key(
+        None, "Use a 29-bit identifier. Default: true if `id` is above 0x7FF."
+    )
 
 
 class DeviceEntry(Section):
-    bus: str | None = key(None, "Needed where the rig has several buses.")
+    bus: str | None = key(None, "The bus. Needed if the rig has several buses.")
     handler: str | None = key(
         None, "The device class that the bridge runs: its name, or `file.py:Class`."
     )
-    options: dict[str, Any] = table(dict, "Passed to that class.")
+    options: dict[str, Any] = table(dict, "Keyword arguments for the device class.")
     emulator: str | None = key(
-        None, "The emulated device that stands in for it, in place of the generic emulator."
+        None, "The emulated device that replaces the generic emulator for this device."
     )
-    emulator_options: dict[str, Any] = table(dict, "Passed to that emulator.")
+    emulator_options: dict[str, Any] = table(dict, "Keyword arguments for the emulated device.")
     frame_gap: NonNegative = key(
-        0.0, "Least time between two of our frames on its bus, s. They go out on separate ticks."
+        0.0,
+        "Least time between two frames that the bridge sends on this bus, s. The frames are "
+        "sent on separate ticks.",
     )
 
 

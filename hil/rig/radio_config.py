@@ -19,16 +19,24 @@ UdpAddress = tuple[str, int]
 
 
 class Radio(Section):
-    cars: list[str] = key([], "`IP:PORT` of each car, from the lead car on. There is no default.")
+    cars: list[str] = key(
+        [], "`IP:PORT` of each car, starting with the lead car. There is no default."
+    )
     operator: str | None = key(None, "`IP:PORT` of the computer that runs `hil operator`.")
     key_file: str | None = key(None, "A text file with the shared key. Runs never copy it.")
-    dead_man: bool = key(True, "The car drives only while it hears the operator.")
+    dead_man: bool = key(True, "The car drives only while it receives the operator's messages.")
     timeout: Positive = key(0.3, "A neighbour is lost after this long, s.")
     operator_timeout: Positive = key(0.5, "The operator is lost after this long, s.", le=5)
-    max_age: Positive = key(0.15, "A message with a longer round trip is stale, s.", le=5)
+    max_age: Positive = key(
+        0.15, "A message is too old if its round trip takes longer than this, s.", le=5
+    )
     loss: Fraction = key(0.0, "For experiments: discard this share of the received messages.")
-    burst: NonNegative = key(0.0, "For experiments: discard all of them for this long, s.")
-    burst_every: Positive = key(2.0, "From the start of one such burst to the next, s.")
+    burst: NonNegative = key(
+        0.0, "For experiments: discard all received messages for this long, s."
+    )
+    burst_every: Positive = key(
+        2.0, "Time from the start of one `burst` to the start of the next, s."
+    )
 
 
 def radio_bus() -> Bus:

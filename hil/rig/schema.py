@@ -22,19 +22,28 @@ FORMAT = 1
 class Loop(Section):
     rate_hz: float = key(100.0, "Ticks per second.", ge=1, le=MAX_RATE_HZ)
     spin: NonNegative | None = key(
-        None, "Busy-wait before each tick, s: 0.0005, or 0.002 with no priority. 0 saves the CPU."
+        None,
+        "How long the loop busy-waits before each tick, s. Default: 0.0005, or 0.002 without "
+        "real-time priority. 0 uses the least CPU.",
     )
     send_delay: NonNegative | None = key(
         None,
         "Commands leave this long after the tick is due, so that they are evenly spaced, s. "
         "Default: 15 % of the period and at most 0.0015; 0 with a `trigger` or with `spin = 0`.",
     )
-    priority: int = key(50, "Real-time priority to ask for. 0 asks for none.", ge=0, le=99)
-    cpu: int | None = key(None, "Pin the loop to this core.", ge=0)
-    trigger: str | None = key(None, "Tick when this message arrives; the deadline is a backstop.")
+    priority: int = key(
+        50, "The real-time priority that the loop requests. With 0 it requests none.", ge=0, le=99
+    )
+    cpu: int | None = key(None, "Run the loop only on this CPU core.", ge=0)
+    trigger: str | None = key(
+        None,
+        "Start a tick when this message arrives. If it does not arrive, the tick starts at its "
+        "deadline.",
+    )
     lockstep_id: int = key(
         0x7FA,
-        "Identifier of the turn in `hil plant --lockstep`. The answer has the next one.",
+        "Identifier of the frame that starts a step in `hil plant --lockstep`. The answer uses "
+        "the next identifier.",
         ge=0,
         le=0x7FE,
     )
@@ -44,20 +53,27 @@ class Controller(Section):
     model_config = ConfigDict(extra="allow")  # the law's parameters, which the law checks
 
     law: str = key(
-        "sliding", "A law's name, `file.py:Class` or `file.fmu`. The last two run that file."
+        "sliding",
+        "A law's name, `file.py:Class` or `file.fmu`. The last two run the code in that file.",
     )
     law_rate_hz: Positive | None = key(
         None, "The rate of a slow law, which then runs in its own process. Default: every tick."
     )
     law_delay: Positive | None = key(
-        None, "With `law_rate_hz`: from a sample to the use of its answer, s. Default: one period."
+        None,
+        "With `law_rate_hz`: time from a sample until the law's answer is used, s. Default: one "
+        "period.",
     )
     index: int = key(
-        1, "Place in the platoon of the car on the bus. 0 is the lead car.", ge=0, le=MAX_CARS
+        1, "The place in the platoon of the car on the bus. 0 is the lead car.", ge=0, le=MAX_CARS
     )
     gap: Positive = key(6.0, "Desired gap at standstill, bumper to bumper, m.")
-    set_speed: Positive = key(33.0, "The cap, and the speed on a clear road, m/s.")
-    stop_speed: NonNegative = key(0.4, "Below this, behind a stopped car, stop and hold, m/s.")
+    set_speed: Positive = key(
+        33.0, "The highest speed when following, and the speed on a clear road, m/s."
+    )
+    stop_speed: NonNegative = key(
+        0.4, "Below this speed, behind a stopped car, the bridge stops and holds the car, m/s."
+    )
 
     def law_ticks(self, dt: float) -> tuple[int, int]:
         """The law's period, and the time that it has for each step, in ticks."""
@@ -68,46 +84,65 @@ class Controller(Section):
 
 
 class Safety(Section):
-    enabled: bool = key(True, "`false`, for `hil sim` only, removes supervisor and gate.")
-    max_accel: Positive = key(2.0, "m/s².")
-    max_decel: Positive = key(3.5, "m/s², positive.")
-    max_jerk: Positive = key(10.0, "m/s³.")
-    max_speed: Positive = key(40.0, "No speeding up beyond this, m/s.")
-    emergency_decel: Positive = key(8.0, "The guard's limit, m/s².")
-    emergency_jerk: Positive = key(40.0, "The guard's limit, m/s³.")
-    safe_state: Literal["stop", "release"] = key("stop", "After a fault, and on exit.")
+    enabled: bool = key(
+        True, "`false` removes the supervisor and the gate. It is allowed only in `hil sim`."
+    )
+    max_accel: Positive = key(2.0, "Greatest acceleration, m/s².")
+    max_decel: Positive = key(3.5, "Greatest normal deceleration, as a positive number, m/s².")
+    max_jerk: Positive = key(10.0, "Greatest normal jerk, m/s³.")
+    max_speed: Positive = key(40.0, "The car does not accelerate above this speed, m/s.")
+    emergency_decel: Positive = key(8.0, "Greatest deceleration of the collision guard, m/s².")
+    emergency_jerk: Positive = key(40.0, "Greatest jerk of the collision guard, m/s³.")
+    safe_state: Literal["stop", "release"] = key(
+        "stop", "What the bridge does after a fault, and when it exits."
+    )
     engage: Literal["auto", "manual"] = key(
         "auto",
         "`auto` engages as soon as it can. `manual` waits for the `e` key, for the `engage` input "
         "to come on, or for a script. In simulation the emulated driver asks once.",
     )
     resume: bool | None = key(
-        None, "Drive on when the driver's throttle is released. Default: if `engage` is `auto`."
+        None,
+        "Continue driving when the driver releases the throttle. Default: true if `engage` is "
+        "`auto`.",
     )
     switch_off: Literal["release", "stop"] = key(
-        "release", "When the `engage` input goes off. `stop` is for a dead man's switch."
+        "release",
+        "What the bridge does when the `engage` input goes off. `stop` is for a dead man's switch.",
     )
-    stop_decel: Positive = key(2.0, "Of a controlled stop, and to hold the car, m/s².")
-    guard: bool = key(True, "The collision guard.")
+    stop_decel: Positive = key(
+        2.0, "Deceleration of a controlled stop, also used to hold the car, m/s²."
+    )
+    guard: bool = key(True, "Use the collision guard.")
     guard_gap: Positive | None = key(
         None, "Least gap that the guard maintains, m. Default: 3, or 60 % of `gap` if that is less."
     )
-    fallback_headway: Positive = key(1.0, "On radar alone, s.")
-    gap_rate: Positive = key(1.5, "The gap opens at this speed, and closes at half of it, m/s.")
-    recover_time: NonNegative = key(2.0, "The radio must be healthy this long, s.")
+    fallback_headway: Positive = key(
+        1.0, "Time headway in `fallback`, where the car follows by radar alone, s."
+    )
+    gap_rate: Positive = key(
+        1.5,
+        "A planned change opens the gap at this speed, and closes it at half of this speed, m/s.",
+    )
+    recover_time: NonNegative = key(
+        2.0, "The radio must be healthy for this long before the law uses it again, s."
+    )
     speed_tolerance: Positive = key(1.0, "The largest error of a healthy speed sensor, m/s.")
     range_rate_tolerance: Positive | None = key(
-        None, "A range rate that jumps by more is another target, m/s. Default: 1.5 × the speed's."
+        None,
+        "A larger jump of the range rate means a new target, m/s. Default: 1.5 × "
+        "`speed_tolerance`.",
     )
     v2v_tolerance: Positive | None = key(
-        None, "The largest error of a speed by radio, m/s. Default: 1.5 × `speed_tolerance`."
+        None,
+        "The largest error of a speed received by radio, m/s. Default: 1.5 × `speed_tolerance`.",
     )
     crawl_speed: Positive | None = key(
         None,
         "The actuators are checked above this speed, m/s. Default: 1, or `speed_tolerance` if "
         "that is less.",
     )
-    range_tolerance: Positive = key(2.0, "A range that jumps by more is another target, m.")
+    range_tolerance: Positive = key(2.0, "A larger jump of the range means a new target, m.")
 
     @property
     def resumes(self) -> bool:
@@ -129,25 +164,32 @@ class Safety(Section):
 
 class CarOverrides(Section):
     index: int = key(
-        ..., "The follower. With 0, `max_accel`, `max_decel` and `max_speed` bind the leader.", ge=0
+        ...,
+        "The follower's number. With 0, `max_accel`, `max_decel` and `max_speed` limit the leader.",
+        ge=0,
     )
-    last: int | None = key(None, "With this, every follower from `index` to `last`.", ge=1)
+    last: int | None = key(
+        None, "If set, the entry applies to every follower from `index` to `last`.", ge=1
+    )
     controller: dict[str, Any] = table(dict, "Keys of `[controller]`.")
     vehicle: dict[str, Any] = table(dict, "Keys of `[vehicle]`.")
     plant: dict[str, Any] = table(dict, "Keys of `[plant]`.")
     safety: dict[str, Any] = table(dict, "Keys of `[safety]`.")
-    start_gap: Positive | None = key(None, "m, if not the desired one.")
-    start_speed: NonNegative | None = key(None, "m/s, if not the scenario's.")
+    start_gap: Positive | None = key(None, "Gap at the start, m. Default: the desired gap.")
+    start_speed: NonNegative | None = key(
+        None, "Speed at the start, m/s. Default: the scenario's speed."
+    )
 
 
 class Campaign(Section):
     axes: dict[str, Any] = table(
-        dict, 'By dotted key: a list, `"LOW:HIGH:COUNT"`, or with `draws` `"LOW:HIGH"`.'
+        dict,
+        'The values of each dotted key: a list, `"LOW:HIGH:COUNT"`, or with `draws` `"LOW:HIGH"`.',
     )
     orders: bool = key(False, "Try the cars in every `order`.")
-    draws: int | None = key(None, "This many random cases, in place of all.", ge=1)
-    seed: int = key(1, "Of those draws.", ge=0)
-    level: Literal["frames", "model"] = key("frames", "As for `hil sim`.")
+    draws: int | None = key(None, "Run this many random cases, in place of all combinations.", ge=1)
+    seed: int = key(1, "Random seed of `draws`.", ge=0)
+    level: Literal["frames", "model"] = key("frames", "The level of simulation, as for `hil sim`.")
 
 
 @dataclass(frozen=True)
@@ -172,34 +214,52 @@ class Rig(Section):
     """A validated rig. Make one with `load_rig`."""
 
     format: Literal[1] = key(FORMAT, "Version of the rig format.")
-    title: str = key("", "A sentence on what the rig does.")
+    title: str = key("", "One sentence that says what the rig does.")
     files_from: str = key("", "Where to get the files that do not come with the rig.")
     confidential: Names = key(
-        [], "Names of files, such as a maker's DBC, that runs do not copy. `*` and `?` match."
+        [],
+        "Names of files that are not copied into a run's folder, such as a maker's DBC. `*` and "
+        "`?` are wildcards.",
     )
     extra_files: Names = key(
-        [], "Other files that a law or a plant opens, so that sweeps and runs take them along."
+        [], "Other files that a law or a plant opens. They are copied into sweeps and runs."
     )
     loop: Loop = table(Loop, "The real-time loop.")
-    bus: dict[str, Bus] = table(dict, "Buses, by any name. Default: one embedded bus.")
+    bus: dict[str, Bus] = table(
+        dict, "The buses, with names of your choice. Default: one embedded bus."
+    )
     inputs: dict[str, InputBinding] = table(dict, "Signals that the bridge reads.")
-    outputs: dict[str, OutputBinding] = table(dict, "Signals that it writes.")
-    messages: dict[str, Message] = table(dict, "By name or pattern, received and sent alike.")
+    outputs: dict[str, OutputBinding] = table(dict, "Signals that the bridge writes.")
+    messages: dict[str, Message] = table(
+        dict, "Rules for received and sent messages. NAME is a message's name or a pattern."
+    )
     radar: Radar | None = key(None, "A radar that sends a list of tracks.")
     radio: Radio | None = key(None, "V2V and the operator's link over UDP, between bridges.")
-    health: HealthSignals = table(dict, "Status signals, by any name. `false` removes one.")
-    frames: FixedFrames = table(dict, "Fixed frames to send periodically, by any name.")
-    devices: DeviceEntries = table(dict, "Device classes and emulated devices, by any name.")
+    health: HealthSignals = table(
+        dict, "Status signals, with names of your choice. `false` removes an inherited entry."
+    )
+    frames: FixedFrames = table(
+        dict, "Fixed frames that are sent periodically, with names of your choice."
+    )
+    devices: DeviceEntries = table(
+        dict, "Device classes and emulated devices, with names of your choice."
+    )
     controller: Controller = table(Controller, "The law, and its parameters.")
-    vehicle: Vehicle = table(Vehicle, "What the bridge believes.")
+    vehicle: Vehicle = table(Vehicle, "The bridge's model of the vehicle.")
     plant: dict[str, Any] = table(dict, "Keys of `[vehicle]` that differ in the emulator.")
     cars: list[CarOverrides] = key([], "Followers that differ from the rest.")
-    order: list[int] = key([], "The `index` of the car in each place, from the front.")
-    scenario: Scenario = table(Scenario, "What the emulator plays.")
+    order: list[int] = key(
+        [], "The order of the platoon: the `index` of the car in each place, from the front."
+    )
+    scenario: Scenario = table(Scenario, "The situation that the emulator simulates.")
     sensors: Sensors = table(Sensors, "The emulator's sensors.")
     safety: Safety = table(Safety, "Supervisor, guard and gate.")
-    faults: list[Fault] = key([], "What the emulator injects.")
-    actions: list[Action] = key([], "What the operator does. A run adds what was done during it.")
+    faults: list[Fault] = key([], "Faults that the emulator injects.")
+    actions: list[Action] = key(
+        [],
+        "The operator's actions. A recorded run's rig also lists those that were made during "
+        "the run.",
+    )
     expect: Expect = table(Expect, "What a run must show to pass.")
     sweep: Campaign | None = key(None, "What `hil sweep` varies. Other commands ignore it.")
 
