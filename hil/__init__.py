@@ -1,6 +1,6 @@
 """A hardware-in-the-loop CAN bridge for longitudinal vehicle controllers.
 
-What is named here is the public API, and keeps working from release to release.
+This module runs rigs and opens their results. It also exports the names that most laws need.
 """
 
 from importlib import import_module

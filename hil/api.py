@@ -25,9 +25,21 @@ def simulate(
 ) -> Run:
     """Run a rig on the simulated clock, as `hil sim` does.
 
-    `overrides` maps dotted keys to values. `level` is "frames" or "model". With `out`, the run
-    is written to that folder and has a `trace`; without, it has only its `summary`.
-    A doubtful rig, such as a string-unstable one, runs with a `HilWarning`.
+    A doubtful rig, such as one that is string unstable, runs with a `HilWarning`.
+
+    Args:
+        rig: A rig file, a run's folder, the name of a shipped rig, or the result of `load_rig`.
+        overrides: Values by dotted key, as for `load_rig`.
+        level: "frames" runs the whole bridge on CAN frames. "model" is faster, and has no frames
+            and no supervisor.
+        out: The folder to which the run is written. Without it, the run has a `summary` but no
+            `trace`.
+
+    Returns:
+        The finished run. A run that fails its checks raises nothing: read `Run.passed`.
+
+    Raises:
+        HilError: The rig or one of its files is not valid, or the run cannot start.
     """
     output = RecordOptions(None if out is None else Path(out), keep=out is not None)
     return run_at_level(_open(rig, overrides), level, output)
@@ -42,11 +54,22 @@ def session(
     lockstep: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> "Session":
-    """Start a run that this script watches and acts on. Use it in a `with` block, which ends it.
+    """Start a run that this script watches and acts on.
 
-    `on` is a target of pytest's `--hil-on`. One that transmits on your buses needs `arm`.
-    With `lockstep`, a bench runs on the simulated clock. The run is written to `out`, or
-    to a new folder under `runs/`.
+    Use the result in a `with` block. The run ends when the block ends.
+
+    Args:
+        rig: As for `simulate`.
+        overrides: Values by dotted key, as for `load_rig`.
+        on: Where it runs: "sim", "embedded", "vcan", "adapters" or "hardware". These are targets of
+            pytest's `--hil-on`.
+        arm: Allow frames to be sent on your buses. The last three targets require it.
+        lockstep: Run a bench on the simulated clock.
+        out: The folder to which the run is written. Default: a new folder under `runs/`.
+
+    Raises:
+        HilError: The rig is not valid, the target is unknown or needs `arm`, or a bus cannot be
+            opened.
     """
     from hil.scripting.start import start_session
 

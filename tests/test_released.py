@@ -64,7 +64,7 @@ def test_its_exports_remain(module):
 
 @pytest.mark.parametrize("module", EXPORTS)
 def test_every_export_is_documented_as_public(module):
-    page = "analysis.md" if module == "hil.analysis" else "architecture.md"
-    text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
-    named = re.findall(r"`(\w+)[`(]", text)
+    text = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    section = text.partition(f"\n## `{module}`\n")[2].partition("\n## ")[0]
+    named = re.findall(r"(?:### |\[)`(\w+)`", section)
     assert [name for name in import_module(module).__all__ if name not in named] == []

@@ -1,7 +1,8 @@
-"""Longitudinal control laws, and what it takes to write one.
+"""Longitudinal control laws, and the classes for writing one. It imports nothing from `hil`.
 
-What is named here is public, with `ops` and `contract.CHECKS`. Get a law from `laws()`: the
-module that holds it may change.
+Get a built-in law from `laws()`, because the module that holds it may change. `contract.CHECKS` is
+public too: it holds one function for each rule of the contract, which takes a law and raises
+AssertionError if the law breaks the rule.
 """
 
 from hil_controllers.law import Law, Peer, Signals, State, param

@@ -14,8 +14,14 @@ from pathlib import Path
 def load_library(path: str | os.PathLike[str]) -> ctypes.CDLL:
     """Load a private copy of a shared library, with its own global and static variables.
 
-    Call it in a law's `start`, and keep the result in the state. The copy is unloaded when
-    nothing refers to it or to one of its functions any more.
+    Call it in a law's `start`, and keep the result in the state. The copy is unloaded when nothing
+    refers to it or to one of its functions any more.
+
+    Args:
+        path: The library's file.
+
+    Raises:
+        OSError: The file cannot be read or loaded.
     """
     source = Path(path)
     copy = private_copy(source)

@@ -1,6 +1,6 @@
 """Arithmetic that takes floats or arrays, so that a law or a model is written once.
 
-numpy's own functions accept floats too, but cost ten times as much on them.
+numpy's own functions accept floats too, but take about ten times as long on them.
 """
 
 import math
@@ -39,6 +39,7 @@ def _traced(error: TypeError, name: str, *args: Number) -> Number:
 
 
 def where(condition: Number, yes: Number, no: Number) -> Number:
+    """`yes` where `condition` is true, and otherwise `no`."""
     if type(condition) is _Array:
         return np.where(condition, yes, no)
     try:
@@ -48,6 +49,7 @@ def where(condition: Number, yes: Number, no: Number) -> Number:
 
 
 def maximum(a: Number, b: Number) -> Number:
+    """The greater of `a` and `b`."""
     if type(a) is _Array or type(b) is _Array:
         return np.maximum(a, b)
     try:
@@ -57,6 +59,7 @@ def maximum(a: Number, b: Number) -> Number:
 
 
 def minimum(a: Number, b: Number) -> Number:
+    """The smaller of `a` and `b`."""
     if type(a) is _Array or type(b) is _Array:
         return np.minimum(a, b)
     try:
@@ -66,6 +69,7 @@ def minimum(a: Number, b: Number) -> Number:
 
 
 def clip(x: Number, low: Number, high: Number) -> Number:
+    """`x`, limited to the range from `low` to `high`."""
     if type(x) is _Array or type(low) is _Array or type(high) is _Array:
         return np.minimum(np.maximum(x, low), high)
     try:
@@ -75,7 +79,7 @@ def clip(x: Number, low: Number, high: Number) -> Number:
 
 
 def _either(
-    name: str, scalar: Callable[[float], float], array: Callable[[Number], Number]
+    name: str, scalar: Callable[[float], float], array: Callable[[Number], Number], doc: str
 ) -> Callable[[Number], Number]:
     def function(x: Number) -> Number:
         try:
@@ -83,13 +87,16 @@ def _either(
         except TypeError as error:
             return _traced(error, name, x)
 
+    function.__doc__ = doc
     return function
 
 
-acos = _either("acos", math.acos, np.arccos)
-cos = _either("cos", math.cos, np.cos)
-exp = _either("exp", math.exp, np.exp)
-sign = _either("sign", lambda x: math.copysign(1.0, x) if x else 0.0, np.sign)
-sin = _either("sin", math.sin, np.sin)
-sqrt = _either("sqrt", math.sqrt, np.sqrt)
-tanh = _either("tanh", math.tanh, np.tanh)
+acos = _either("acos", math.acos, np.arccos, "The arc cosine of `x`, rad.")
+cos = _either("cos", math.cos, np.cos, "The cosine of `x`, which is in rad.")
+exp = _either("exp", math.exp, np.exp, "e to the power of `x`.")
+sign = _either(
+    "sign", lambda x: math.copysign(1.0, x) if x else 0.0, np.sign, "The sign of `x`: −1, 0 or 1."
+)
+sin = _either("sin", math.sin, np.sin, "The sine of `x`, which is in rad.")
+sqrt = _either("sqrt", math.sqrt, np.sqrt, "The square root of `x`.")
+tanh = _either("tanh", math.tanh, np.tanh, "The hyperbolic tangent of `x`.")

@@ -23,7 +23,11 @@ L = TypeVar("L", bound=Law)
 
 
 class ParameterError(ValueError):
-    """A law cannot take these values. `key` is the parameter at fault, or "" for a combination."""
+    """A law cannot use the given parameters.
+
+    Attributes:
+        key: The name of the wrong parameter, or "" if a combination is wrong.
+    """
 
     def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
@@ -31,7 +35,7 @@ class ParameterError(ValueError):
 
 
 def laws() -> dict[str, type[Law]]:
-    """The built-in laws by name: every `Law` in this package that sets its own `name`."""
+    """The classes of the built-in laws, by name."""
     return dict(_discover())
 
 
@@ -48,7 +52,15 @@ def _discover() -> dict[str, type[Law]]:
 
 
 def build(cls: type[L], values: Mapping[str, Any]) -> L:
-    """Make a law from its defaults and `values`, or raise `ParameterError` with the remedy."""
+    """Create a law from its defaults and the given values.
+
+    Args:
+        cls: The law's class, for example from `laws()`.
+        values: Parameters by name.
+
+    Raises:
+        ParameterError: A parameter is unknown, missing, of a wrong type or out of bounds.
+    """
     title = cls.name or cls.__name__
     fields = {field.name: field for field in dataclasses.fields(cls) if field.init}
     for key, field in fields.items():

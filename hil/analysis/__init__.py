@@ -1,6 +1,9 @@
 """String stability, margins and gain design, from a law and plain numbers.
 
-What is named here is public, and keeps working from release to release.
+In these functions, `law` is an instance of a `Law`, and `conditions` describes the car and its
+sensors. `criterion` is "l1" (peak errors do not grow: ρ ≤ 1), "hinf" (the weaker ‖H‖∞ ≤ 1) or "car"
+(a single car is stable). A number that is not valid raises `HilError`. A function that needs the
+transfer functions H_j between cars raises `NoLinearModel` if the law has none.
 """
 
 from hil.analysis.capacity import lane_capacity

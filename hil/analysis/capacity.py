@@ -14,10 +14,19 @@ def lane_capacity(
     follower_decel: float = 4.0,
     leader_decel: float = 10.0,
 ) -> float:
-    """Cars per hour, in platoons of `cars`, less a fifth for merging and changing lanes.
+    """Cars per hour in one lane, reduced by 20 % for merging and changing lanes.
 
-    Platoons keep far enough apart to stop in `reaction` seconds at `follower_decel`, when the one
-    ahead brakes at `leader_decel`.
+    Platoons keep enough distance to stop if the platoon ahead brakes hard.
+
+    Args:
+        speed: The speed of all cars, m/s.
+        cars: The number of cars in a platoon.
+        length: A car's length, m.
+        gap: The gap at standstill inside a platoon, m.
+        headway: The time headway inside a platoon, s.
+        reaction: The time until a platoon starts to brake for the one ahead, s.
+        follower_decel: Its deceleration, m/s².
+        leader_decel: The deceleration of the platoon ahead, m/s².
     """
     if cars < 1 or min(length, follower_decel, leader_decel) <= 0:
         raise HilError("lane capacity needs at least one car, and length and decelerations above 0")

@@ -23,7 +23,13 @@ def lqr(a: ArrayLike, b: ArrayLike, q: ArrayLike, r: float) -> Array:
 
 
 def lqr_gains(r: float = 5.0, q_gap: float = 1.0, q_rate: float = 1.0) -> dict[str, float]:
-    """LQR on the double integrator (Varada, chapter 2). `r` weighs the acceleration."""
+    """The gains `kd` and `kv` of `acc` and `cacc`, by LQR on a double integrator (Varada, ch. 2).
+
+    Args:
+        r: The weight of the acceleration, above 0.
+        q_gap: The weight of the gap error, above 0.
+        q_rate: The weight of the range rate, above 0.
+    """
     _positive(r=r, q_gap=q_gap, q_rate=q_rate)
     kd = math.sqrt(q_gap / r)
     return {"kd": kd, "kv": math.sqrt(q_rate / r + 2 * kd)}
@@ -32,9 +38,14 @@ def lqr_gains(r: float = 5.0, q_gap: float = 1.0, q_rate: float = 1.0) -> dict[s
 def pade_gains(
     delay: float, r: float = 5.0, q_gap: float = 1.0, q_rate: float = 1.0
 ) -> dict[str, float]:
-    """The same behind a first-order Padé delay: ṗ = −(2/τ)·p + u, and (4/τ)·p − u acts.
+    """Parameters of `acc` and `cacc`, by LQR with a first-order Padé model of a delay.
 
-    Varada's equation 37 prints other matrices, which are not a Padé approximation.
+    The model is ṗ = −(2/τ)·p + u, and the car receives (4/τ)·p − u. Varada's equation 37 prints
+    other matrices, which are not a Padé approximation. `r`, `q_gap` and `q_rate` are as for
+    `lqr_gains`.
+
+    Args:
+        delay: The delay τ, s, above 0.
     """
     _positive(delay=delay, r=r, q_gap=q_gap, q_rate=q_rate)
     a = np.array([[0, 1, 0], [0, 0, 4 / delay], [0, 0, -2 / delay]])
@@ -45,11 +56,21 @@ def pade_gains(
 def iqc_gains(
     conditions: Conditions, headway: float, bound: float, rate: float, margin: float = 0.9
 ) -> dict[str, float]:
-    """Gains whose `iqc_figure` is at most `margin`, from a search over a grid.
+    """Parameters of `acc` that pass the test of `iqc_figure`, from a search over a grid.
 
-    It takes the stiffest that keep ‖H‖∞ ≤ 1 at the longest delay, since kd sets the error that a
-    steady disturbance leaves. If the headway is too short for any, it takes the stiffest within
-    a tenth of the lowest peak: the very lowest belongs to gains that hardly hold a gap.
+    The search takes the highest `kd` that keeps ‖H‖∞ ≤ 1 at the longest delay, because `kd` sets
+    the error under a steady disturbance. If the headway is too short for that, it takes the highest
+    `kd` whose peak is within 10 % of the lowest peak. The gains with the very lowest peak are too
+    weak to hold a gap.
+
+    Args:
+        headway: The time headway, s.
+        bound: The longest delay, s.
+        rate: The delay's greatest rate of change, s/s.
+        margin: The largest `iqc_figure` that is accepted.
+
+    Raises:
+        HilError: No gains pass the test.
     """
     c, omega = conditions, np.geomspace(1e-2, 1e2, 200)
     weights, s = multipliers(bound, rate, omega, steps=11), 1j * omega
@@ -78,19 +99,27 @@ def iqc_gains(
 def saturation_free_rates(
     law: SaturationAware, gap_errors: Sequence[float], speed_errors: Sequence[float] | None = None
 ) -> Array:
-    """The rate p that each follower plans with (Jovanović et al., equation 25), 1/s.
+    """The rate p of each follower under `saturation_aware`, 1/s (Jovanović et al., equation 25).
 
-    `gap_errors` are each car's ε, and `speed_errors` its speed less the leader's.
+    Args:
+        gap_errors: Each follower's spacing error ε, m.
+        speed_errors: Each follower's speed minus the leader's, m/s. Default: 0.
     """
     drift = np.zeros(len(gap_errors)) if speed_errors is None else np.array(speed_errors, float)
     return np.asarray(law.rate(np.cumsum(gap_errors, dtype=float), drift))
 
 
 def ring_effort(errors: ArrayLike, q: ArrayLike = (1.0,), r: ArrayLike = (1.0,)) -> float:
-    """Σu_n(0)² of the LQR for cars on a ring, from position `errors` (Jovanović et al., III-A).
+    """Σu_n(0)², the first commands of the LQR for cars on a ring (Jovanović et al., III-A).
 
-    `q` and `r` weigh positions and accelerations: a car's own, then its product with a neighbour
-    one place away, two places away, and so on.
+    Args:
+        errors: Each car's position error, m.
+        q: Weights of the positions: first a car's own, then its product with the neighbour one
+            place away, two places away, and so on.
+        r: Weights of the accelerations, in the same order.
+
+    Raises:
+        HilError: The weights are not positive definite.
     """
     xi = np.asarray(errors, float)
     angles = 2 * np.pi * np.arange(len(xi)) / len(xi)

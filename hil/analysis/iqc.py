@@ -18,11 +18,15 @@ OMEGA = np.geomspace(1e-2, 1e3, 1001)  # rad/s
 def iqc_figure(
     law: Law, conditions: Conditions, bound: float, rate: float, index: int = 1
 ) -> float:
-    """min over m of sup |T|·√(m·|φ|² + (1 − m)·|γ|²), where T = L/(1 + L).
+    """Test one car's stability under a delay that varies with time.
 
-    Below 1, car `index` is stable for every delay from law to actuator of up to `bound` seconds
-    that changes no faster than `rate` s/s. That delay takes the place of `conditions.delay`.
-    The test is sufficient, not necessary.
+    The result is min over m of sup |T|·√(m·|φ|² + (1 − m)·|γ|²), where T = L/(1 + L). Below 1, the
+    car is stable for every such delay. The test is sufficient, but not necessary.
+
+    Args:
+        bound: The longest delay from law to actuator, s. It replaces `conditions.delay`.
+        rate: The delay's greatest rate of change, s/s: at least 0, and less than 1.
+        index: The follower to test.
     """
     weights = multipliers(bound, rate, OMEGA)
     c = replace(conditions, delay=0.0)
@@ -37,7 +41,10 @@ def iqc_figure(
 def largest_varying_delay(
     law: Law, conditions: Conditions, rate: float, index: int = 1
 ) -> float | None:
-    """The largest `bound` that passes `iqc_figure`, s; None if the car is unstable without."""
+    """The largest `bound` for which `iqc_figure` is below 1 with this `rate` and `index`, s.
+
+    The result is None if the car fails the test with no delay.
+    """
 
     def passes(bound: float) -> bool:
         return iqc_figure(law, conditions, bound, rate, index) < 1

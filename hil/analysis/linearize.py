@@ -25,7 +25,7 @@ _MOST_STATES = 24  # beyond this, polynomial coefficients lose the poles
 
 
 class NoLinearModel(Exception):
-    """Errors do not pass from car to car through fixed transfer functions. The text says why."""
+    """No fixed transfer function passes errors from car to car. The message says why."""
 
 
 @dataclass(frozen=True)

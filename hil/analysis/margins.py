@@ -23,17 +23,29 @@ LONGEST = 10.0  # s: the end of every search over a time
 
 
 def largest_lag(law: Law, conditions: Conditions, criterion: Criterion = "l1") -> float | None:
-    """The largest actuator lag, s, with the delays as they are."""
+    """The largest actuator lag for which `criterion` holds, s. The delays are unchanged.
+
+    The result is None if it holds for no lag, and infinity if it still holds at 10 s.
+    """
     return _largest("lag", law, conditions, criterion)
 
 
 def largest_delay(law: Law, conditions: Conditions, criterion: Criterion = "l1") -> float | None:
-    """The largest delay from law to actuator, s, with lag and sensors as they are."""
+    """The largest delay from law to actuator for which `criterion` holds, s.
+
+    The result is None if it holds for no delay, and infinity if it still holds at 10 s.
+    """
     return _largest("delay", law, conditions, criterion)
 
 
 def smallest_headway(law: Law, conditions: Conditions, criterion: Criterion = "l1") -> float | None:
-    """The smallest value of the law's `headway` parameter, s."""
+    """The smallest value of the law's `headway` parameter for which `criterion` holds, s.
+
+    The result is None if it holds for no headway up to 10 s, and 0 if it holds at 0.01 s.
+
+    Raises:
+        HilError: The law has no `headway` parameter.
+    """
     if not hasattr(law, "headway"):
         raise HilError(f"{law.name} keeps no time headway: choose a law that does, such as aicc")
 
@@ -51,7 +63,11 @@ def smallest_headway(law: Law, conditions: Conditions, criterion: Criterion = "l
 def mass_ratio_range(
     law: Law, conditions: Conditions, criterion: Criterion = "l1"
 ) -> tuple[float, float] | None:
-    """The range of believed mass / true mass (Swaroop 4.7), searched from 0.1 to 10."""
+    """The range of believed mass / true mass in which `criterion` holds (Swaroop 4.7).
+
+    The search runs from 0.1 to 10. An end is 0 or infinity if the search finds no limit there. The
+    result is None if the criterion holds for no ratio.
+    """
     car = typical_car(law, conditions)
 
     def holds(ratio: float) -> bool:

@@ -22,21 +22,25 @@ BY_PLACE = "its gains depend on the car's place in the platoon"
 
 @dataclass(frozen=True)
 class Conditions:
-    """The car and its sensors: lag·ȧ + a = mass_ratio·u(t − delay). Times are in seconds."""
+    """The car and its sensors, for analysis: lag·ȧ + a = mass_ratio·u(t − delay).
 
-    lag: float = 0.0
-    delay: float = 0.0  # from the law to the actuator
-    radar_delay: float = 0.0  # on range, range rate and the errors summed from them
-    radio_delay: float = 0.0  # on other cars' speeds and accelerations
-    own_delay: float = 0.0  # on the car's own speed and acceleration
-    speed: float = 24.5  # m/s, about which a nonlinear law is linearised
-    mass: float = 1600.0  # kg, as a law that asks for a force believes it
+    Raises:
+        HilError: A number is negative or not finite, or the mass or its ratio is 0.
+    """
+
+    lag: float = 0.0  # time constant of the actuator, s
+    delay: float = 0.0  # delay from the law to the actuator, s
+    radar_delay: float = 0.0  # delay of range, range rate and the errors summed from them, s
+    radio_delay: float = 0.0  # delay of other cars' speeds and accelerations, s
+    own_delay: float = 0.0  # delay of the car's own speed and acceleration, s
+    speed: float = 24.5  # the speed at which a nonlinear law is linearised, m/s
+    mass: float = 1600.0  # the mass that a law with a force output assumes, kg
     mass_ratio: float = 1.0  # believed mass / true mass
-    gap: float = 6.0  # m, at standstill
-    radio: bool = True  # whether there is one, for a law that runs with or without
+    gap: float = 6.0  # the gap at standstill, m
+    radio: bool = True  # whether the car has a radio, for a law that can run without one
     signals: tuple[tuple[str, float], ...] = ()  # steady values of a law's own inputs, by name
-    lead_filter: float = 0.0  # 1/bandwidth of a filter on the lead's motion by radar; 0 for none
-    lead_prediction: float = 0.0  # how far that filter must look ahead, for late samples
+    lead_filter: float = 0.0  # 1/bandwidth of the filter on the lead's motion, s; 0 for none
+    lead_prediction: float = 0.0  # how far that filter predicts to make up for late samples, s
 
     def __post_init__(self) -> None:
         for field in (field for field in fields(self) if field.type is float):

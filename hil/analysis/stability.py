@@ -17,22 +17,26 @@ TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Stability:
-    """The norms are summed over the cars ahead. They are infinite if one car is unstable."""
+    """The result of `string_stability`.
 
-    car_stable: bool
+    The norms are summed over the cars ahead. They are infinite if a single car is unstable.
+    """
+
+    car_stable: bool  # whether a single car is stable
     l1_norm: float  # Σ‖h_j‖₁, which bounds the growth of peak error
     hinf_norm: float  # Σ‖H_j‖∞, which bounds the growth of error energy
     rho: float  # the largest root of z^r − Σ‖h_j‖₁·z^{r−j}
 
     @property
     def verdict(self) -> Literal["stable", "weak", "unstable"]:
+        """The word "weak" if `rho` is within 0.0001 of 1, "stable" below, "unstable" above."""
         if abs(self.rho - 1) <= TOLERANCE:
             return "weak"
         return "stable" if self.rho < 1 else "unstable"
 
 
 def string_stability(law: Law, conditions: Conditions) -> Stability:
-    """Analyse a long platoon that runs `law`. Raises `NoLinearModel` if that cannot be done."""
+    """Analyse whether errors grow along a long platoon in which every car runs `law`."""
     return assess(typical_car(law, conditions), conditions)
 
 
@@ -49,7 +53,7 @@ def assess(car: LinearCar, c: Conditions) -> Stability:
 
 
 def car_is_stable(law: Law, conditions: Conditions, index: int = 1) -> bool:
-    """Whether car `index` settles when the others drive steadily."""
+    """Whether follower `index` settles when all other cars drive steadily."""
     return DelayLoop(one_car(law, conditions, index).characteristic(conditions)).stable
 
 
@@ -74,7 +78,7 @@ def stability_warning(law: Law, conditions: Conditions, index: int = 1) -> str |
 
 
 def frequency_response(law: Law, conditions: Conditions, omega: Array) -> Array:
-    """H_j(jω) at `omega` in rad/s, with one row for each car ahead."""
+    """H_j(jω) at the frequencies `omega` (rad/s), with one row for each car j ahead."""
     car, omega = typical_car(law, conditions), np.asarray(omega, float)
     bottom = evaluate(car.characteristic(conditions), omega)
     return np.array([evaluate(top, omega) / bottom for top in car.numerators(conditions)])
@@ -98,7 +102,10 @@ def why_unstable(result: Stability) -> str | None:
 
 
 def impulse_response(law: Law, conditions: Conditions, t: Array) -> Array:
-    """h_j(t), with one row for each car ahead. Dirac impulses count in ‖h‖₁, but are not here."""
+    """h_j(t) at the times `t` (s), with one row for each car j ahead.
+
+    Dirac impulses are left out of the result, although they count in ‖h‖₁.
+    """
     car, t = typical_car(law, conditions), np.asarray(t, float)
     loop = DelayLoop(car.characteristic(conditions))
     return np.array([loop.impulse(top, t) for top in car.numerators(conditions)])

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 
 class HilError(Exception):
-    """A run cannot start. The message names the file, the key and the remedy."""
+    """An input or a request is not valid. The message names the file, the key and the remedy."""
 
 
 class HilWarning(UserWarning):
-    """A run goes on, but the user should know something."""
+    """Something is doubtful, but the run continues."""
 
 
 def warn(message: str) -> None:

@@ -1,4 +1,4 @@
-"""Device classes: what a kit or a radar needs that a rig's bindings cannot say."""
+"""Device classes: code for a kit or a radar that needs more than a rig's bindings."""
 
 from hil.devices.base import Device, DeviceView, Messages
 

@@ -11,23 +11,23 @@ Messages: TypeAlias = Mapping[str, Mapping[str, float]]
 
 
 class DeviceView(NamedTuple):
-    """What a device class knows on a tick."""
+    """What a device class is given on each tick."""
 
-    time: float  # s, on the run's clock
+    time: float  # the time on the run's clock, s
     mode: str  # the bridge's mode
     driving: bool  # the bridge follows or cruises; false during a stop and while released
-    commanded: bool  # the command of the tick before was enabled
+    commanded: bool  # the command of the previous tick was enabled
     confirmed: bool  # every `commanded` signal of `[health]` is ok
-    speed: float  # m/s
-    signals: Mapping[str, float | None]  # those of `reads`; None if not fresh
+    speed: float  # the car's speed, m/s
+    signals: Mapping[str, float | None]  # the values of `reads`; None if too old
 
 
 class Device:
     """Sends a device's own messages, and may keep the command inactive during a handshake.
 
-    The rig's `options` are the keyword arguments of `__init__`. The bridge calls `start` on its
-    first tick, `step` on every tick, and `stop` when the run ends. Each returns the messages to
-    send, or None. They run inside the tick, so they must not wait or use a clock or a bus.
+    The rig's `options` are the keyword arguments of `__init__`. Each method returns the messages to
+    send, or None. The methods run inside the tick, so they must not wait, read a clock or use a
+    bus. An exception in one of them latches the fault `device_failed`.
     """
 
     sends: Sequence[str] = ()
@@ -40,10 +40,13 @@ class Device:
     """It is a fault if `ready` stays false for longer than this while the bridge drives, s."""
 
     def start(self) -> Messages | None:
+        """Called once, on the first tick."""
         return None
 
     def step(self, view: DeviceView) -> Messages | None:
+        """Called on every tick. `view` holds the bridge's state and the signals of `reads`."""
         return None
 
     def stop(self) -> Messages | None:
+        """Called just before an armed or simulated run ends, unless the process is killed."""
         return None

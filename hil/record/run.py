@@ -19,7 +19,12 @@ Columns = dict[str, NDArray[Any]]
 
 
 class Run:
-    """`summary` is summary.json; `path` is the run's directory, if it has one."""
+    """A finished run. `simulate`, `load_run` and `Session.run` return one.
+
+    Attributes:
+        summary: The content of `summary.json`, as a dictionary.
+        path: The run's folder, or None if the run was not written to disk.
+    """
 
     def __init__(self, summary: dict[str, Any], path: Path | None) -> None:
         self.summary = summary
@@ -31,11 +36,16 @@ class Run:
 
     @property
     def passed(self) -> bool:
+        """Whether the run passed. If it did not, `summary["failures"]` lists the reasons."""
         return bool(self.summary["passed"])
 
     @cached_property
     def trace(self) -> Columns:
-        """trace.csv, as an array for each column. Unknown values are NaN."""
+        """The content of `trace.csv`, as one array for each column. Unknown values are NaN.
+
+        Raises:
+            HilError: The run has no trace, or the file is damaged.
+        """
         path = self.path and self.path / "trace.csv"
         if not path or not path.is_file():
             raise HilError(
@@ -44,7 +54,14 @@ class Run:
         return _read_trace(path)
 
     def vehicle(self, index: int = 1) -> Columns:
-        """One follower's part of `trace`."""
+        """The rows of `trace` that belong to one follower.
+
+        Args:
+            index: The follower's place in the platoon. 1 is directly behind the leader.
+
+        Raises:
+            HilError: The run has no trace, or no such follower.
+        """
         chosen = self.trace["vehicle"] == index
         if not chosen.any():
             known = ", ".join(map(str, np.unique(self.trace["vehicle"])))
@@ -53,7 +70,14 @@ class Run:
 
 
 def load_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run directory, even one whose run was killed before its summary."""
+    """Open a stored run. A run that was killed before it wrote its summary opens as failed.
+
+    Args:
+        path: The run's folder.
+
+    Raises:
+        HilError: The folder holds no run, or its summary is damaged or has a newer format.
+    """
     folder = Path(path)
     file = folder / "summary.json"
     if not file.is_file():

@@ -53,10 +53,16 @@ def check_law(
     *,
     skip: Collection[str] = (),
 ) -> None:
-    """Raise AssertionError, listing each rule of the contract that a law breaks.
+    """Test a law against the contract that every law must keep.
 
-    `law` is a class, an instance, or a name as in a rig. `parameters` replace its own.
-    `skip` names rules that do not apply, as the class's `exempt_from` does.
+    Args:
+        law: A class, an instance, or a name as in `controller.law`.
+        parameters: Values that replace the law's own parameters.
+        skip: Names of rules that do not apply, as in `Law.exempt_from`.
+
+    Raises:
+        AssertionError: The law breaks the contract. The message lists each broken rule.
+        HilError: The law cannot be loaded, or a parameter or a rule's name is not valid.
     """
     __tracebackhide__ = True
     from hil_controllers.contract import CHECKS, ContractError

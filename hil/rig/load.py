@@ -29,11 +29,19 @@ def load_rig(
     *,
     files: Sequence[str | os.PathLike[str]] = (),
 ) -> Rig:
-    """Read and validate a rig file, or a shipped rig by name.
+    """Read and validate a rig.
 
-    `overrides` maps dotted keys to values, as in {"controller.gap": 8}. A value may also be
-    numpy's, a tuple, a path, or the class of a law or a plant. `files` are folders to
-    search for files that the rig names and that do not lie beside it.
+    Args:
+        rig: A rig file, a run's folder, or the name of a shipped rig.
+        overrides: Values by dotted key, as in `{"controller.gap": 8}`. A value may also be a numpy
+            value, a tuple, a path, or the class of a law or a plant.
+        files: Folders to search for files that the rig names, if they are not beside it.
+
+    Returns:
+        A rig to pass to `simulate` or `session`. Its attributes are not public.
+
+    Raises:
+        HilError: A file is missing or not valid, a key is unknown, or a value is not allowed.
     """
     source = os.fspath(rig)
     for folder in files:

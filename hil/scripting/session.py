@@ -22,14 +22,19 @@ _ROUNDING = 1e-7  # s; times are kept to the microsecond
 
 
 class WaitTimeout(TimeoutError):
-    """The condition of `Session.wait_until` did not come true in time."""
+    """The condition of `Session.wait_until` did not become true in time."""
 
 
 class Session:
-    """A run under the control of a script. Make one with `hil.session`.
+    """A run under the control of a script. Create one with `hil.session`.
 
-    Times are on the run's clock. An action takes effect from the next tick, and is recorded in
-    the run's rig. One that is not valid raises `HilError`, and the run goes on unchanged.
+    Times are on the run's clock. An action takes effect from the next tick, and is recorded in the
+    run's rig. An action that is not valid raises `HilError`, and the run continues unchanged.
+    Waiting or acting after the run has ended also raises `HilError`. `inject`, `clear` and `send`
+    need the emulator, so they raise it on hardware.
+
+    Attributes:
+        path: The run's folder.
     """
 
     def __init__(self, backend: Backend, vehicle: int, emulated: bool, advisor: Advisor) -> None:
@@ -68,28 +73,28 @@ class Session:
 
     @property
     def run(self) -> Run:
-        """The finished run."""
+        """The finished run. Raises `HilError` if the run has not ended yet."""
         if self._run is None:
             raise HilError("the run has not ended; read `run` after the `with` block")
         return self._run
 
     @property
     def time(self) -> float:
-        """Of the newest tick, s."""
+        """The time of the newest tick, s."""
         return float(self.read()["t"])
 
     @property
     def car(self) -> TraceRow:
-        """The newest row of the car on the bus."""
+        """The newest row of the trace for the car on the bus."""
         return self.read()
 
     def read(self, vehicle: int | None = None) -> TraceRow:
-        """The newest row of a follower; by default, of the car on the bus."""
+        """The newest trace row of follower `vehicle`. The default is the car on the bus."""
         self._catch_up()
         return self._row(vehicle)
 
     def advance(self, seconds: float) -> None:
-        """Let this much time pass."""
+        """Let the run continue for `seconds`, which must be finite and at least 0."""
         end = self.time + _duration("seconds", seconds)
         while self._now < end - _ROUNDING:
             self._next_tick()
@@ -97,9 +102,15 @@ class Session:
     def wait_until(
         self, condition: Callable[[TraceRow], Any], timeout: float, vehicle: int | None = None
     ) -> float:
-        """Let time pass until `condition(row)` is true, and return the seconds that it took.
+        """Let the run continue until a condition is true, and return the time that it took, s.
 
-        The condition sees the row of every tick. After `timeout` seconds, raises `WaitTimeout`.
+        Args:
+            condition: A function that is called with the trace row of every tick.
+            timeout: The longest time to wait, s.
+            vehicle: The follower whose rows are tested. Default: the car on the bus.
+
+        Raises:
+            WaitTimeout: The condition was still false after `timeout`.
         """
         __tracebackhide__ = True
         start, timeout = self.time, _duration("timeout", timeout)
@@ -117,18 +128,25 @@ class Session:
     ) -> None:
         """Change `controller.gap`, `controller.set_speed` or a parameter of the law.
 
-        A mapping changes several keys at once. By default it applies to every follower.
-        Unstable gains are taken, with a `HilWarning`.
+        Unstable gains are accepted, with a `HilWarning`.
+
+        Args:
+            key: A dotted key, or a mapping of several keys to their values.
+            value: The new value of a single key, in the units of the rig.
+            vehicle: The follower to change. Default: every follower.
         """
         self._act("set", values={key: value} if isinstance(key, str) else key, vehicle=vehicle)
 
     def inject(self, fault: Mapping[str, Any]) -> Mapping[str, Any]:
-        """Start a fault with the keys of `[[faults]]`, from now. Returns it, for `clear`."""
+        """Start `fault`, which has the keys of `[[faults]]`, and return it for use with `clear`.
+
+        Its `start` is counted from now.
+        """
         self._stage("inject", fault=fault)
         return fault
 
     def clear(self, fault: Mapping[str, Any] | None = None) -> None:
-        """End the injected faults that have these keys; by default, all."""
+        """End the injected faults that have the keys of `fault`. By default, end all of them."""
         self._stage("clear", fault=fault)
 
     def send(
@@ -138,26 +156,35 @@ class Session:
         *,
         bus: str | None = None,
     ) -> None:
-        """Send one frame from the car's side: a name with signals, or an identifier with bytes."""
+        """Send one frame from the emulated car to the bridge.
+
+        Args:
+            message: A message's name in the DBC, or an identifier.
+            content: With a name, signal values in the DBC's units. With an identifier, bytes.
+            bus: The bus's name, if the rig has several.
+        """
         if isinstance(content, bytes | bytearray):
             self._stage("send", message=message, data=content.hex(), bus=bus)
         else:
             self._stage("send", message=message, values=content, bus=bus)
 
     def engage(self, vehicle: int | None = None) -> bool:
-        """As the `e` key. Returns False if the bridge refuses, as while the driver brakes."""
+        """Engage follower `vehicle`, as the `e` key does. The default is the car on the bus.
+
+        Returns False if the bridge refuses, for example while the driver brakes.
+        """
         return "refusal" not in self._act("engage", vehicle=vehicle)
 
     def disengage(self, vehicle: int | None = None) -> None:
-        """As the `d` key: the actuators are released."""
+        """Release the actuators of `vehicle`, as the `d` key does."""
         self._act("disengage", vehicle=vehicle)
 
     def stop(self, vehicle: int | None = None) -> None:
-        """As the `s` key: a controlled stop. The run goes on."""
+        """Start a controlled stop of `vehicle`, as the `s` key does. The run continues."""
         self._act("stop", vehicle=vehicle)
 
     def close(self) -> Run:
-        """End the run, as leaving the `with` block does."""
+        """End the run and return it. Leaving the `with` block also ends it."""
         self._finish(None)
         return self.run
 

@@ -111,7 +111,7 @@ def test_every_rig_example_gives_a_recorded_run_that_repeats(name, tmp_path, mon
     assert again.trace["accel_cmd"].tolist() == run.trace["accel_cmd"].tolist()
 
 
-@pytest.mark.parametrize("name", ["rig", "safety"])
+@pytest.mark.parametrize("name", ["api", "rig", "safety"])
 def test_the_generated_pages_are_current(name, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     generated = runpy.run_path(str(ROOT / "scripts" / f"{name}_reference.py"))["page"]()
