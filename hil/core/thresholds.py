@@ -66,6 +66,8 @@ GREATEST_OFFSET = 1.0
 """m/s²: A grade of 10 %. It also bounds the harm of a wrong accelerometer."""
 RESPONSE_ERROR_DENSITY = 0.02
 """m²/s³: For noise, gear changes and all else that the model of the car leaves out."""
+URGENT_ERROR_SHARE = 0.03
+"""1: The share of that density in an emergency, where too little braking is the greater harm."""
 TRANSIENT_DOUBT = 6.0
 """s²/m: While the car is still answering a change, its lag may pass for a disturbance."""
 SETTLING_TIME = 0.25

@@ -16,6 +16,7 @@ from hil.core.thresholds import (
     RESPONSE_ERROR_DENSITY,
     SETTLING_TIME,
     TRANSIENT_DOUBT,
+    URGENT_ERROR_SHARE,
 )
 from hil.estimation.filters import DelayLine
 from hil.rig.schema import Car
@@ -73,7 +74,7 @@ class DisturbanceFilter:
     ) -> Disturbance:
         """`effort` is that of the last tick. `learning` says that the car can follow it.
 
-        With `urgent`, as in emergency braking, it does not wait for a slow car to settle.
+        With `urgent`, as in emergency braking, it learns fast, and waits for no slow car.
         """
         (gain, offset), dt = self.estimate, self._dt
         shown = (accel - offset) / gain  # the effort that this acceleration stands for
@@ -81,8 +82,9 @@ class DisturbanceFilter:
         lagged = self._lagged = where(learning, lagged, shown)
         explained = clip(shown, minimum(effort, lagged), maximum(effort, lagged))
         self._settled = self._settled + self._settling * (lagged - self._settled)
-        transient = where(urgent, 0.0, TRANSIENT_DOUBT * (effort - self._settled))
-        variance = RESPONSE_ERROR_DENSITY / dt * (1 + transient * transient)
+        transient = TRANSIENT_DOUBT * (effort - where(urgent, lagged, self._settled))
+        doubt = where(urgent, URGENT_ERROR_SHARE, 1.0) * (1 + transient * transient)
+        variance = RESPONSE_ERROR_DENSITY / dt * doubt
 
         forget = dt / GAIN_MEMORY
         gg = self._gg + forget * (GAIN_PRIOR * GAIN_PRIOR - self._gg)

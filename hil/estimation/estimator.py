@@ -13,6 +13,7 @@ from hil.estimation.state import EgoState, VehicleState
 from hil.rig.schema import Car
 from hil.signals.decode import Readings
 from hil.signals.needs import radio_inputs
+from hil_controllers.ops import minimum, where
 
 
 class Estimator:
@@ -57,5 +58,7 @@ class Estimator:
         if ego.sample != self._speed_sample:
             self._speed_sample, self._speed_changed_at = ego.sample, now
         alive = now - max(self._speed_changed_at, ego.felt_changed_at) < LEARNING_WINDOW
-        commanded = (last.driving or last.stopping) and not last.saturated
+        # Brakes at their limit that give more than was asked for show that the estimate is wrong.
+        free = where(last.saturated, ego.accel < minimum(last.accel, 0.0), True)
+        commanded = (last.driving or last.stopping) and bool(free)
         return alive and commanded and ego.measured and ego.speed > self._crawl

@@ -116,6 +116,20 @@ def test_no_contact_behind_a_leader_that_brakes_at_8(case):
 
 
 @pytest.mark.parametrize(
+    "car",
+    [{"plant.mass": 1840}, {"sensors.speed": {"latency": 0.05, "rate_hz": 20}}],
+    ids=["heavy", "late accelerometer"],
+)
+def test_emergency_braking_settles_at_what_was_asked_for(car, tmp_path):
+    rig = {"scenario.duration": 3, "scenario.followers": 1} | car
+    trace = simulate("default", rig | braking(8), out=tmp_path).trace
+    asked = trace["t"][np.argmax(trace["accel_cmd"] <= -8)]
+    settled = (trace["t"] > asked + 0.6) & (trace["accel_cmd"] <= -8)
+    assert settled.any()
+    assert trace["accel"][settled] == pytest.approx(-8, abs=0.12)
+
+
+@pytest.mark.parametrize(
     ("overrides", "closed"),
     [
         ({"vehicle.kind": "force"}, True),
