@@ -148,7 +148,8 @@ class EmulatedSensors:
         """The car that a radio input comes from."""
         prefix = name.partition("_")[0]
         if prefix == "leader":
-            return 0
+            # On a clear road, the first follower leads those behind it.
+            return 0 if self._world.exists(0) or self._index == 1 else 1
         places = {"lead": 1, "rear": -1}.get(prefix) or int(prefix.removeprefix("ahead"))
         return self._index - places
 

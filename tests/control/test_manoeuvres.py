@@ -48,6 +48,11 @@ def test_a_platoon_that_comes_upon_a_slower_car_settles_at_its_speed(rig):
     assert cars[0]["final_speed"] == pytest.approx(10, abs=0.3)
 
 
+def test_on_a_clear_road_the_cars_behind_the_first_follow_it():
+    cars = drive(followers=3, duration=1, lead={"kind": "none"})
+    assert [car["final_mode"] for car in cars] == ["cruise", "fallback", "fallback"]
+
+
 def test_saturation_aware_does_not_plan_through_the_lead():
     lead = STEADY | {"speed": 20}
     (car,) = drive("saturation_aware", start_gap=20, duration=12, lead=lead)
