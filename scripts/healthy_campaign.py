@@ -22,6 +22,7 @@ from campaigns import (
 )
 
 from hil.rig.schema import Rig
+from hil.signals.needs import radio_inputs
 from hil_controllers import laws
 
 LAWS = sorted(set(laws()) - {"mpc"})  # whose solver is optional, and slow
@@ -70,12 +71,19 @@ def draw(seed: int) -> Case:
     return case | draw_car(dice) | real_sensors(dice)
 
 
+def notice_time(rig: Rig) -> float:
+    """From the lead's braking until the radar has shown it, or the radio if the law uses it, s."""
+    radio = rig.sensors.v2v
+    by_radio = radio.latency + 1 / (radio.rate_hz or 25) if radio_inputs(rig.ego) else np.inf
+    return min(sensing_time(rig), by_radio)
+
+
 def avoidable(rig: Rig, car: Trace, contact: float) -> bool:
-    """Whether full braking, begun as soon as the radar showed the lead's, had been enough."""
+    """Whether full braking, begun as soon as the lead's could be known, had been enough."""
     lead_accel = np.gradient(car["speed"] + car["range_rate"], car["t"])
     began = car["t"][np.argmax((lead_accel < LEAD_BRAKES) | (car["t"] >= contact))]
     plant = rig.ego.plant
-    start = began + sensing_time(rig) + plant.delay + BUILD_UP
+    start = began + notice_time(rig) + plant.delay + BUILD_UP
 
     def braking(time: float) -> float:
         return HARDEST * (1 - np.exp(-max(time - start, 0) / plant.lag))
@@ -93,7 +101,7 @@ def judge(case: Case) -> tuple[bool, str]:
     if contact and avoidable(rig, car, contact):
         return False, f"contact at {contact} s"
     if contact:
-        return True, "contact, which the delays of the car and its radar made unavoidable"
+        return True, "contact, which the delays of the car and its sensors made unavoidable"
     if any(car["speed"][-1] < UNDER_WAY for car in cars):
         return False, "a car was left standing"
     return True, "no fault and no contact"
