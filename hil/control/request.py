@@ -18,9 +18,9 @@ class Task(StrEnum):
     CRUISE = auto()
     """End the standstill hold."""
     FALLBACK = auto()
-    """Take the present gap as the first headway."""
+    """Start from the headway that the present gap gives."""
     STOP = auto()
-    """Cut the drive, and keep any braking that is under way."""
+    """Remove the drive, and keep any braking that is in progress."""
 
 
 class Request(NamedTuple):

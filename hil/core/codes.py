@@ -11,7 +11,7 @@ class FaultCode(StrEnum):
     """Something has failed."""
 
     SPEED_LOST = auto()
-    """No usable speed frame came within its timeout."""
+    """No usable speed frame arrived within its timeout."""
     SPEED_IMPLAUSIBLE = auto()
     """The speed jumps, or is negative."""
     SPEED_FROZEN = auto()
@@ -19,33 +19,33 @@ class FaultCode(StrEnum):
     ROLLING_BACK = auto()
     """The car moves backwards."""
     SPEED_UNHEALTHY = auto()
-    """A health signal of the speed sensor is not `ok`, or does not come."""
+    """A health signal of the speed sensor is not `ok`, or does not arrive."""
     RADAR_UNHEALTHY = auto()
-    """A health signal of the radar is not `ok`, or does not come."""
+    """A health signal of the radar is not `ok`, or does not arrive."""
     RADAR_LOST = auto()
-    """No usable radar frame or complete scan came within its timeout."""
+    """No usable radar frame or complete scan arrived within its timeout."""
     RADAR_IMPLAUSIBLE = auto()
-    """The range jumps again and again, or does not move as the range rate says."""
+    """The range keeps jumping, or does not move as the range rate says."""
     RADAR_FROZEN = auto()
     """The range and the range rate do not change, although they should."""
     DRIVER_INPUTS_LOST = auto()
-    """No usable frame with the driver's switch or pedals came within its timeout."""
+    """No usable frame with the driver's switch or pedals arrived within its timeout."""
     OPERATOR_LOST = auto()
-    """No message from the platoon's operator came within its timeout."""
+    """No message from the platoon's operator arrived within its timeout."""
     V2V_LOST = auto()
-    """No usable radio frame came within its timeout."""
+    """No usable radio frame arrived within its timeout."""
     V2V_IMPLAUSIBLE = auto()
     """The radio's data jumps, contradicts itself, or contradicts the radar."""
     V2V_FROZEN = auto()
     """A neighbour's speed does not change, although it should."""
     V2V_UNHEALTHY = auto()
-    """A health signal of the radio is not `ok`, or does not come."""
+    """A health signal of the radio is not `ok`, or does not arrive."""
     REAR_RADAR_LOST = auto()
-    """No usable frame of the rear radar came within its timeout."""
+    """No usable frame of the rear radar arrived within its timeout."""
     REAR_RADAR_FROZEN = auto()
     """The rear range does not change, although it should."""
     ACTUATORS_UNHEALTHY = auto()
-    """A health signal of the actuators is not `ok`, or does not come."""
+    """A health signal of the actuators is not `ok`, or does not arrive."""
     NOT_ENABLED = auto()
     """The actuators are commanded, but do not report that they are enabled."""
     DEVICE_FAILED = auto()
@@ -53,27 +53,27 @@ class FaultCode(StrEnum):
     ACTUATOR_RESPONSE = auto()
     """The car's acceleration is far from the command."""
     NO_LAUNCH = auto()
-    """The speed stays at zero under drive."""
+    """The speed stays at zero although acceleration is commanded."""
     LAW_FAILED = auto()
     """The law raised an exception, or gave a number that is not finite."""
     LAW_LATE = auto()
     """A law with a rate of its own did not answer for several of its periods."""
     LAW_INPUT_LOST = auto()
-    """No usable frame with an input of the law's own came within its timeout."""
+    """No usable frame with an input of the law's own arrived within its timeout."""
     GATE_REFUSED = auto()
     """The gate refused an outgoing frame."""
     RIVAL_SENDER = auto()
     """Another node sends one of the bridge's command messages."""
     TICK_OVERRUN = auto()
-    """Ticks take longer than their period, again and again."""
+    """Ticks repeatedly take longer than their period."""
     LOOP_STALLED = auto()
     """The host did not run the loop for a long time."""
     LOOP_HUNG = auto()
-    """A signal had to interrupt a tick that did not end."""
+    """A tick did not end, and was interrupted by a signal such as Ctrl-C."""
     SEND_FAILED = auto()
     """An adapter does not accept frames."""
     BUS_LOST = auto()
-    """An adapter is unplugged, or its bus is off."""
+    """An adapter is unplugged, or is in the bus-off state."""
     CALIBRATION_OVERSPEED = auto()
     """The car is faster than the top speed of a calibration sweep."""
     PLANT_WATCHDOG = auto()
@@ -124,7 +124,7 @@ class EventCode(StrEnum):
     FAULT_CLEARED = auto()
     """The operator ended injected faults."""
     FRAME_SENT = auto()
-    """The operator had the emulator send a frame."""
+    """The operator made the emulator send a frame."""
     ACTION_REFUSED = auto()
     """A key, or an entry of `[[actions]]`, asked for something that cannot be done."""
     RUN_ENDED = auto()
@@ -132,9 +132,9 @@ class EventCode(StrEnum):
     GUARD_BRAKING = auto()
     """The collision guard began to brake."""
     CALIBRATION_ENDED = auto()
-    """A calibration sweep is finished, or met a car ahead."""
+    """A calibration sweep is finished, or has detected a car ahead."""
     STATUS_FRAME = auto()
-    """An outside controller changed its mode, as its frames show."""
+    """An external controller changed its mode, as its frames show."""
 
 
 class Cause(NamedTuple):

@@ -19,7 +19,7 @@ class State(StrEnum):
     OFF = auto()
     """It waits for a request to engage."""
     ENGAGING = auto()
-    """It chooses how to drive. This state never outlasts a tick."""
+    """It chooses how to drive, and leaves this state within the same tick."""
     ACTIVE = auto()
     """The law drives, up to `set_speed`."""
     CRUISE = auto()
@@ -27,11 +27,11 @@ class State(StrEnum):
     FALLBACK = auto()
     """It follows on radar alone."""
     OVERRIDE = auto()
-    """The driver's throttle is down."""
+    """The driver presses the throttle."""
     OVERRIDE_STOP = auto()
-    """The driver's throttle is down, and a stop begins when it is released."""
+    """The driver presses the throttle. A stop begins when it is released."""
     OVERRIDE_FAULT = auto()
-    """The driver's throttle is down, and a fault is latched."""
+    """The driver presses the throttle, and a fault is latched."""
     STOP = auto()
     """It stops and holds the car, without a fault."""
     FAULT_STOP = auto()
@@ -39,11 +39,11 @@ class State(StrEnum):
     FAULT_HOLD = auto()
     """It keeps the brakes on after a fault."""
     FAULT_RELEASED = auto()
-    """It released the car after a fault: `safe_state` says so, or it cannot stop the car."""
+    """It released the car after a fault, because of `safe_state` or because it cannot brake."""
     FAULT_STANDBY = auto()
     """A fault occurred while it was not engaged."""
     SILENT = auto()
-    """Another node sends commands. Two senders are worse than one, so it sends nothing."""
+    """Another node sends commands. To avoid conflicting commands, it sends nothing."""
 
 
 class Event(StrEnum):
@@ -56,7 +56,7 @@ class Event(StrEnum):
     SHUTDOWN = auto()
     """The run ends."""
     DRIVER_BRAKE = auto()
-    """The driver's brake is down."""
+    """The driver presses the brake."""
     SWITCH_OFF = auto()
     """The `engage` input goes off."""
     OUT_OF_GEAR = auto()
@@ -70,23 +70,23 @@ class Event(StrEnum):
     FAULT = auto()
     """Any other fault that stops the car."""
     OPERATOR_LOST = auto()
-    """The platoon's operator is no longer heard."""
+    """Messages from the platoon's operator no longer arrive."""
     KIT_OFF = auto()
     """The actuators are commanded, but all of them report that they are disabled."""
     TICK = auto()
     """A tick begins."""
     THROTTLE_DOWN = auto()
-    """The driver's throttle is down."""
+    """The driver presses the throttle."""
     THROTTLE_UP = auto()
-    """The driver's throttle is not down."""
+    """The driver does not press the throttle."""
     LEAD_VANISHED = auto()
-    """The radar loses the car that we stand behind, even if it shows another one beyond."""
+    """The radar loses the car that we stand behind, even if it sees another one further ahead."""
     STANDSTILL = auto()
-    """The car stands."""
+    """The car is at rest."""
     ROAD_CLEAR = auto()
     """No car is ahead."""
     NEW_TARGET = auto()
-    """Another car is ahead than on the tick before."""
+    """The car ahead is not the same as on the previous tick."""
     RADAR_ONLY = auto()
     """A car is ahead, and the law needs a radio that is not trusted."""
     LEAD_TRUSTED = auto()
