@@ -17,7 +17,8 @@ from hil.core.thresholds import (
     SHORT_GAP_HORIZON,
     SURPLUS_FOR_BRAKING,
 )
-from hil.rig.schema import Car, Safety
+from hil.rig.safety_config import Safety
+from hil.rig.schema import Car
 from hil_controllers.ops import Number, maximum, minimum, sign, sqrt, where
 
 

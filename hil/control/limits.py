@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from hil.core.thresholds import CRUISE_DECEL, SPEED_CAP_GAIN, STEEPEST_SLOPE
-from hil.rig.schema import Car, Safety
+from hil.rig.safety_config import Safety
+from hil.rig.schema import Car
 from hil.vehicle.base import GRAVITY, Actuation, Command
 from hil_controllers.ops import Number, clip, maximum, minimum
 

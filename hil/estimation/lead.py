@@ -5,7 +5,7 @@ import math
 from hil.core.thresholds import MAX_PLAUSIBLE_ACCEL, RANGE_JUMP_PER_METRE
 from hil.estimation.lead_filter import LeadFilter, LeadSignals
 from hil.estimation.state import EgoState, LeadState, RadarSample
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.signals.decode import Readings, range_of
 
 

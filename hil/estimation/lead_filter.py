@@ -16,7 +16,7 @@ from hil.core.thresholds import (
 from hil.estimation.filters import DelayLine
 from hil.estimation.kalman import Track, choose_track, correct_range, correct_rate, predict_track
 from hil.estimation.noise import NoiseMeter
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil_controllers.ops import Number, clip, maximum, minimum, sqrt, where
 
 

@@ -5,7 +5,8 @@ import math
 from hil.core.errors import HilError
 from hil.fmu.archive import is_fmu
 from hil.rig.laws import make_law
-from hil.rig.schema import Car, CarOverrides, Controller, Rig, Safety
+from hil.rig.safety_config import Safety
+from hil.rig.schema import Car, CarOverrides, Controller, Rig
 from hil.rig.tables import Tables, merge
 from hil.rig.validate import validate
 from hil.vehicle.settings import BARE_DEFAULTS, Vehicle

@@ -18,7 +18,8 @@ from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
 from hil.record.run import Run
 from hil.rig.load import override
-from hil.rig.schema import Rig, Safety
+from hil.rig.safety_config import Safety
+from hil.rig.schema import Rig
 from hil.runners.common import (
     RecordOptions,
     bus_health,

@@ -18,7 +18,7 @@ from hil.core.names import ACTUATORS, DRIVES
 from hil.core.situations import CONTROLLED
 from hil.core.thresholds import ROUNDING_SHARE, ROUNDING_STEPS
 from hil.estimation.state import VehicleState
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.vehicle.base import Command
 

@@ -8,7 +8,7 @@ from hil.core.modes import Mode
 from hil.core.stages import Health
 from hil.core.thresholds import STANDSTILL_SPEED
 from hil.estimation.state import DriverState, VehicleState
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.safety.modes import (
     DRIVING,
     FAULT_EVENTS,

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.control.limits import limit_accel, limit_travel
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.vehicle.base import Command
 
 DT = 0.01

@@ -11,7 +11,7 @@ from hil.estimation.filters import EgoFilter
 from hil.estimation.lead_filter import LeadFilter, LeadSignals, filter_time
 from hil.estimation.noise import NoiseMeter
 from hil.plant.measurement import quantize
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.vehicle.settings import Vehicle
 
 DT = 0.01

@@ -12,7 +12,7 @@ from hil.control.request import Task
 from hil.core.frame import Frame
 from hil.estimation.state import DriverState
 from hil.rig.bus_config import Message
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.safety.gate import Gate, Permit
 from hil.vehicle.base import Command
 

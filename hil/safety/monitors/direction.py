@@ -2,7 +2,7 @@
 
 from hil.core.codes import Cause, FaultCode
 from hil.core.thresholds import ROLL_BACK_SPEED, ROLL_BACK_TIME
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.signals.decode import Readings
 
 _ROLLING_BACK = Cause(FaultCode.ROLLING_BACK, "the car moves backwards")

@@ -15,7 +15,7 @@ from hil.core.thresholds import (
 )
 from hil.estimation.lead import allowed_range_jump
 from hil.estimation.state import LeadState, RadarSample, VehicleState
-from hil.rig.schema import Safety
+from hil.rig.safety_config import Safety
 from hil.safety.monitors.detectors import DriftDetector, FreezeDetector, JumpDetector, lost
 from hil.signals.decode import Reading, Readings, range_of
 

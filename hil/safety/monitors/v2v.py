@@ -11,7 +11,8 @@ from hil.core.thresholds import (
     V2V_TIMING,
 )
 from hil.estimation.state import VehicleState
-from hil.rig.schema import Car, Safety
+from hil.rig.safety_config import Safety
+from hil.rig.schema import Car
 from hil.safety.monitors.detectors import (
     DriftDetector,
     FreezeDetector,
