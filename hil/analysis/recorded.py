@@ -74,7 +74,7 @@ def measure_platoon(platoon: RecordedPlatoon) -> dict[str, Any]:
     dips = _dips(speeds[0], step)
     ends = [dip.lowest for dip in dips[1:]] + [2 * len(platoon.time)]
     depths = [_depths(speeds, dip, end, step) for dip, end in zip(dips, ends, strict=False)]
-    cars = []
+    cars: list[dict[str, Any]] = []
     for index, gap in enumerate(platoon.gaps, 1):
         ratios = [_ratio(depth[index], depth[index - 1]) for depth in depths]
         cars.append(

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.core.errors import HilError, suggest, warn
 from hil.core.units import factor
@@ -93,7 +94,7 @@ class TimeTable:
         self._refuse(np.abs(values) > _STEEPEST, f"'{name}' is steeper than any road")
         return values
 
-    def _refuse(self, wrong: Array, what: str) -> None:
+    def _refuse(self, wrong: NDArray[np.bool_], what: str) -> None:
         if wrong.any():
             row = self._rows[int(wrong.argmax())]
             raise self._table.error(row, f"{what}; check the cell and the column's unit")
