@@ -1,6 +1,6 @@
 """How far lag, delay, headway and mass may move before a platoon stops being stable.
 
-Each search returns None if no value will do, and infinity (or 0) if it meets no limit.
+Each search returns None if no value meets the criterion, and infinity (or 0) if it meets no limit.
 """
 
 import math

@@ -65,7 +65,7 @@ class _UartLink(Link):
 
     @abstractmethod
     def _packets(self, data: bytes) -> Iterator[bytes]:
-        """The sound packets in `data`. Counts the damage, and leaves a partial one in `_rest`."""
+        """The valid packets in `data`. Counts the damage, and leaves a partial one in `_rest`."""
 
     def _read(self, now: float, frames: list[Frame]) -> None:
         if data := self._port.read():
@@ -122,7 +122,7 @@ class SlcanLink(_UartLink):
         if b"\a" in data:
             self._refused = self.counts["sent"] > 0
         *lines, rest = data.replace(b"\a", b"\r").replace(b"\n", b"").split(b"\r")
-        self._rest = rest[:200]  # longer than any sound line, so it will still count as damaged
+        self._rest = rest[:200]  # longer than any valid line, so it will still count as damaged
         for line in lines:
             if match := _SLCAN_FRAME.fullmatch(line):
                 length = 0 if line[0] in b"rR" else FD_LENGTHS[int(match[1] or match[3], 16)]

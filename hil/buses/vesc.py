@@ -125,7 +125,7 @@ class VescBus(can.BusABC):
             raise can.CanOperationError(str(error)) from error
         if not self._host:
             return self._play_device(payloads, now)
-        # A little early will do, or a caller's jitter would put every other poll a tick late.
+        # It may be a little early, or a caller's jitter would put every other poll a tick late.
         if now >= self._next_poll - self._period / 10:
             late = now - self._next_poll > self._period / 2
             self._next_poll = (now if late else self._next_poll) + self._period

@@ -42,7 +42,7 @@ class Unpacker:
                 length = int.from_bytes(data[at + 1 : start])
                 end = start + length + 3
                 if end > len(data):
-                    # Keep it, but look further: a false start must not hold up sound packets.
+                    # Keep it, but look further: a false start must not delay valid packets.
                     if unfinished is None and length <= 512:
                         unfinished = at
                 elif length and data[end - 1] == 3 and not crc_hqx(data[start : end - 1], 0):

@@ -58,7 +58,7 @@ def command(
     from hil.analysis.report import analyze, design_gains
 
     if not 0 < car_length < 1000:
-        raise HilError(f"--car-length: {car_length:g} is no car's length; give it in metres")
+        raise HilError(f"--car-length: {car_length:g} is not a car's length; give it in metres")
     if not 1e-6 <= effort <= 1e6:
         raise HilError(f"--effort: {effort:g} is out of range; give a weight from 1e-6 to 1e6")
     check_unused(out)

@@ -51,7 +51,7 @@ UiPort = Annotated[
 def open_rig(
     name: str, settings: list[str] | None, files: list[Path] | None, duration: float | None = None
 ) -> "Rig":
-    """Load the rig, and give the warnings that it earns."""
+    """Load the rig, and give the warnings that apply to it."""
     from hil.analysis.advice import advise
     from hil.rig.load import load_rig
     from hil.rig.tables import parse_settings

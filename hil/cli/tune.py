@@ -50,7 +50,7 @@ def command(
     from hil.tune.session import Freedom, tune
 
     if not search_time >= 0:
-        raise HilError(f"--search-time: {search_time:g} is no time; give seconds")
+        raise HilError(f"--search-time: {search_time:g} is not a time; give seconds")
     check_free(out, [_RIG, _REPORT])
     loaded = load_rig(rig, parse_settings(settings or []), files=files or [])
     goal = make_goal(loaded, delay_margin, mass_margin, max_noise, lead_decel)

@@ -25,7 +25,7 @@ Names: TypeAlias = Annotated[
 
 
 class Section(BaseModel):
-    # Strict, because `rate_hz = true` or `mass = "1600"` is a slip that should not pass.
+    # Strict, because `rate_hz = true` or `mass = "1600"` is a mistake that must be reported.
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
     )

@@ -69,7 +69,7 @@ RESPONSE_ERROR_DENSITY = 0.02
 URGENT_ERROR_SHARE = 0.03
 """1: The share of that density in an emergency, where too little braking is the greater harm."""
 TRANSIENT_DOUBT = 6.0
-"""s²/m: While the car is still answering a change, its lag may pass for a disturbance."""
+"""s²/m: While the car is still answering a change, its lag may look like a disturbance."""
 SETTLING_TIME = 0.25
 """s: That doubt fades over this time, because a car may be slower than its rig says."""
 READING_AGE = 0.02

@@ -37,7 +37,7 @@ def _find(name: str) -> Any:
 
     installed = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if name not in installed:
-        raise HilError(f"'{name}' is no device class; {suggest(name, [*BUILT_IN, *installed])}")
+        raise HilError(f"'{name}' is not a device class; {suggest(name, [*BUILT_IN, *installed])}")
     try:
         return installed[name].load()
     except Exception as error:

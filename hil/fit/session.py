@@ -39,7 +39,7 @@ def fit_car(rig: Rig | None, logs: Sequence[Path], names: SignalNames) -> FitRes
     drives = [recording.drive for recording in recordings]
     _check_enough(drives)
     unfitted = believed_response(rig)
-    # On a short drive, hills and wind pass for gains. So gains are fitted only where that helps.
+    # On a short drive, hills and wind look like gains. So gains are fitted only where that helps.
     forms = {gains: cross_validate(drives, unfitted, gains) for gains in (False, True)}
     gains = min(forms, key=lambda gains: errors_of(forms[gains])["accel_rms"])
     held_out = forms[gains]

@@ -1,4 +1,4 @@
-"""DBC files, usable for their sound messages even where cantools refuses the whole."""
+"""DBC files, usable for their valid messages even where cantools refuses the whole."""
 
 import re
 from collections import defaultdict

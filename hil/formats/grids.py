@@ -104,7 +104,7 @@ def read_grid(table: Table, down: MapAxis, across: MapAxis, inside: MapAxis) -> 
 
 
 def _order(table: Table, values: Array, cells: list[tuple[Row, int]], axis: MapAxis) -> list[int]:
-    """The indices that make an axis rise. It may run either way, but a stray value is a slip."""
+    """The indices that make an axis rise. It may run either way, but a stray value is an error."""
     step = 1 if values[-1] >= values[0] else -1
     if (stray := np.flatnonzero(step * np.diff(values) <= 0)).size:
         (before, at), (row, index) = cells[stray[0] : stray[0] + 2]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import can
 
 FORMATS = (Busmaster, Candump, SavvyCsv, PythonCanCsv, PandaCsv, CanedgeCsv, Trc, Asc)
-_BLOCK = 1 << 16  # characters read at a time, and more than any sound line holds
+_BLOCK = 1 << 16  # characters read at a time, and more than any valid line holds
 _BUS_ERROR = 0x80  # Linux's class for an error frame of which nothing more is known
 _READ_ERRORS = (OSError, EOFError, zlib.error, UnicodeError)
 

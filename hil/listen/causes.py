@@ -132,7 +132,7 @@ def _absences(
         yield (
             "id_width",
             f"{_names(found)} came with {came}-bit identifiers, where the DBC has {listed} bits; "
-            "mend the sender, or the DBC, which adds 2147483648 to a 29-bit one",
+            "correct the sender, or the DBC, which adds 2147483648 to a 29-bit one",
         )
     # In a 29-bit identifier, the low byte is a VESC's controller id or a J1939 source address.
     strangers = sorted(heard.ids.keys() - {spec.id for spec in bindings.received + bindings.sent})

@@ -43,7 +43,7 @@ class ExtraFrames:
             raise HilError(f"bus: missing; choose from {', '.join(self._buses)}")
         bus = action.bus or next(iter(self._buses))
         if not 0 <= number <= ID_MASK:
-            raise HilError(f"message: {number:#x} is no CAN identifier; it has at most 29 bits")
+            raise HilError(f"message: {number:#x} is not a CAN identifier; it has at most 29 bits")
         if action.values:
             raise HilError("values: need the message's name; with an identifier, give its bytes")
         try:

@@ -30,7 +30,7 @@ def check_expect(expect: Expect, followers: int) -> None:
     for n, figure in enumerate(expect.figures):
         if figure.name not in (*FIGURES, *COUNTS):
             hint = suggest(figure.name, (*FIGURES, *COUNTS))
-            raise HilError(f"expect.figures.{n}.name: '{figure.name}' is no figure; {hint}")
+            raise HilError(f"expect.figures.{n}.name: '{figure.name}' is not a figure; {hint}")
         if figure.min is None and figure.max is None:
             raise HilError(f"expect.figures.{n}: bounds nothing; give min, max or both")
     if expect.string_stable is not None and len(expect.vehicles or range(followers)) < 2:

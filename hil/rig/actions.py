@@ -58,7 +58,7 @@ def check_action(action: Action, prefix: str = "") -> None:
             raise HilError(f"{prefix}{name}: missing; '{action.do}' needs it")
     for name in given:
         if name not in (*needed, *optional):
-            raise HilError(f"{prefix}{name}: means nothing to '{action.do}'; remove it")
+            raise HilError(f"{prefix}{name}: is not used by '{action.do}'; remove it")
     for name, value in {**(action.values or {}), **(action.fault or {})}.items():
         if value is None:  # TOML has no such value, so it could not be recorded
             raise HilError(f"{prefix}{name}: has no value; give one, or leave the key out")

@@ -30,7 +30,7 @@ def check_rule_names(key: str, names: Iterable[str]) -> None:
     rules = [check.__name__ for check in CHECKS]
     for name in names:
         if name not in rules:
-            raise HilError(f"{key}: '{name}' is no rule of the contract; {suggest(name, rules)}")
+            raise HilError(f"{key}: '{name}' is not a rule of the contract; {suggest(name, rules)}")
 
 
 def not_a_number(law: Law, request: object) -> str:

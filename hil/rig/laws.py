@@ -102,7 +102,7 @@ def find_law(name: str, values: Mapping[str, Any] | None = None) -> type[Law]:
     else:
         installed = installed_laws()
         if name not in installed:
-            raise HilError(f"'{name}' is no law; {suggest(name, [*laws(), *installed])}")
+            raise HilError(f"'{name}' is not a law; {suggest(name, [*laws(), *installed])}")
         try:
             found = installed[name].load()
         except Exception as error:

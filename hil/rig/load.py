@@ -132,7 +132,7 @@ def _locate(name: str, folder: Path) -> Path:
 
 def _read(path: Path, children: tuple[Path, ...]) -> Tables:
     if path.resolve() in children:
-        raise HilError(f"{path}: extends: the rig extends itself; break the circle")
+        raise HilError(f"{path}: extends: the rig extends itself; remove that loop")
     try:
         with naming(str(path)):
             tables: Tables = fold_case(read_toml(path))

@@ -30,7 +30,7 @@ def check_own_signals(rig: Rig) -> None:
     for name, value in played.items():
         key = f"scenario.signals.{name}"
         if name not in declared:
-            raise HilError(f"{key}: is no input of a law's own; {suggest(name, declared)}")
+            raise HilError(f"{key}: is not an input of a law's own; {suggest(name, declared)}")
         if isinstance(value, list) and any(a[0] > b[0] for a, b in pairwise(value)):
             raise HilError(f"{key}: give [time, value] pairs, with times that never fall")
     for name in sorted(declared - {*played, *rig.inputs}):

@@ -93,7 +93,7 @@ def _check_lead(lead: Lead) -> None:
             and key not in _LEAD_KEYS[lead.kind]
             and getattr(lead, key) != field.default
         ):
-            raise HilError(f"scenario.lead.{key}: means nothing to kind '{lead.kind}'; remove it")
+            raise HilError(f"scenario.lead.{key}: is not used by kind '{lead.kind}'; remove it")
     if lead.kind == "trace" and not lead.file:
         raise HilError("scenario.lead.file: missing; name the CSV file of the trace")
     if lead.kind == "piecewise" and (

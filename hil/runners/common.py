@@ -76,7 +76,7 @@ def make_plan(
 
 
 def log_channels(rig: Rig) -> dict[str, str]:
-    """Each bus's name in a log: its channel, where that can pass for a network interface."""
+    """Each bus's name in a log: its channel, where that is a valid name for a network interface."""
     channels = [str(bus.channel) for bus in rig.buses.values()]
     return {
         name: channel

@@ -8,7 +8,7 @@ from hil.buses.base import Link
 from hil.core.frame import Frame
 
 _POLL = 0.001  # s between looks at a link that has no file descriptor
-_BACKSTOP = 1.5  # periods after a triggered tick, at which the next comes unbidden
+_BACKSTOP = 1.5  # periods after a triggered tick, at which the next comes anyway
 _SOONEST = 0.5  # periods after a tick, before which a trigger does not count
 
 # On Windows, `monotonic` moves in steps of 16 ms before Python 3.13. This one is monotonic too.

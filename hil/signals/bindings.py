@@ -92,7 +92,7 @@ class Bindings:
 
 
 def bind(rig: Rig, car: Car) -> Bindings:
-    """The car on the bus takes the rig's bindings. So do the others, where those will do."""
+    """The car on the bus takes the rig's bindings. So do the others, where those are enough."""
     try:
         return _wire(rig, car, own=True)
     except HilError:

@@ -65,7 +65,7 @@ class Catalog:
             )
         if others:
             raise HilError(
-                f"{key}: '{name}' is in both {dbc.path} and {others[0][1].path}; drop one"
+                f"{key}: '{name}' is in both {dbc.path} and {others[0][1].path}; remove one"
             )
         if name in dbc.defects:
             raise HilError(f"{key}: {dbc.path}: {name}: {dbc.defects[name]}")
@@ -103,7 +103,7 @@ class Catalog:
             ) from None
         to_si *= binding.scale
         if to_si * signal.scale == 0:
-            raise HilError(f"{key}: a scale of 0 leaves nothing of {binding.signal}; correct it")
+            raise HilError(f"{key}: a scale of 0 makes a constant of {binding.signal}; correct it")
         bound = BoundSignal(
             name,
             spec,
@@ -179,7 +179,7 @@ class Catalog:
         if dbc.path == DBCS / SHIPPED_DBC:
             crc = bus_config.Checksum(signal="Crc", scheme="e2e_p11", data_id=message.frame_id)
             rules = bus_config.Message(counter="Counter", checksum=crc)
-        # Patterns first, so that an entry with the exact name has the last word.
+        # Patterns first, so that an entry with the exact name overrides them.
         for pattern, given in sorted(self._rules.items(), key=lambda entry: entry[0] == name):
             if fnmatchcase(name, pattern):
                 changes = {field: getattr(given, field) for field in given.model_fields_set}

@@ -2,7 +2,7 @@
 
 from cantools.database.can import Signal
 
-NULL_ADDRESS = 0xFE  # what a DBC writes where any address will do
+NULL_ADDRESS = 0xFE  # what a DBC writes where any address is accepted
 GLOBAL_ADDRESS = 0xFF
 _FIRST_BROADCAST_FORMAT = 0xF0  # below this, the identifier's second byte is a destination
 _FIRST_SPECIAL_BYTE = 0xFB  # a measured value ends below this top byte

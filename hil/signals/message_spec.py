@@ -35,7 +35,7 @@ class MessageSpec:
         self.name = message.name
         number = message.frame_id + rules.id_offset
         if rules.id_offset and not 0 <= number < 1 << (29 if message.is_extended_frame else 11):
-            raise HilError(f"messages.{self.name}.id_offset: {number:#x} is no identifier; mend it")
+            raise HilError(f"messages.{self.name}.id_offset: {number:#x} is not a valid identifier")
         self.id = number | (EXTENDED if message.is_extended_frame else 0)
         self.j1939 = message.protocol == "j1939"
         self.source = rules.source_address  # None: frames of any node are this message

@@ -192,7 +192,7 @@ class LeadSelector:
         far, closing, aside = (raw[bound.signal.name] if bound else 0 for bound in slot)
         unknown = far in slot.range.unavailable or far > slot.range.high
         if unknown and slot.range.valid:
-            raise DecodeError  # something is there, so this must not pass for a clear road
+            raise DecodeError  # something is there, so this must not look like a clear road
         if unknown or not far >= slot.range.low or distance <= 0:
             return None  # how a radar with no valid flag marks an empty slot
         if not math.isfinite(side) or (slot.side and aside in slot.side.unavailable):

@@ -43,7 +43,7 @@ class _Clue:
     both: str = ""  # message and signal together must have this
     likely: str = "$^"
     never: str = "$^"
-    unitless: bool = False  # a signal with no unit will do
+    unitless: bool = False  # a signal with no unit is accepted
     bits: range = range(1, 2)  # the lengths that a switch may have
 
 

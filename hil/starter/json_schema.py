@@ -1,4 +1,4 @@
-"""A JSON Schema of rig files, for editors. `hil check` has the last word: it knows the DBCs."""
+"""A JSON Schema of rig files, for editors. `hil check` checks more, because it reads the DBCs."""
 
 import dataclasses
 import json

@@ -209,7 +209,7 @@ def _write(path: Path, text: str, mode: str, rename: Path | None = None) -> None
             path.replace(rename)
     except OSError as error:
         raise HilError(
-            f"{path}: cannot be written ({error.strerror}); mend that, and resume with "
+            f"{path}: cannot be written ({error.strerror}); correct that, and resume with "
             f"--out {path.parent}"
         ) from None
 

@@ -89,7 +89,7 @@ class _OwnCar:
 
 def _plant_class(name: str) -> Any:
     if not names_class(name):
-        raise HilError(f"'{name}' is no plant; write it as 'file.py:Class' or 'car.fmu'")
+        raise HilError(f"'{name}' is not a plant; write it as 'file.py:Class' or 'car.fmu'")
     cls = load_class(name)
     if not callable(getattr(cls, "step", None)):
         raise HilError(f"{name} has no `step`; add `def step(self, dt, accel)`")

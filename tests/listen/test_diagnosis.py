@@ -150,7 +150,7 @@ def test_a_robot_wired_the_other_way_round_is_told_so():
     assert "came on bus motor" in causes(report)["wrong_bus"]
 
 
-def test_another_vesc_id_gets_the_offset_that_mends_it():
+def test_another_vesc_id_gets_the_offset_that_corrects_it():
     # Command 9 from controller 42: 4614 electrical rpm.
     status = [
         Frame(n / 50, "motor", EXTENDED | 0x92A, bytes.fromhex("0000120600000000"))

@@ -102,7 +102,7 @@ def test_cars_with_other_laws_need_none_of_it(keys):
         ({"inputs.friction": False}, "inputs.friction: not bound"),
         ({"inputs.fiction": "ROAD.Mu"}, "did you mean 'friction'"),
         ({"outputs.lamp": "DISPLAY.Lamp"}, "outputs.lamp: unknown key"),
-        ({"scenario.signals.grip": 1.0}, "signals.grip: is no input of a law's own"),
+        ({"scenario.signals.grip": 1.0}, "signals.grip: is not an input of a law's own"),
         ({"scenario.signals.friction": [[2, 1], [1, 1]]}, "times that never fall"),
     ],
 )
