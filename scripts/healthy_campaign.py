@@ -74,7 +74,8 @@ def draw(seed: int) -> Case:
 def notice_time(rig: Rig) -> float:
     """From the lead's braking until the radar has shown it, or the radio if the law uses it, s."""
     radio = rig.sensors.v2v
-    by_radio = radio.latency + 1 / (radio.rate_hz or 25) if radio_inputs(rig.ego) else np.inf
+    hears_lead = any(name.startswith("lead_") for name in radio_inputs(rig.ego))
+    by_radio = radio.latency + 1 / (radio.rate_hz or 25) if hears_lead else np.inf
     return min(sensing_time(rig), by_radio)
 
 
