@@ -20,6 +20,7 @@ COMMANDS = [
     "calibrate",
     "fit",
     "tune",
+    "export",
     "sweep",
     "report",
     "init",

@@ -1,21 +1,23 @@
 # Builds the example ECU for Arm's MPS2 AN385 board, a Cortex-M3, which QEMU emulates.
 #
-#   make [BUILD=DIR] [PYTHON=python3]   DIR/ecu.elf; PYTHON must have cantools
+#   make [BUILD=DIR] [PYTHON=python3]   DIR/ecu.elf; PYTHON must have hil
+#   make EXPORT=--set=controller.law=acc  with other arguments for `hil export`; use a new BUILD
 #   make run                            starts it, and prints the name of its serial port
 #   make run MAIN=lockstep.c BUILD=DIR  the same, for `hil plant --lockstep`
 #   make host                           DIR/ecu.so: the same logic, for tests on this machine
 
 SOURCE := $(dir $(lastword $(MAKEFILE_LIST)))
 BUILD ?= $(SOURCE)../../build/firmware
-DBC ?= $(SOURCE)../../dbc/platoon.dbc
+RIG ?= $(SOURCE)ecu.toml
+EXPORTED := $(BUILD)/exported
 PYTHON ?= python3
 CROSS ?= arm-none-eabi-
 MAIN ?= $(SOURCE)main.c
 
-LOGIC := $(addprefix $(SOURCE),ecu.c control.c e2e.c) $(BUILD)/platoon.c
+LOGIC := $(SOURCE)ecu.c $(EXPORTED)/controller.c $(EXPORTED)/law.c
 BOARD := $(MAIN) $(addprefix $(SOURCE),slcan.c mps2.c)
 HEADERS := $(wildcard $(SOURCE)*.h)
-FLAGS := -std=c11 -O2 -g -Wall -Wextra -Werror -I$(SOURCE) -I$(BUILD)
+FLAGS := -std=c99 -Os -g -ffp-contract=off -Wall -Wextra -Werror -I$(SOURCE) -I$(EXPORTED)
 
 $(BUILD)/ecu.elf: $(LOGIC) $(BOARD) $(HEADERS) $(SOURCE)mps2.ld
 	$(CROSS)gcc $(FLAGS) -mcpu=cortex-m3 -mthumb -ffunction-sections -Wl,--gc-sections \
@@ -24,11 +26,11 @@ $(BUILD)/ecu.elf: $(LOGIC) $(BOARD) $(HEADERS) $(SOURCE)mps2.ld
 $(BUILD)/ecu.so: $(LOGIC) $(HEADERS)
 	$(CC) $(FLAGS) -shared -fPIC $(LOGIC) -lm -o $@
 
-# Without --use-round the encoders truncate, and so disagree with cantools in Python.
-$(BUILD)/platoon.c: $(DBC)
-	mkdir -p $(BUILD)
-	$(PYTHON) -m cantools generate_c_source --use-round --use-float --node BRIDGE \
-	    --database-name platoon --output-directory $(BUILD) $<
+$(EXPORTED)/controller.c: $(RIG)
+	rm -rf $(EXPORTED)
+	$(PYTHON) -m hil export $< $(EXPORT) --out $(EXPORTED)
+
+$(EXPORTED)/law.c: $(EXPORTED)/controller.c ;
 
 host: $(BUILD)/ecu.so
 

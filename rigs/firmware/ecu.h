@@ -2,9 +2,11 @@
 #ifndef ECU_H
 #define ECU_H
 
+#include "controller.h" /* from `hil export` */
 #include "frame.h"
 
-enum { ECU_MOST_FRAMES = 3 };
+#define TICK_MS ((uint32_t)(1000 / CONTROLLER_RATE_HZ))
+enum { ECU_MOST_FRAMES = CONTROLLER_MOST_FRAMES };
 
 void ecu_reset(void);
 void ecu_receive(const struct frame *frame, uint32_t now);

@@ -1,5 +1,4 @@
 #include "board.h"
-#include "control.h"
 #include "ecu.h"
 #include "slcan.h"
 

@@ -30,7 +30,10 @@ def follow(line, monkeypatch):
         monkeypatch.chdir(args[0])
     elif program in ("pytest", "pythonfmu"):
         subprocess.run([sys.executable, "-m", program, *args], check=True)
-    elif program == "cc":
+    elif args[:1] == ["<"]:
+        with open(args[1]) as given, open(target, "w") as written:
+            subprocess.run(program, stdin=given, stdout=written, check=True)
+    elif program in ("cc", "make"):
         subprocess.run([program, *args], check=True)
     else:
         assert (program, args[0] in COMMANDS) == ("hil", True)
@@ -81,6 +84,10 @@ def test_the_path_from_a_log_to_firmware(data, tmp_path, monkeypatch):
     assert "Verdict: string unstable" in before
     assert "Verdict: weakly string stable" in cli("analyze", "tune/tuned.toml").out
     assert "Verdict of the recording: string stable" in cli("analyze", "run/trace.csv").out
+    cli("replay", "tune/tuned.toml", "run/can.log", "--out", "replay")
+    commands = set(Path("commands.log").read_text().splitlines())
+    assert len(commands) > 1000
+    assert commands <= set(Path("replay/can.log").read_text().splitlines())
 
 
 RIG_EXAMPLES = {

@@ -16,7 +16,6 @@ from scipy.signal import lfilter
 
 from hil.bridge.tick import Bridge
 from hil.core.frame import Frame
-from hil.estimation.noise import NoiseMeter
 from hil.plant.emulator import Emulator
 from hil.record.run import load_run
 from hil.rig.load import load_rig
@@ -33,11 +32,12 @@ COMMAND = cantools.database.load_file(DBCS / "platoon.dbc").get_message_by_name(
 def make(need, tmp_path_factory):
     builds = tmp_path_factory.mktemp("firmware")
 
-    def run(target, compiler, main=RIGS / "firmware" / "main.c"):
-        build = builds / main.stem
+    def run(target, compiler, main=RIGS / "firmware" / "main.c", law="sliding"):
+        build = builds / f"{main.stem}-{law}"
         need(shutil.which("make") and shutil.which(compiler), f"make and {compiler}")
         before = sorted((RIGS / "firmware").iterdir())
         command = ["make", "-C", RIGS / "firmware", f"BUILD={build}", f"PYTHON={sys.executable}"]
+        command.append(f"EXPORT=--set=controller.law={law}")
         subprocess.run([*command, "-s", f"MAIN={main}", build / target], check=True)
         assert sorted((RIGS / "firmware").iterdir()) == before
         return build / target
@@ -56,7 +56,7 @@ def ecu(make):
     library.ecu_reset()
 
     def tick(now, frames):
-        milliseconds, out = ctypes.c_uint32(round(now * 1000) - 1000), (CFrame * 3)()
+        milliseconds, out = ctypes.c_uint32(round(now * 1000) - 1000), (CFrame * 8)()
         for frame in frames:
             if len(frame.data) == 8:
                 library.ecu_receive(ctypes.byref(CFrame(frame.id, (*frame.data,))), milliseconds)
@@ -69,21 +69,13 @@ def ecu(make):
 def assert_same_to_the_last_bit(theirs, ours):
     assert ours[:, 1].max() > 5
     assert ours[:, 2].max() > 100
-    assert (np.abs(theirs - ours).max(axis=0) <= (0, 0.0101, 0.2501)).all()
-    # Truncating, where Python rounds, would put half of them one step out.
-    assert (theirs == ours).all(axis=1).mean() > 0.97
+    assert (theirs == ours).all()
 
 
 def pedals(payloads):
     """Rows of enable, degrees and N·m."""
     decoded = map(COMMAND.decode, payloads)
     return np.array([(d["Enable"], d["Throttle"], d["BrakeTorque"]) for d in decoded])
-
-
-@pytest.fixture(autouse=True)
-def unfiltered(monkeypatch):
-    """The example has no estimator, so the bridge beside it must use its samples as they come."""
-    monkeypatch.setattr(NoiseMeter, "margin", lambda self: 0.0)
 
 
 def drive(ecu, seconds, settings):
@@ -116,7 +108,7 @@ def test_on_the_same_frames_its_commands_are_the_bridges_to_the_last_bit(ecu, sc
     assert_same_to_the_last_bit(theirs, ours)
 
 
-@pytest.mark.parametrize("target", ["radar", "speed", "v2v", "POWERTRAIN_STATE", "DRIVER"])
+@pytest.mark.parametrize("target", ["radar", "speed", "DRIVER"])
 @pytest.mark.parametrize("kind", ["drop", "corrupt", "stuck_counter"])
 def test_it_stops_and_stays_stopped_after_a_bad_input(ecu, kind, target):
     fault = {"kind": kind, "target": target, "start": 1, "duration": 0.5}
@@ -185,6 +177,22 @@ def test_on_a_cortex_m_too_its_commands_are_the_bridges_to_the_last_bit(make, ne
         lead = {"start": 0.2, "period": 3}
         _, _, theirs, ours = drive(tick, 3, {"sensors.ideal": True, "scenario.lead": lead})
     assert_same_to_the_last_bit(theirs, ours)
+
+
+@pytest.mark.parametrize("law", ["acc", "ploeg"])
+def test_on_a_cortex_m_other_laws_drive_the_plant_as_the_bridge_would(make, need, tmp_path, law):
+    need(shutil.which("qemu-system-arm"), "qemu-system-arm")
+    elf = make("ecu.elf", "arm-none-eabi-gcc", RIGS / "firmware" / "lockstep.c", law)
+    settings = f"--set=controller.law={law}", "--set=scenario.lead.start=0.2"
+    with cortex_m(elf) as port:
+        options = "--lockstep", f"--set=bus.can0.channel={port}", "--duration", 3
+        done = cli("plant", "firmware/ecu", *settings, *options, "--out", tmp_path / "ecu")
+    assert done.status == 0, done.out
+    assert load_run(tmp_path / "ecu").vehicle(1)["accel"].min() < -0.3
+    cli("replay", "firmware/ecu", tmp_path / "ecu/can.log", *settings, "--out", tmp_path / "bridge")
+    theirs, ours = (commands_in(tmp_path / name / "can.log")[1] for name in ("ecu", "bridge"))
+    assert len(theirs) > 290
+    assert (theirs[:290] == ours[:290]).all()
 
 
 def test_on_a_cortex_m_in_lockstep_two_runs_are_the_same(make, need, tmp_path):

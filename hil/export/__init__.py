@@ -1,0 +1,1 @@
+"""`hil export`: the controller of a rig as C."""
