@@ -237,3 +237,30 @@ def test_the_fmu_is_valid_and_steps_like_the_law(need):
     wanted = [law.step(s, state) for _ in range(100)]
     assert wanted[-1] > 0.1
     assert list(result["request"][1:101]) == pytest.approx(wanted, abs=1e-12)
+
+
+def test_after_each_kind_of_fault_the_frames_are_the_same(folder):
+    cli("export", "default", "--out", "c")
+    subprocess.run(["make", "-s", "-C", "c", "CFLAGS=-O0"], check=True)
+    faults = [
+        f'kind="{kind}",target="{target}"'
+        for kind in ("drop", "corrupt", "stuck_counter", "freeze")
+        for target in ("radar", "speed", "v2v", "POWERTRAIN_STATE")
+    ]
+    for n, fault in enumerate([*faults, 'kind="driver_brake"', 'kind="driver_throttle"']):
+        settings = f"--set=faults=[{{{fault},start=1,duration=1.5}}]", "--set=scenario.lead.start=0"
+        cli("sim", "default", *settings, "--set=scenario.followers=1", "--duration=4", f"--out={n}")
+        cli("replay", "default", f"{n}/can.log", f"--out={n}-replay")
+        log = (folder / f"{n}/can.log").read_text()
+        ours = subprocess.check_output("c/controller", input=log, text=True).splitlines()
+        theirs = set((folder / f"{n}-replay/can.log").read_text().splitlines())
+        assert len(ours) > 400
+        assert [line for line in ours if line not in theirs] == [], fault
+
+
+def test_the_drivers_buttons_give_the_frames_of_the_bridge(folder):
+    bound = "inputs.engage_button={}", "inputs.cancel_button={}", "inputs.engage=false"
+    cancel = 'faults=[{kind="cancel_button",start=1,duration=0.1}]'
+    ours, theirs = both(folder, "default", *bound, "safety.engage=manual", cancel, seconds=2)
+    assert ours == theirs
+    assert modes(folder)[-2:] == ["active", "standby"]
