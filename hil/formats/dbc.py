@@ -14,7 +14,7 @@ from hil.formats.dbc_repairs import DIGIT_PREFIX, repair
 from hil.formats.dbc_signals import drop_unsound
 from hil.formats.dbc_statements import (
     NO_SEMICOLON,
-    Statement,
+    DbcStatement,
     excerpt,
     message_name,
     out_of_range,
@@ -71,8 +71,8 @@ class _Salvage:
         self.signal_defects: dict[str, dict[str, str]] = {}
         self.notes: dict[int, str] = {}
         self._lost: dict[int | None, dict[str, str]] = defaultdict(dict)  # signals, by owner
-        self._definitions: list[Statement] = []
-        self._groups: dict[int | None, list[Statement]] = defaultdict(list)
+        self._definitions: list[DbcStatement] = []
+        self._groups: dict[int | None, list[DbcStatement]] = defaultdict(list)
 
         statements = split_statements(text)
         if not any(statement.keyword == "BO_" for statement in statements):
@@ -123,7 +123,7 @@ class _Salvage:
                 self._reject(other, other, f"line {first.line} has the same name; rename one")
                 self._groups.pop(first.owner, None)
 
-    def _reject(self, header: Statement, culprit: Statement, reason: str) -> None:
+    def _reject(self, header: DbcStatement, culprit: DbcStatement, reason: str) -> None:
         self.defects.setdefault(_plain(message_name(header)), f"line {culprit.line}: {reason}")
         self._groups.pop(header.owner, None)
 
@@ -139,12 +139,12 @@ class _Salvage:
         self._sift([], [each for each in general if not each.keyword.startswith("BA_DEF")])
         return self._halve(list(self._groups.values()))
 
-    def _try(self, statements: list[Statement]) -> list[Message] | str:
+    def _try(self, statements: list[DbcStatement]) -> list[Message] | str:
         # Signals must follow their header directly, so the layout goes first.
         ordered = sorted(statements, key=lambda each: each.keyword not in ("BO_", "SG_"))
         return _parse("\n".join(['VERSION ""', *(s.text for s in ordered + self._definitions), ""]))
 
-    def _halve(self, groups: list[list[Statement]]) -> list[Message]:
+    def _halve(self, groups: list[list[DbcStatement]]) -> list[Message]:
         parsed = self._try([statement for group in groups for statement in group])
         if not isinstance(parsed, str):
             return parsed
@@ -152,7 +152,7 @@ class _Salvage:
             return self._halve(groups[: len(groups) // 2]) + self._halve(groups[len(groups) // 2 :])
         return self._mend(groups[0]) if groups else []
 
-    def _mend(self, group: list[Statement]) -> list[Message]:
+    def _mend(self, group: list[DbcStatement]) -> list[Message]:
         """One message, without the statements that cantools refuses."""
         layout = [statement for statement in group if statement.keyword in _LAYOUT]
         layout.sort(key=lambda statement: _LAYOUT.index(statement.keyword))
@@ -171,12 +171,12 @@ class _Salvage:
             return []
         return parsed
 
-    def _moot(self, annotation: Statement) -> bool:
+    def _moot(self, annotation: DbcStatement) -> bool:
         """It describes a signal that is already left out."""
         words = annotation.text.split(maxsplit=6)[:6]
         return any(name in words for name in self._lost[annotation.owner])
 
-    def _lose(self, culprit: Statement, reason: str) -> None:
+    def _lose(self, culprit: DbcStatement, reason: str) -> None:
         """Leave out the signal of a bad layout statement; or else all that it may mean."""
         signals = [each for each in self._groups[culprit.owner] if each.keyword == "SG_"]
         names = [signal_name(culprit)]
@@ -186,7 +186,7 @@ class _Salvage:
         for name in names:
             self._lost[culprit.owner].setdefault(name, f"line {culprit.line}: {reason}")
 
-    def _sift(self, base: list[Statement], extras: list[Statement]) -> list[Statement]:
+    def _sift(self, base: list[DbcStatement], extras: list[DbcStatement]) -> list[DbcStatement]:
         """Those of `extras` that parse after `base`. The others are noted."""
         if not extras or not isinstance(reason := self._try(base + extras), str):
             return extras

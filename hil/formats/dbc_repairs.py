@@ -4,17 +4,17 @@ import re
 from collections.abc import Iterator
 
 from hil.core.frame import EXTENDED, ID_MASK
-from hil.formats.dbc_statements import Statement, message_name, signal_name
+from hil.formats.dbc_statements import DbcStatement, message_name, signal_name
 
 DIGIT_PREFIX = "hil_digit_"  # cantools refuses a name that begins with a digit
 _BARE_DECIMAL = re.compile(r'"[^"]*"|(?<![\w.])(\.\d)')
 _MARK = re.compile(r"(\s*SG_\s+\w+\s+)(\w+)(\s*:)")
 
 
-def repair(statements: list[Statement]) -> dict[int, str]:
+def repair(statements: list[DbcStatement]) -> dict[int, str]:
     """Changes the statements. Returns, by line, the corrections that the user should hear of."""
     notes: dict[int, str] = {}
-    groups: dict[int, list[Statement]] = {}
+    groups: dict[int, list[DbcStatement]] = {}
     for statement in statements:
         if statement.owner is not None:
             groups.setdefault(statement.owner, []).append(statement)
@@ -28,7 +28,7 @@ def repair(statements: list[Statement]) -> dict[int, str]:
     return notes
 
 
-def _mark_extended(owner: int, group: list[Statement]) -> Iterator[tuple[int, str]]:
+def _mark_extended(owner: int, group: list[DbcStatement]) -> Iterator[tuple[int, str]]:
     for statement in group:
         statement.owner = owner | EXTENDED
         if statement.keyword != "SG_":
@@ -42,7 +42,7 @@ def _mark_extended(owner: int, group: list[Statement]) -> Iterator[tuple[int, st
             )
 
 
-def _correct_marks(signals: list[Statement]) -> Iterator[tuple[int, str]]:
+def _correct_marks(signals: list[DbcStatement]) -> Iterator[tuple[int, str]]:
     """A bare `m` is the multiplexer where pages lack one. Anywhere else it means nothing."""
     marked = [(each, found[2]) for each in signals if (found := _MARK.match(each.text))]
     marks = [mark for _, mark in marked]
@@ -54,7 +54,7 @@ def _correct_marks(signals: list[Statement]) -> Iterator[tuple[int, str]]:
             yield statement.line, f"the mark m of {signal_name(statement)} is {meaning}"
 
 
-def _prefix_names(group: list[Statement]) -> None:
+def _prefix_names(group: list[DbcStatement]) -> None:
     names = [message_name(each) for each in group if each.keyword == "BO_"]
     names += [signal_name(each) for each in group if each.keyword == "SG_"]
     for name in {name for name in names if re.fullmatch(r"\d+[A-Za-z_]\w*", name)}:

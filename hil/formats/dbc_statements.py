@@ -24,15 +24,15 @@ NO_SEMICOLON = ("VERSION", "NS_", "BS_", "BU_", "BO_", "SG_", "")
 
 
 @dataclass
-class Statement:
+class DbcStatement:
     line: int
     keyword: str  # empty if the line begins with no known one
     text: str
     owner: int | None = None  # the DBC's identifier of the message that it describes
 
 
-def split_statements(text: str) -> list[Statement]:
-    statements: list[Statement] = []
+def split_statements(text: str) -> list[DbcStatement]:
+    statements: list[DbcStatement] = []
     in_string = False
     previous = 0  # the last line that was not blank
     for number, line in enumerate(text.split("\n"), 1):
@@ -49,23 +49,23 @@ def split_statements(text: str) -> list[Statement]:
         if statements and _continues(statements[-1], keyword, line):
             statements[-1].text += "\n" + line
         elif not keyword and _HEADER.match(line):  # a misspelt BO_ still owns the signals below
-            statements.append(Statement(number, "BO_", line))
+            statements.append(DbcStatement(number, "BO_", line))
         elif not keyword and number == previous + 1 and _in_message(statements):
-            statements.append(Statement(number, "SG_", line))
+            statements.append(DbcStatement(number, "SG_", line))
         else:
-            statements.append(Statement(number, keyword, line))
+            statements.append(DbcStatement(number, keyword, line))
         in_string = statements[-1].keyword not in NO_SEMICOLON and _quotes(line) % 2 == 1
         previous = number
     _assign_owners(statements)
     return statements
 
 
-def message_name(header: Statement) -> str:
+def message_name(header: DbcStatement) -> str:
     found = re.match(r"\s*\S+\s+(?:\d\w*\s+)?([^\s:]+)", header.text)
     return found[1] if found else f"line {header.line}"
 
 
-def signal_name(statement: Statement) -> str:
+def signal_name(statement: DbcStatement) -> str:
     """The signal that an SG_, SIG_VALTYPE_ or SG_MUL_VAL_ statement is about."""
     number = "" if statement.keyword == "SG_" else r"\d+\s+"
     found = re.match(rf"\s*\S+\s+{number}([^\s:]+)", statement.text)
@@ -76,11 +76,11 @@ def _quotes(line: str) -> int:
     return line.count('"') - line.count('\\"')
 
 
-def _in_message(statements: list[Statement]) -> bool:
+def _in_message(statements: list[DbcStatement]) -> bool:
     return bool(statements) and statements[-1].keyword in ("BO_", "SG_")
 
 
-def _continues(last: Statement, keyword: str, line: str) -> bool:
+def _continues(last: DbcStatement, keyword: str, line: str) -> bool:
     if last.keyword in ("NS_", "BU_"):  # lists of bare words, often one to a line
         return re.fullmatch(r"[\w\s]+", line) is not None
     if keyword:
@@ -90,7 +90,7 @@ def _continues(last: Statement, keyword: str, line: str) -> bool:
     return last.keyword not in NO_SEMICOLON and not last.text.rstrip().endswith(";")
 
 
-def _assign_owners(statements: list[Statement]) -> None:
+def _assign_owners(statements: list[DbcStatement]) -> None:
     message = None
     for statement in statements:
         found = _OWNER.match(statement.text)
@@ -102,12 +102,12 @@ def _assign_owners(statements: list[Statement]) -> None:
             statement.owner = message
 
 
-def excerpt(statement: Statement) -> str:
+def excerpt(statement: DbcStatement) -> str:
     text = "".join(filter(str.isprintable, " ".join(statement.text[:200].split())))
     return text if len(text) <= 48 else text[:45] + "..."
 
 
-def out_of_range(statement: Statement) -> str:
+def out_of_range(statement: DbcStatement) -> str:
     if statement.keyword == "BO_":
         if ID_MASK < (statement.owner or 0) < EXTENDED:
             return "its identifier exceeds 29 bits; correct it"
