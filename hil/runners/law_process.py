@@ -3,11 +3,10 @@
 import os
 import pickle
 import struct
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, Any
+from typing import IO
 
 from hil.bridge.tick import Bridge
 from hil.control.law_host import LawHost
@@ -16,7 +15,7 @@ from hil.core.errors import HilError
 from hil.rig.laws import make_law, with_parameters
 from hil.rig.python_values import restated
 from hil.rig.schema import Car
-from hil.runners.subprocesses import ignore_signals, spawn
+from hil.runners.subprocesses import ignore_signals, parent_pipes, spawn
 
 _LENGTH = struct.Struct("<I")  # before each answer
 _READ_SIZE = 1 << 16
@@ -101,13 +100,12 @@ def main() -> None:
     """It ends when the loop closes its input."""
     ignore_signals()
     warnings.simplefilter("ignore")  # the parent has given them
-    jobs, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)  # a law that prints must not write into the answers
-    with suppress(EOFError, BrokenPipeError):
+    jobs, answers = parent_pipes()
+    with suppress(EOFError, BrokenPipeError), answers:
         _serve(jobs, answers)
 
 
-def _serve(jobs: IO[bytes], answers: IO[Any]) -> None:
+def _serve(jobs: IO[bytes], answers: IO[bytes]) -> None:
     name, parameters, signals = pickle.load(jobs)
     try:
         law = make_law(name, parameters, "controller.")
@@ -117,6 +115,7 @@ def _serve(jobs: IO[bytes], answers: IO[Any]) -> None:
         return
     answers.write(b"ready\n")
     while True:
+        answers.flush()
         signals, restart, new = pickle.load(jobs)
         job = LawJob(signals, restart, with_parameters(law, new, "controller.") if new else None)
         data = pickle.dumps(tuple(answer_job(host, job)))
