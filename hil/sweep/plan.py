@@ -3,7 +3,6 @@
 import math
 import random
 import tomllib
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import permutations, product
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 from hil.core.errors import HilError
 from hil.rig.platoon import places
 from hil.rig.schema import Campaign, Rig
-from hil.rig.tables import bare_value
+from hil.rig.tables import bare_value, flatten
 from hil.sweep.store import Axis
 
 MAX_CASES = 1_000_000
@@ -26,7 +25,7 @@ class Plan:
 
 
 def make_plan(rig: Rig, sweep: Campaign) -> Plan:
-    given = dict(_flat(sweep.axes))
+    given = flatten(sweep.axes)  # TOML nests a dotted key that is not in quotes
     draw = random.Random(sweep.seed)
     _check_count(sweep.draws or 0)
     if sweep.orders:
@@ -82,15 +81,6 @@ def _value_of(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return bare_value(text)
-
-
-def _flat(axes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML nests a dotted key that is not in quotes."""
-    for key, value in axes.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _numbers(text: str) -> list[float]:
