@@ -102,6 +102,7 @@ def test_a_table_that_shows_no_response_is_refused(command, options, message, tm
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_it_finds_the_emulators_car_and_sensors_in_a_run(tmp_path, monkeypatch):
     sensors = {
         "speed": {"rate_hz": 40, "latency": 0.05, "noise": 0.03, "accel_noise": 0.15, "step": 0.02},

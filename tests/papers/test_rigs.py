@@ -39,6 +39,7 @@ def test_the_script_and_the_page_cover_every_rig():
         assert [name for name in RIGS if name not in text] == []
 
 
+@pytest.mark.slow
 def test_the_page_holds_what_the_script_prints():
     command = [sys.executable, ROOT / "scripts" / "papers.py", "jovanovic"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)

@@ -7,13 +7,15 @@ from hil.rig.shipped import shipped_rigs
 
 SLOW = pytest.mark.slow
 CASES = [
-    ("v2v_cut_early", {}),
+    pytest.param("v2v_cut_early", {}, marks=SLOW),
     ("v2v_cut_late", {}),
     pytest.param("v2v_cut_slow", {}, marks=SLOW),
     pytest.param("v2v_cut_slow", {"faults.0.start": 4}, marks=SLOW),
     pytest.param("v2v_outage", {}, marks=SLOW),
-    pytest.param("one_hour", {}, marks=SLOW),
-    *((name, {}) for name in ("stopped_car", "cut_in", "cut_out", "uphill", "downhill")),
+    # It repeats each minute. The whole hour would take a fifth of the time that CI has.
+    pytest.param("one_hour", {"scenario.duration": 300}, marks=SLOW),
+    *(pytest.param(name, {}, marks=SLOW) for name in ("uphill", "downhill")),
+    *((name, {}) for name in ("stopped_car", "cut_in", "cut_out")),
     ("radar_lost", {}),
     *(("lead_brakes", {"scenario.lead.decel": decel}) for decel in (1, 2, 3)),
     ("stopped_car", {"controller.law": "sliding"}),

@@ -152,6 +152,7 @@ def test_a_page_is_told_only_of_settings_that_are_plain_data(tmp_path):
     assert live_settings(car) == {"gap": 6.0, "set_speed": 33.0, "gain": 1.0, "opaque": False}
 
 
+@pytest.mark.slow
 def test_a_platoon_keeps_its_formation_while_all_its_gaps_open():
     with hil.session("default", STEADY | {"scenario.followers": 3}) as bench:
         bench.set("controller.gap", 8)

@@ -40,6 +40,7 @@ def confirm_outputs(path):
     path.write_text(head + mark + re.sub(rf"(?m)^# (({names}) = .*CONFIRM)", r"\1", rest), "utf-8")
 
 
+@pytest.mark.slow
 def test_its_tests_pass_as_they_are_from_any_folder(tmp_path):
     cli("init", tmp_path / "my project")
     command = [sys.executable, "-m", "pytest", "-q", "my project"]

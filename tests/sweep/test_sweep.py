@@ -69,6 +69,7 @@ def started(tmp_path, monkeypatch):
     return lambda: {float(line) for line in path.read_text().split()}
 
 
+@pytest.mark.slow
 def test_the_shipped_map_has_the_boundary_that_theory_gives(hil, tmp_path):
     done = hil("sweep", "sweeps/string_stability", "--out", "map", "--json")
     assert done.returncode == 1, done.stderr
@@ -93,6 +94,7 @@ def test_the_shipped_map_has_the_boundary_that_theory_gives(hil, tmp_path):
     assert max(car["peak_spacing_error"] for car in again["vehicles"]) == row["peak_spacing_error"]
 
 
+@pytest.mark.slow
 def test_a_rows_command_repeats_an_order(hil, tmp_path):
     some = "--draws", 6, "--duration", 14, "--jobs", 1
     assert hil("sweep", "sweeps/orders", *some, "--out", "some").returncode == 0
@@ -103,6 +105,7 @@ def test_a_rows_command_repeats_an_order(hil, tmp_path):
     assert min(car["min_accel"] for car in again["vehicles"]) == row["min_accel"]
 
 
+@pytest.mark.slow
 def test_a_case_that_crashes_dies_or_hangs_is_a_row(hil, started, tmp_path):
     axis = "controller.fate=0,1,2,3,wrong,4"
     done = hil("sweep", "mine/rig.toml", "--axis", axis, "--timeout", 4, "--out", "out")
@@ -124,6 +127,7 @@ def test_a_bad_case_does_not_spoil_its_batch(hil, tmp_path):
     assert 0 < rows[0]["peak_spacing_error"] < rows[2]["peak_spacing_error"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_and_another_is_refused(hil, started, tmp_path):
     command = "sweep", "mine/rig.toml", "--jobs", 1, "--out", "out", "--axis"
     axis = "controller.fate=0,0.5,3,4"

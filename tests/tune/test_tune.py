@@ -88,6 +88,7 @@ def test_a_constant_gap_is_made_just_long_enough_for_the_stop(tmp_path):
     ).passed
 
 
+@pytest.mark.slow
 def test_with_no_radio_and_a_constant_gap_it_says_what_would_help(tmp_path):
     """Swaroop 3.3.2: no gains make this law string stable."""
     done, found = tune(tmp_path, 'law = "autonomous"', "--search-time", 1)
