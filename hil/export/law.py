@@ -5,7 +5,7 @@ import dataclasses
 import re
 import sys
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import FrameType
 from typing import Any
 
@@ -57,8 +57,10 @@ def signal_values(law: Law, index: int, s: Signals, read: Callable[..., Any]) ->
 
 def trace_law(law: Law, typical: Signals) -> TracedLaw:
     """A parameter on which the law's Python branches is built in at its present value."""
-    fields = {one.name: getattr(law, one.name) for one in dataclasses.fields(law) if one.init}
-    free = {name: value for name, value in fields.items() if isinstance(value, float)}
+    free = _real_parameters(law)
+    _require_distinct(law, "parameters", map(identifier, free))
+    inputs = {*_NUMBERS, *_REAR, *own_inputs(law, typical.index)}
+    _require_distinct(law, "inputs", map(identifier, inputs))
     while True:
         try:
             traced, again = _trace(law, typical, free), _trace(law, typical, free)
@@ -78,6 +80,23 @@ def trace_law(law: Law, typical: Signals) -> TracedLaw:
     return traced
 
 
+def _real_parameters(law: Law) -> dict[str, float]:
+    """Also one that is declared as a float, but has a default such as `1`."""
+    values = ((one, getattr(law, one.name)) for one in dataclasses.fields(law) if one.init)
+    return {
+        one.name: float(value)
+        for one, value in values
+        if isinstance(value, float) or (type(value) is int and one.type in (float, "float"))
+    }
+
+
+def _require_distinct(law: Law, what: str, members: Iterable[str]) -> None:
+    """Two names, such as `x` and `_x`, can give the same name in C, and would share one value."""
+    for member, count in Counter(members).items():
+        if count > 1:
+            _refuse(law, f"has {count} {what} that would be named `{member}` in C; rename one")
+
+
 def _refuse(law: Law, why: str) -> None:
     code = type(law).step.__code__
     place = f"{code.co_filename}:{code.co_firstlineno}"
@@ -94,6 +113,7 @@ def _trace(law: Law, typical: Signals, free: dict[str, float]) -> TracedLaw:
     traced.extra_gap_of(s.index, s.speed)  # the bridge calls this too
     with _Namer() as names:
         first = dict(traced.start(s))
+    _require_distinct(law, "entries of its state", (name for name, _ in _scalars(first, "")))
     initial = dict(_scalars(first, ""))
     start = _body({f"x->{member}": value for member, value in initial.items()}, None, names)
 

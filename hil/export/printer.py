@@ -5,27 +5,32 @@ import textwrap
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 from hil.export.code import VARIABLE, Block, Branch, Leave, Node, Routine, Statement
 
 _WIDTH = 100
 _INDENT = "    "
-# C's keywords, and the names that the generated functions use.
+# C's keywords, the names that the generated functions use, and macros of C's headers and compilers.
 _RESERVED = """auto bool break case char const continue default do double else enum extern false
 float for goto if inline int long register restrict return short signed sizeof static struct switch
 true typedef union unsigned void volatile while real clip minimum maximum sign modulo wrap pow fabs
-sqrt exp log tanh sin cos acos atan erf hypot floor copysign frame out NAN INFINITY NULL"""
+sqrt exp log tanh sin cos acos atan erf hypot floor copysign frame out NAN INFINITY NULL fmod
+asm typeof EOF BUFSIZ HUGE_VAL M_PI M_E errno stdin stdout stderr linux unix i386 DT API"""
 
 
+@cache
 def identifier(text: str) -> str:
     """A C name that is like `text`. A letter such as λ is spelled out."""
-    spelled = "".join(
-        letter if letter.isascii() else unicodedata.name(letter, "_").split()[-1].lower()
-        for letter in text
-    )
+    spelled = "".join(letter if letter.isascii() else _spelled(letter) for letter in text)
     name = re.sub(r"[\W_]+", "_", spelled).strip("_") or "value"
     return f"n{name}" if name[0].isdigit() else f"{name}_" if name in _RESERVED.split() else name
+
+
+def _spelled(letter: str) -> str:
+    word = unicodedata.name(letter, "_").split()[-1]
+    return word.capitalize() if letter.isupper() else word.lower()
 
 
 def unique(name: str, taken: set[str]) -> str:

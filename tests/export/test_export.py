@@ -11,82 +11,17 @@ import cantools
 import numpy as np
 import pytest
 
+from exporting import write_own
 from hil.core.checksums import SCHEMES, make_checksum
-from hil.core.errors import HilError
 from hil.export.codec import checksum_call
-from hil.export.project import export
 from hil.rig.load import load_rig
 from hil.rig.shipped import DBCS
 from hil_controllers import laws
 from in_process import cli
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::hil.core.errors.HilWarning")]
-TRACEABLE = sorted(set(laws()) - {"mpc"})
-LAW = """
-from collections import deque
-from dataclasses import dataclass
-import math
-import numpy as np
-from hil import Law, ops, param
-
-@dataclass(frozen=True)
-class Mine(Law):
-    kp: float = param(0.4, "gain on the gap */")
-    headway: float = param(1.2, "s")
-    soft: float = param(2.0, "m")
-
-    def start(self, s):
-        return {"sum": 0.0, "rates": deque([s.range_rate] * 3, maxlen=3), "x": np.zeros(2)}
-
-    def step(self, s, state):
-        error = s.range - s.gap - self.headway * s.speed
-        if self.soft > 0:
-            error = self.soft * ops.tanh(error / self.soft)
-        state["rates"].append(s.range_rate)
-        state["x"] = 0.9 * state["x"] + 0.1 * np.array([error, sum(state["rates"]) / 3])
-        state["sum"] = ops.where(s.saturated, state["sum"], state["sum"] + error * s.dt)
-        # HERE
-        return np.array([self.kp, 0.8]) @ state["x"] + 0.01 * ops.clip(state["sum"], -5, 5)
-"""
-OWN_DBC = """VERSION ""
-BU_: CAR ECU
-BO_ 2147558144 MOTION: 8 CAR
- SG_ Speed : 7|16@0+ (0.01,0) [0|300] "km/h" ECU
- SG_ Count : 51|4@0+ (1,0) [0|15] "" ECU
- SG_ Sum : 63|8@0+ (1,0) [0|255] "" ECU
-BO_ 768 RADAR: 8 CAR
- SG_ Distance : 0|32@1- (1,0) [0|250] "m" ECU
- SG_ Rate : 35|13@0- (0.02,0) [-80|80] "m/s" ECU
-BO_ 835 ACC: 6 ECU
- SG_ Crc : 0|8@1+ (1,0) [0|255] "" CAR
- SG_ Count : 8|4@1+ (1,0) [0|15] "" CAR
- SG_ On : 12|1@1+ (1,0) [0|1] "" CAR
- SG_ Request : 21|11@0+ (0.005,-7.22) [-7.22|3.005] "m/s2" CAR
-SIG_VALTYPE_ 768 Distance : 1;
-"""
-OWN_RIG = """
-[bus.can0]
-dbc = "own.dbc"
-[vehicle]
-kind = "lag"
-[safety]
-emergency_decel = 7
-[controller]
-law = "mine.py:Mine"
-[inputs]
-speed = "MOTION.Speed"
-range = "RADAR.Distance"
-range_rate = "RADAR.Rate"
-[outputs]
-accel = { signal = "ACC.Request", idle = 3.01 }
-enable = "ACC.On"
-[messages.MOTION]
-counter = "Count"
-checksum = { signal = "Sum", scheme = "toyota" }
-[messages.ACC]
-counter = "Count"
-checksum = { signal = "Crc", scheme = "e2e_p02", data_id = 7 }
-"""
+pytestmark = pytest.mark.filterwarnings("ignore::hil.core.errors.HilWarning")
+SLOW = pytest.mark.slow
+OTHER_LAWS = sorted(set(laws()) - {"mpc", "sliding"})
 
 
 @pytest.fixture(autouse=True)
@@ -96,16 +31,27 @@ def folder(need, tmp_path, monkeypatch):
     return tmp_path
 
 
-def both(folder, rig, *settings, seconds=5, options=()):
+def build(into, *arguments):
+    assert cli("export", *arguments, "--out", into).status == 0
+    subprocess.run(["make", "-s", "-C", into, "CFLAGS=-O0"], check=True)
+    return into
+
+
+@pytest.fixture(scope="module")
+def default(need, tmp_path_factory):
+    """One build of the default rig, for the tests that change only the scenario."""
+    need(shutil.which("make") and shutil.which("cc"), "make and cc")
+    return build(tmp_path_factory.mktemp("default"), "default", "--set=scenario.followers=1")
+
+
+def both(folder, rig, *settings, seconds=5, options=(), built=None):
     """The frames of the C, and those with the same identifiers from `hil replay`."""
     settings = [f"--set={one}" for one in ("scenario.followers=1", *settings)]
     cli("sim", rig, *settings, "--duration", seconds, "--out", "run")
     cli("replay", rig, "run/can.log", *settings, "--out", "replay")
-    assert cli("export", rig, *settings, *options, "--out", "c").status == 0
-    subprocess.run(["make", "-s", "-C", "c", "CFLAGS=-O0"], check=True)
+    built = built or build(folder / "c", rig, *settings, *options)
     log = (folder / "run/can.log").read_text()
-    done = subprocess.run("c/controller", input=log, text=True, capture_output=True, check=True)
-    ours = done.stdout.splitlines()
+    ours = subprocess.check_output(built / "controller", input=log, text=True).splitlines()
     sent = {line.partition(" ")[2].partition("#")[0] for line in ours}
     lines = (folder / "replay/can.log").read_text().splitlines()
     assert len(ours) > 20 * seconds
@@ -119,11 +65,18 @@ def modes(folder):
     ]
 
 
-@pytest.mark.parametrize("law", TRACEABLE)
-def test_each_law_gives_the_frames_of_the_bridge(folder, law):
-    ours, theirs = both(
-        folder, "default", f"controller.law={law}", "scenario.lead.start=0.5", seconds=3
-    )
+def test_the_default_rig_gives_the_frames_of_the_bridge(folder, default):
+    """Not marked slow, so that a change to a stage that breaks its translation is seen at once."""
+    ours, theirs = both(folder, "default", "scenario.lead.start=0.5", seconds=3, built=default)
+    assert ours == theirs
+    assert "active" in modes(folder)
+
+
+@SLOW
+@pytest.mark.parametrize("law", OTHER_LAWS)
+def test_each_other_law_gives_the_frames_of_the_bridge(folder, law):
+    settings = f"controller.law={law}", "scenario.lead.start=0.5"
+    ours, theirs = both(folder, "default", *settings, seconds=3)
     assert ours == theirs
     assert "active" in modes(folder)
 
@@ -136,35 +89,41 @@ def test_each_law_gives_the_frames_of_the_bridge(folder, law):
         ("default", ["inputs.range_rate=false", "inputs.gear=false", "scenario.grade=0.04"]),
     ],
 )
+@SLOW
 def test_other_cars_and_sensors_give_the_frames_of_the_bridge(folder, rig, settings):
     ours, theirs = both(folder, rig, "scenario.lead.start=0.5", *settings)
     assert ours == theirs
 
 
-def test_through_fallback_override_and_a_stop_on_stale_inputs_the_frames_are_the_same(folder):
+@SLOW
+def test_through_fallback_override_and_a_stop_on_stale_inputs_the_frames_are_the_same(
+    folder, default
+):
     faults = [
         '{kind="drop",target="v2v",start=1,duration=0.6}',
         '{kind="driver_throttle",start=2,duration=0.3}',
         '{kind="corrupt",target="radar",start=3}',
     ]
     settings = f"faults=[{','.join(faults)}]", "scenario.speed=5"
-    ours, theirs = both(folder, "default", *settings, seconds=8)
+    ours, theirs = both(folder, "default", *settings, seconds=8, built=default)
     assert ours == theirs
     assert {"fallback", "override", "stopping", "fault"} <= set(modes(folder))
 
 
+@SLOW
 def test_a_users_law_on_a_users_dbc_gives_the_frames_of_the_bridge(folder):
-    for name, text in {"mine.py": LAW, "own.dbc": OWN_DBC, "own.toml": OWN_RIG}.items():
-        (folder / name).write_text(text)
-    ours, theirs = both(folder, "own.toml", "scenario.lead.start=0.5")
+    ours, theirs = both(folder, write_own(folder), "scenario.lead.start=0.5")
     assert ours == theirs
     assert "active" in modes(folder)
-    header = (folder / "c/law.h").read_text()
-    assert "real kp;" in header
+    assert {line[-2:] for line in ours if " 00000064#" in line} == {"00", "80"}  # its lamp
+    header = (folder / "c/law.h").read_text("utf-8")
+    for name in ("kp", "double_", "EOF_", "Delta", "delta"):
+        assert f"real {name};" in header
     assert "soft = 2.0" in header  # the Python branches on it
     assert "const real error = " in (folder / "c/law.c").read_text()
 
 
+@SLOW
 def test_in_floats_the_commands_stay_within_the_stated_bound(folder):
     command = cantools.database.load_file(DBCS / "platoon.dbc").get_message_by_name(
         "POWERTRAIN_COMMAND"
@@ -182,25 +141,8 @@ def test_in_floats_the_commands_stay_within_the_stated_bound(folder):
     assert (np.abs(ours - theirs).max(axis=0) <= (0.0101, 0.2501)).all()
 
 
-@pytest.mark.parametrize(
-    "line",
-    ["error = 0.0 if s.range < 3 else error", "error = max(error, 0.0)", "error = math.sin(error)"],
-)
-def test_a_law_that_cannot_be_traced_is_refused_with_its_line(folder, line):
-    (folder / "mine.py").write_text(LAW.replace("# HERE", line))
-    number = LAW.splitlines().index("        # HERE") + 1
-    with pytest.raises(HilError, match=f"mine.py:{number}: .*ops"):
-        cli("export", "default", "--set", "controller.law=mine.py:Mine", "--out", "c")
-    assert not (folder / "c").exists()
-
-
-def test_a_solver_is_refused():
-    with pytest.raises(HilError, match=r"cannot be exported: .*mpc\.py:\d+"):
-        export(load_rig("default", {"controller.law": "mpc"}))
-
-
-def test_every_checksum_agrees_with_python(folder):
-    cli("export", "default", "--out", "c")
+@SLOW
+def test_every_checksum_agrees_with_python(folder, default):
     generator, cases, text = random.Random(1), [], '#include "codec.h"\n'
     for number, (name, scheme) in enumerate(SCHEMES.items()):
         at = 0 if scheme.takes_data_id else 7
@@ -209,8 +151,10 @@ def test_every_checksum_agrees_with_python(folder):
         text += f"int f{number}(uint32_t id, const char *data) {{ struct controller_frame f = "
         text += f"{{.id = id, .length = 8}}; memcpy(f.data, data, 8); return {call}; }}\n"
         cases.append((name, at, data_id))
-    (folder / "c/sums.c").write_text(text)
-    subprocess.run(["cc", "-shared", "-fPIC", "c/sums.c", "-o", "sums.so"], check=True)
+    (folder / "sums.c").write_text(text)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", f"-I{default}", "sums.c", "-o", "sums.so"], check=True
+    )
     library = ctypes.CDLL(str(folder / "sums.so"))
     for number, (name, at, data_id) in enumerate(cases):
         for id in (0x1D2, 0xC040B2A) * 20:
@@ -219,6 +163,7 @@ def test_every_checksum_agrees_with_python(folder):
             assert library[f"f{number}"](id, data) == wanted, name
 
 
+@SLOW
 def test_the_fmu_is_valid_and_steps_like_the_law(need):
     need(importlib.util.find_spec("fmpy"), "fmpy")
     from fmpy import simulate_fmu
@@ -239,9 +184,8 @@ def test_the_fmu_is_valid_and_steps_like_the_law(need):
     assert list(result["request"][1:101]) == pytest.approx(wanted, abs=1e-12)
 
 
-def test_after_each_kind_of_fault_the_frames_are_the_same(folder):
-    cli("export", "default", "--out", "c")
-    subprocess.run(["make", "-s", "-C", "c", "CFLAGS=-O0"], check=True)
+@SLOW
+def test_after_each_kind_of_fault_the_frames_are_the_same(folder, default):
     faults = [
         f'kind="{kind}",target="{target}"'
         for kind in ("drop", "corrupt", "stuck_counter", "freeze")
@@ -250,14 +194,15 @@ def test_after_each_kind_of_fault_the_frames_are_the_same(folder):
     for n, fault in enumerate([*faults, 'kind="driver_brake"', 'kind="driver_throttle"']):
         settings = f"--set=faults=[{{{fault},start=1,duration=1.5}}]", "--set=scenario.lead.start=0"
         cli("sim", "default", *settings, "--set=scenario.followers=1", "--duration=4", f"--out={n}")
-        cli("replay", "default", f"{n}/can.log", f"--out={n}-replay")
+        cli("replay", "default", f"{n}/can.log", "--set=scenario.followers=1", f"--out={n}-replay")
         log = (folder / f"{n}/can.log").read_text()
-        ours = subprocess.check_output("c/controller", input=log, text=True).splitlines()
+        ours = subprocess.check_output(default / "controller", input=log, text=True).splitlines()
         theirs = set((folder / f"{n}-replay/can.log").read_text().splitlines())
         assert len(ours) > 400
         assert [line for line in ours if line not in theirs] == [], fault
 
 
+@SLOW
 def test_the_drivers_buttons_give_the_frames_of_the_bridge(folder):
     bound = "inputs.engage_button={}", "inputs.cancel_button={}", "inputs.engage=false"
     cancel = 'faults=[{kind="cancel_button",start=1,duration=0.1}]'
