@@ -83,6 +83,8 @@ def _describe(found: dict[str, Any]) -> list[str]:
         lines.append("The search ran out of time. A longer --search-time may find better gains.")
     if not found["passed"]:
         lines.append(f"No gains were found that meet the goal, among {found['candidates']} tried.")
+        if not found["after"]:
+            lines.append("The table shows only the rig's own gains, not the best that were tried.")
         lines += [f"With the best of them, {failure}." for failure in found["failures"]]
         lines += ["What would help:", *(f"- {remedy}" for remedy in found["remedies"])]
     verdict = "PASSED" if found["passed"] else "FAILED"

@@ -127,7 +127,7 @@ def _search_misses(best: Score) -> dict[str, str]:
     texts = {
         "stability": "even one car is unstable"
         if growth >= UNSTABLE
-        else f"errors can grow by {100 * (growth - 1):.2g} % from car to car"
+        else f"errors can grow from car to car: ρ is {growth:.4f}, and must not exceed 1"
         if best.growth is None
         else f"errors grow by {growth:.2f} from the front half of a platoon to the rear half",
         "noise": f"the command's noise is {best.noise:.2f} m/s²",
