@@ -243,7 +243,7 @@ def test_ten_minutes_fit_a_powertrain_behind_pedals(tmp_path):
     assert car["accel"].max() < 2 * 1.2
     print({key: result[key] for key in FIGURES})
     # Gear changes, and an engine that lags less than the brakes, are beyond any pedal map.
-    assert tracking_error(tmp_path / "sweep", tmp_path / "drive") < 0.15
+    assert tracking_error(tmp_path / "sweep", tmp_path / "drive") < 0.1
 
 
 @pytest.mark.parametrize(("duration", "passed"), [(60.0, True), (3.0, False)])
