@@ -107,11 +107,6 @@ class Actuation:
             + vehicle.mass * GRAVITY * car.slope
         )
 
-    def accel_from(self, force: Number, speed: Number) -> Number:
-        """The request that makes `command` put this force, plus the grade's, on the road."""
-        vehicle = self.vehicle
-        return (force - vehicle.drag * speed * speed - vehicle.rolling_force) / self.mass
-
 
 class PedalChoice:
     """Throttle or brake. Noise must not flip it, and a real demand must at once."""
