@@ -2,6 +2,7 @@
 #
 #   make [BUILD=DIR] [PYTHON=python3]   DIR/ecu.elf; PYTHON must have hil
 #   make EXPORT=--set=controller.law=acc  with other arguments for `hil export`; use a new BUILD
+#   make OPTIMIZE=-O0                   with another level of optimization than -Os
 #   make run                            starts it, and prints the name of its serial port
 #   make run MAIN=lockstep.c BUILD=DIR  the same, for `hil plant --lockstep`
 #   make host                           DIR/ecu.so: the same logic, for tests on this machine
@@ -13,11 +14,12 @@ EXPORTED := $(BUILD)/exported
 PYTHON ?= python3
 CROSS ?= arm-none-eabi-
 MAIN ?= $(SOURCE)main.c
+OPTIMIZE ?= -Os
 
 LOGIC := $(SOURCE)ecu.c $(EXPORTED)/controller.c $(EXPORTED)/law.c
 BOARD := $(MAIN) $(addprefix $(SOURCE),slcan.c mps2.c)
 HEADERS := $(wildcard $(SOURCE)*.h)
-FLAGS := -std=c99 -Os -g -ffp-contract=off -Wall -Wextra -Werror -I$(SOURCE) -I$(EXPORTED)
+FLAGS := -std=c99 $(OPTIMIZE) -g -ffp-contract=off -Wall -Wextra -Werror -I$(SOURCE) -I$(EXPORTED)
 
 $(BUILD)/ecu.elf: $(LOGIC) $(BOARD) $(HEADERS) $(SOURCE)mps2.ld
 	$(CROSS)gcc $(FLAGS) -mcpu=cortex-m3 -mthumb -ffunction-sections -Wl,--gc-sections \

@@ -38,6 +38,8 @@ def make(need, tmp_path_factory):
         before = sorted((RIGS / "firmware").iterdir())
         command = ["make", "-C", RIGS / "firmware", f"BUILD={build}", f"PYTHON={sys.executable}"]
         command.append(f"EXPORT=--set=controller.law={law}")
+        if (target, law) != ("ecu.elf", "sliding"):  # only the shipped firmware is worth the time
+            command.append("OPTIMIZE=-O0")
         subprocess.run([*command, "-s", f"MAIN={main}", build / target], check=True)
         assert sorted((RIGS / "firmware").iterdir()) == before
         return build / target
