@@ -7,7 +7,9 @@ EXTENDED = 0x8000_0000
 REMOTE = 0x4000_0000
 ERROR = 0x2000_0000
 ID_MASK = 0x1FFF_FFFF
+LARGEST_STANDARD_ID = 0x7FF
 
+CLASSIC_LENGTH = 8  # bytes, at most
 FD_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # by data length code
 
 

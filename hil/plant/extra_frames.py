@@ -5,15 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.core.errors import HilError
-from hil.core.frame import EXTENDED, FD_LENGTHS, ID_MASK, Frame
+from hil.core.frame import CLASSIC_LENGTH, EXTENDED, FD_LENGTHS, ID_MASK, LARGEST_STANDARD_ID, Frame
 from hil.plant.sensors import EmulatedSensors
 from hil.rig.actions import Action
 from hil.rig.schema import Rig
 from hil.signals.catalog import Catalog
 from hil.signals.message_spec import MessageSpec
-
-_LARGEST_STANDARD_ID = 0x7FF
-_CLASSIC_LENGTH = 8
 
 
 class ExtraFrames:
@@ -50,10 +47,10 @@ class ExtraFrames:
             data = bytes.fromhex(action.data or "")
         except ValueError:
             raise HilError("data: should be bytes in hexadecimal, such as '01 ff'") from None
-        fd = len(data) > _CLASSIC_LENGTH
+        fd = len(data) > CLASSIC_LENGTH
         if len(data) not in FD_LENGTHS or (fd and not self._buses[bus].fd):
             raise HilError(f"data: no frame on bus {bus} has {len(data)} bytes; correct it")
-        return Frame(now, bus, number | EXTENDED * (number > _LARGEST_STANDARD_ID), data, fd)
+        return Frame(now, bus, number | EXTENDED * (number > LARGEST_STANDARD_ID), data, fd)
 
     def _spec(self, action: Action) -> MessageSpec:
         if action.data is not None:

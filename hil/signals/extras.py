@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cantools.database.can import Message, Signal
 
 from hil.core.errors import HilError, suggest, warn
-from hil.core.frame import EXTENDED, FD_LENGTHS
+from hil.core.frame import CLASSIC_LENGTH, EXTENDED, FD_LENGTHS, LARGEST_STANDARD_ID
 from hil.core.names import DRIVES
 from hil.devices.registry import make_device
 from hil.rig import bus_config
@@ -18,8 +18,6 @@ from hil.signals.catalog import Catalog
 from hil.signals.encode import raw_values
 from hil.signals.message_spec import BoundSignal, MessageSpec
 
-_LARGEST_STANDARD_ID = 0x7FF
-_CLASSIC_LENGTH = 8
 _ONLY_FOR_SENDING = ("when", "braking_below", "idle_for")
 
 
@@ -137,9 +135,9 @@ def _fixed_spec(rig: Rig, name: str, frame: FixedFrame) -> MessageSpec:
         data = bytes.fromhex(frame.data)
     except ValueError:
         raise HilError(f'{key}.data: write two hexadecimal digits a byte, as in "02 3E"') from None
-    if len(data) not in FD_LENGTHS or (len(data) > _CLASSIC_LENGTH and not rig.buses[bus].fd):
+    if len(data) not in FD_LENGTHS or (len(data) > CLASSIC_LENGTH and not rig.buses[bus].fd):
         raise HilError(f"{key}.data: no frame on bus {bus} has {len(data)} bytes")
-    long = frame.id > _LARGEST_STANDARD_ID
+    long = frame.id > LARGEST_STANDARD_ID
     if long and frame.extended is False:
         raise HilError(f"{key}.id: {frame.id:#x} does not fit in 11 bits; remove `extended`")
     constants = {f"byte_{n}": float(byte) for n, byte in enumerate(data)}

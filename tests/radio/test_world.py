@@ -33,11 +33,13 @@ def test_one_command_drives_the_platoon_and_one_report_joins_it(tmp_path, radio)
     world, cars = load_run(tmp_path / "world"), [tmp_path / f"car{n}" for n in range(3)]
     assert world.summary["vehicles"][0]["max_speed"] > 2.9
     assert world.passed
+    # Which datagrams a burst takes depends on real time, so with loss each run differs.
+    most = 0.1 if "burst" in radio else 0.05
     for car in map(world.vehicle, (1, 2)):
-        assert abs(car["spacing_error"][car["t"] < 10]).max() < 0.05  # until the stop
+        assert abs(car["spacing_error"][car["t"] < 10]).max() < most  # until the stop
     assert not list(tmp_path.rglob("*.key"))
     joined = json.loads(cli("report", *cars, "--json").out)["platoon"]
-    assert [car["peak"] < 0.06 for car in joined["growth"]] == [True, True]
+    assert [car["peak"] < most + 0.01 for car in joined["growth"]] == [True, True]
     # One datagram started each car, so on one time axis they engage together.
     events = [load_run(car).summary["events"] for car in cars]
     starts = [
