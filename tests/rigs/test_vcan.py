@@ -28,7 +28,8 @@ kill $dump
 canplayer -l i -I bench/can.log &
 hil check vcan --listen 1 --json >heard.json || test $? = 1
 """
-pytestmark = [pytest.mark.slow, pytest.mark.realtime]
+# The guest has a virtual clock, so other tests may run beside it.
+pytestmark = [pytest.mark.slow, *[pytest.mark.realtime] * has_vcan()]
 
 
 def commands(log):
