@@ -44,7 +44,7 @@ def test_such_a_law_can_keep_the_contract(law):
         hil.check_law(law(AICC_IN_OBJECTS), skip=["bounded_states"])
     with pytest.raises(hil.HilError, match="did you mean 'equilibrium'"):
         hil.check_law(law(AICC_IN_OBJECTS), skip=["equilibirum"])
-    with pytest.raises(hil.HilError, match="exempt_from: 'rest' is no rule"):
+    with pytest.raises(hil.HilError, match="exempt_from: 'rest' is not a rule"):
         hil.check_law(law(AICC_IN_OBJECTS + '    exempt_from = ("rest",)'))
 
 

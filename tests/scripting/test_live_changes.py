@@ -233,7 +233,7 @@ def test_a_run_with_every_kind_of_action_repeats_and_replays():
     ("action", "said"),
     [
         ({"do": "set"}, "actions.0.values: missing"),
-        ({"do": "stop", "data": "00"}, "actions.0.data: means nothing"),
+        ({"do": "stop", "data": "00"}, "actions.0.data: is not used"),
         ({"do": "stop", "vehicle": 9}, "no follower 9"),
         ({"do": "set", "values": {"safety.guard": False}}, "actions.0: safety.guard"),
         ({"do": "inject", "fault": {"kind": "dorp"}}, "actions.0.fault.kind.*'drop'"),
