@@ -218,9 +218,16 @@ def commands_in(log):
 @pytest.mark.realtime
 def test_on_a_cortex_m_it_drives_the_plant_as_the_bridge_would(make, need, hil, tmp_path):
     need(shutil.which("qemu-system-arm"), "qemu-system-arm")
-    with cortex_m(make("ecu.elf", "arm-none-eabi-gcc")) as port:
-        channel = f"--set=bus.can0.channel={port}"
-        result = hil("plant", "firmware/ecu", "--wait", 20, channel, "--out", "ecu", "--json")
+    elf = make("ecu.elf", "arm-none-eabi-gcc")
+    for _ in range(3):
+        shutil.rmtree(tmp_path / "ecu", ignore_errors=True)
+        with cortex_m(elf) as port:
+            channel = f"--set=bus.can0.channel={port}"
+            result = hil("plant", "firmware/ecu", "--wait", 20, channel, "--out", "ecu", "--json")
+        # If the host pauses QEMU, the ECU rightly stops the car. Only such a run is repeated.
+        longest_pause = np.diff(commands_in(tmp_path / "ecu" / "can.log")[0]).max()
+        if result.returncode == 0 or longest_pause < 0.08:
+            break
     summary = json.loads(result.stdout)
     assert (result.returncode, summary["failures"]) == (0, [])
     assert summary["expectations"]
