@@ -27,7 +27,7 @@ _REMEDY = "`hil analyze` gives the margins, and `hil tune` searches for stable g
 def conditions_of(rig: Rig, car: Car) -> Conditions:
     """The emulated car's lag and delays, less the latency that the bridge extrapolates away."""
     if car.index == 0:
-        raise HilError("controller.index: the lead car runs no law; choose a follower")
+        raise HilError("controller.index: the leader runs no law; choose a follower")
     sensors = rig.sensors
 
     def remaining(latency: float, name: str) -> float:

@@ -17,7 +17,7 @@ def command(
         str | None, Argument(metavar="[RIG]", help="A TOML file, or a name from `hil list`.")
     ] = None,
     log: Annotated[
-        Path | None, Option("--log", metavar="LOG", help="Fit this CAN log or run directory.")
+        Path | None, Option("--log", metavar="LOG", help="Fit this CAN log or run folder.")
     ] = None,
     arm: Annotated[
         bool, Option("--arm", help="Drive a sweep on the rig's buses. The car will move.")

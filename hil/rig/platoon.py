@@ -54,7 +54,7 @@ def make_lead_car(rig: Rig) -> Car | None:
     if rig.controller.index:
         return None
     if rig.scenario.lead.kind == "none":
-        raise HilError("scenario.lead.kind: 'none' gives the lead car nothing to drive; change it")
+        raise HilError("scenario.lead.kind: 'none' gives the leader no speed profile; change it")
     controller, _, vehicle, plant, safety = _parts(rig, _entries_of(rig.cars, _who(rig).get(0, 0)))
     controller = controller.model_copy(update={"law_rate_hz": None, "law_delay": None})
     law = make_law("aicc", {}, "controller.")

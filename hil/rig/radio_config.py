@@ -20,7 +20,7 @@ UdpAddress = tuple[str, int]
 
 class Radio(Section):
     cars: list[str] = key(
-        [], "`IP:PORT` of each car, starting with the lead car. There is no default."
+        [], "`IP:PORT` of each car, starting with the leader. There is no default."
     )
     operator: str | None = key(None, "`IP:PORT` of the computer that runs `hil operator`.")
     key_file: str | None = key(None, "A text file with the shared key. Runs never copy it.")
@@ -80,7 +80,7 @@ def check_radio(radio: Radio, followers: int) -> None:
     listed_addresses(radio)
     if radio.cars and len(radio.cars) != followers + 1:
         raise HilError(
-            f"radio.cars: lists {len(radio.cars)} cars, but the platoon has a lead car and "
+            f"radio.cars: lists {len(radio.cars)} cars, but the platoon has a leader and "
             f"{followers} followers; correct the list, scenario.followers or controller.index"
         )
     if radio.burst >= radio.burst_every:
@@ -89,7 +89,7 @@ def check_radio(radio: Radio, followers: int) -> None:
 
 def addresses_to_use(radio: Radio) -> dict[int, UdpAddress]:
     if not radio.cars:
-        raise HilError("radio.cars: missing; list IP:PORT of each car, from the lead car on")
+        raise HilError("radio.cars: missing; list IP:PORT of each car, starting with the leader")
     if radio.dead_man and radio.operator is None:
         raise HilError("radio.operator: missing; give IP:PORT of the operator's computer")
     return listed_addresses(radio)

@@ -65,7 +65,7 @@ class Controller(Section):
         "period.",
     )
     index: int = key(
-        1, "The place in the platoon of the car on the bus. 0 is the lead car.", ge=0, le=MAX_CARS
+        1, "The place in the platoon of the car on the bus. 0 is the leader.", ge=0, le=MAX_CARS
     )
     gap: Positive = key(6.0, "Desired gap at standstill, bumper to bumper, m.")
     set_speed: Positive = key(

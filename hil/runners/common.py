@@ -97,7 +97,7 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
     outcome = Outcome()
     for bridge in bridges:
         who, supervisor = (
-            f"follower {bridge.car.index}" if bridge.car.index else "the lead car",
+            f"follower {bridge.car.index}" if bridge.car.index else "the leader",
             bridge.supervisor,
         )
         outcome.faults += [f"{who} {LATCHED}: {fault.reason}" for fault in supervisor.faults]
