@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hil.core.codes import FaultCode
@@ -17,7 +18,7 @@ from hil.rig.schema import Car
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder
 from hil.signals.message_spec import BoundSignal
-from hil.vehicle.base import Command
+from hil.vehicle.base import Command, Feedback
 from hil.vehicle.kinds import make_actuation, make_dynamics
 
 _DRIVER_GAIN = 0.5  # 1/s, with which the driver holds the speed until the bridge takes over
@@ -42,6 +43,7 @@ class EmulatedCar:
         self.car, self._faults, self._dt = car, faults, dt
         self.dynamics = make_dynamics(plant, speed, slope)
         self.slope = slope
+        self._feedback: Feedback | None = None  # of this tick, once a sensor has asked
         self._back = None if plant.hill_holder else RollBack(self.dynamics)
         self._own = make_actuation(plant, dt)  # the driver's foot, and a car's own controller
         self._actuators = bindings.actuators
@@ -54,6 +56,7 @@ class EmulatedCar:
         self._kit = next((one for one in self.devices if isinstance(one, EmulatedActuators)), None)
         self.decoder = Decoder(_readable(b) for b in bindings.outputs if b.idle_below is None)
         self._readings = self.decoder.readings
+        self._to_radio = [item for item in self._readings.items() if item[0].startswith("v2v_")]
         actuators = [bound for bound in bindings.outputs if bound.name in self._actuators]
         self._idle = [
             (bound.name, value)
@@ -108,8 +111,10 @@ class EmulatedCar:
 
     def update_broadcast(self, true_error: float | None) -> None:
         """What the bridge does not say, the radio unit works out for itself."""
-        out, readings = self.broadcast, self._readings
-        said = {name: r.value for name, r in readings.items() if r.updates and self.taken_over}
+        out, said = self.broadcast, {}
+        for name, reading in self._to_radio if self.taken_over else ():
+            if reading.updates:
+                said[name] = reading.value
         accel: float = self.dynamics.accel
         out.command, out.feedback = said.get("v2v_command", accel), said.get("v2v_feedback", accel)
         out.shared_1, out.shared_2 = said.get("v2v_shared_1", 0.0), said.get("v2v_shared_2", 0.0)
@@ -117,8 +122,8 @@ class EmulatedCar:
         in_formation = (in_control or not self.taken_over) and said.get("v2v_in_formation", 1.0)
         out.error = said.get("v2v_error", true_error) if in_formation else None
 
-    def advance(self, now: float) -> None:
-        """From `now` to the next tick."""
+    def advance(self, now: float, slope_at: Callable[[float], float]) -> None:
+        """From `now` to the next tick. `slope_at` gives the road's slope at a position."""
         plant, history = self.car.plant, self._history
         if plant.delay:
             if not history:
@@ -133,6 +138,13 @@ class EmulatedCar:
         self.dynamics.step(command, self._dt, self.slope)
         if self._back:
             self._back.step(self._dt, self.slope)
+        self.slope, self._feedback = slope_at(self.dynamics.position), None
+
+    def feedback(self) -> Feedback:
+        """What perfect sensors would report."""
+        if self._feedback is None:
+            self._feedback = self.dynamics.feedback(self.slope)
+        return self._feedback
 
     def motion(self) -> tuple[float, float, float]:
         """Position, speed and acceleration. The speed is negative while it rolls back."""
@@ -176,7 +188,7 @@ class EmulatedCar:
         return self.command
 
     def _drive(self, accel: float) -> Command:
-        return self._own.command(accel, self.dynamics.feedback(self.slope))
+        return self._own.command(accel, self.feedback())
 
     def _impair(self, command: Command, now: float) -> Command:
         if self._applied and self._faults.active("stuck_actuator", now):

@@ -74,9 +74,10 @@ class Faults:
                 injection.end = min(injection.end, now)
 
     def active(self, kind: str, now: float) -> Fault | None:
-        return next(
-            (i.fault for i in self._all if i.fault.kind == kind and i.start <= now < i.end), None
-        )
+        for injection in self._all:
+            if injection.fault.kind == kind and injection.start <= now < injection.end:
+                return injection.fault
+        return None
 
     def strikes(self, kind: str, part: str, now: float) -> bool:
         """Whether a fault of this kind is active on a part, as `[health]` names it."""
@@ -94,7 +95,7 @@ class Faults:
 
     def distort(self, spec: MessageSpec, values: Values, now: float) -> Values:
         key = spec.bus, spec.id
-        for injection in self._on_values:
+        for injection in self.on_values:
             if key not in injection.specs:
                 continue
             fault, true = injection.fault, values.get(injection.input)
@@ -198,7 +199,7 @@ class Faults:
         return injection
 
     def _group(self) -> None:
-        self._on_values = self._of(ON_VALUES)
+        self.on_values = self._of(ON_VALUES)
         self._on_frames = self._of(ON_FRAMES)
         self._on_bus = self._of(("flood", "rival"))
         self.on_actuators = bool(self._of(ON_ACTUATORS))

@@ -41,8 +41,7 @@ class _Channel:
     encode: Callable[[Values, float], list[Frame]]
     period: float
     latency: float
-    due: float
-    silent: bool  # its sender does not exist
+    due: float  # never, if its sender does not exist
 
 
 class EmulatedSensors:
@@ -77,9 +76,11 @@ class EmulatedSensors:
         frames: list[Frame] = []
         soon = now + 1e-7
         for channel in self._channels:
-            while channel.due <= soon and not channel.silent:
-                values = {name: source() for name, source in channel.sources.items()}
-                if channel.spec:
+            while channel.due <= soon:
+                values = {}
+                for name, source in channel.sources.items():
+                    values[name] = source()
+                if channel.spec and self._faults.on_values:
                     values = self._faults.distort(channel.spec, values, now)
                 # The start is a steady state, so samples due before it are taken now.
                 arrival = (channel.due if channel.due < 0 else now) + channel.latency
@@ -87,7 +88,8 @@ class EmulatedSensors:
                 heapq.heappush(self._under_way, (arrival, next(self._order), sampled))
                 channel.due += channel.period
         while self._under_way and self._under_way[0][0] <= soon:
-            frames += [Frame(now, *frame[1:]) for frame in heapq.heappop(self._under_way)[2]]
+            for frame in heapq.heappop(self._under_way)[2]:
+                frames.append(frame if frame.time == now else Frame(now, *frame[1:]))
         return self._faults.outgoing(frames, now)
 
     def sample(self, spec: MessageSpec, now: float) -> Frame | None:
@@ -142,7 +144,8 @@ class EmulatedSensors:
             group == "v2v" and not self._world.exists(self._sender(name))
             for name, group in zip(names, groups, strict=True)
         )
-        self._channels.append(_Channel(spec, sources, encode, period, latency, -latency, silent))
+        due = math.inf if silent else -latency
+        self._channels.append(_Channel(spec, sources, encode, period, latency, due))
 
     def _sender(self, name: str) -> int:
         """The car that a radio input comes from."""
@@ -178,7 +181,7 @@ class EmulatedSensors:
         if name == "grade":
             return lambda: math.asin(car.slope)
         if group == "car":
-            return lambda: getattr(car.dynamics.feedback(car.slope), name)
+            return lambda: getattr(car.feedback(), name)
         sender, what = (
             (index, name) if group == "speed" else (self._sender(name), name.partition("_")[2])
         )

@@ -35,6 +35,7 @@ class World:
         self.now = 0.0
         self._leader = self.profile.at(0.0)
         self._leader_says = Broadcast()
+        self._ahead: dict[int, Target | None] = {}  # of this tick, since several sensors ask
         self._stranger_from: float | None = None
         self.road = Road(rig.scenario.bends, self.cars[0].dynamics.position)
         self._scripted = self._make_traffic()
@@ -51,9 +52,8 @@ class World:
         """Step every car from the last tick to this one."""
         if now > self.now:
             for car in self.driven.values():
-                car.advance(self.now)
-                car.slope = self.profile.slope(car.dynamics.position)
-        self.now = now
+                car.advance(self.now, self.profile.slope)
+        self.now, self._ahead = now, {}
         self._leader = self.profile.at(now)
         self._leader_says.command = self._leader_says.feedback = self._leader[2]
 
@@ -69,10 +69,12 @@ class World:
 
     def ahead(self, index: int) -> Target | None:
         """The nearest car in the lane ahead of car `index`."""
-        targets = self.targets(index)
-        if self._scripted:
-            targets = [target for target in targets if target.in_lane]
-        return min(targets) if targets else None
+        if index not in self._ahead:
+            targets = self.targets(index)
+            if self._scripted:
+                targets = [target for target in targets if target.in_lane]
+            self._ahead[index] = min(targets) if targets else None
+        return self._ahead[index]
 
     def targets(self, index: int) -> list[Target]:
         """The cars ahead of car `index`, in any lane. Of the followers, only the nearest."""
