@@ -54,6 +54,9 @@ class Link(ABC):
         self.counts["received"] += len(frames)
         return frames
 
+    def prepare(self, frames: Sequence[Frame]) -> None:  # noqa: B027
+        """These frames are about to be sent. A link may use the time until then to encode them."""
+
     def send(self, frames: Sequence[Frame]) -> bool:
         """Send now or never. False, with the cause in `send_error`, if any frame was not sent."""
         if not frames:

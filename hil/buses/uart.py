@@ -58,6 +58,7 @@ class _UartLink(Link):
         self._memory = _MemoryPort()
         setattr(bus, self.port_attribute, self._memory)
         self._rest = b""
+        self._prepared: tuple[list[Frame], bytes] = [], b""
         self._port.discard_input()
 
     @abstractmethod
@@ -73,11 +74,19 @@ class _UartLink(Link):
                 self._memory.load(packet)
                 self._take(self._bus.recv(0), now, frames)
 
-    def _write(self, frames: Sequence[Frame]) -> None:
+    def prepare(self, frames: Sequence[Frame]) -> None:
+        with suppress(Exception):  # `send` will meet the same error, and report it
+            self._prepared = list(frames), self._encode(frames)
+
+    def _encode(self, frames: Sequence[Frame]) -> bytes:
         self._memory.take()
         for frame in frames:
             self._bus.send(self._message(frame))
-        self._port.write(self._memory.take())
+        return self._memory.take()
+
+    def _write(self, frames: Sequence[Frame]) -> None:
+        prepared, data = self._prepared
+        self._port.write(data if frames == prepared else self._encode(frames))
         self.counts["sent"] += len(frames)
 
     def _close(self) -> None:

@@ -91,6 +91,11 @@ def open_links(
         yield links
 
 
+def prepare(links: Mapping[str, Link], frames: Sequence[Frame]) -> None:
+    for name, link in links.items():
+        link.prepare([frame for frame in frames if frame.bus == name])
+
+
 def send(links: Mapping[str, Link], frames: Sequence[Frame]) -> list[str]:
     """Returns the names of the links that did not take all of their frames."""
     failed = []

@@ -31,7 +31,7 @@ from hil.runners.common import (
 from hil.runners.console import Console
 from hil.runners.keys import has_keyboard, keyboard
 from hil.runners.law_process import LawProcess, law_processes
-from hil.runners.links import discard_backlog, is_embedded, open_links, send
+from hil.runners.links import discard_backlog, is_embedded, open_links, prepare, send
 from hil.runners.operator import Operator
 from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time, send_delay, spin_time
@@ -146,7 +146,10 @@ class BridgeLoop:
         for law in self._slow_laws:
             law.collect()
         sent = self._bridge.tick(now, frames)
-        waited = pacer.hold(self._send_delay) if self._send_delay and sent else 0.0
+        waited = 0.0
+        if self._send_delay and sent:
+            prepare(self._links, sent)  # so that little work, of varying length, follows the wait
+            waited = pacer.hold(self._send_delay)
         if self._armed and ((failed := send(self._links, sent)) or self._failing_since):
             self._watch_sending(now, sent, failed)
         for law in self._slow_laws:

@@ -41,6 +41,15 @@ def test_slcan_opens_sends_and_closes_as_the_protocol_says(adapter):
     assert adapter.read() == b"C\rS6\r\rO\rO\rC\rM0\rO\rt12320102\rT000001011AB\rC\r"
 
 
+def test_preparing_sends_nothing_and_never_replaces_the_frames_that_are_sent(adapter, either):
+    link, wire = either
+    adapter.read()
+    for prepared in ([FRAME], [FRAME._replace(data=b"\x07")], [FRAME._replace(id=-1)]):
+        link.prepare(prepared)
+        assert link.send([FRAME])
+        assert adapter.read() == wire
+
+
 def test_each_damaged_slcan_line_costs_only_itself(adapter, slcan):
     damaged = [b"\xff", b"t12\xff20102", b"t12", b"tXYZ0", b"t1238AABB", b"t1232010", b"t8000"]
     damaged += [b"t1239" + b"00" * 9, b"T200000000", b"t1_320102", b"t12320102t1230", b"A" * 500]

@@ -39,6 +39,9 @@ class Fakes:
     def hold(self, delay):
         return 0.0
 
+    def prepare(self, frames):
+        pass
+
     def send(self, frames):
         self.sent = [] if self.refuses(self.now) else frames
         assert all(frame.time == self.now for frame in frames), "no old command is ever offered"
@@ -63,7 +66,7 @@ def test_frames_that_get_out_on_another_bus_do_not_hide_it(monkeypatch):
         "outputs.guard": False,
         "messages": {"POWERTRAIN_COMMAND": {"period": 0.03}, "BRIDGE_STATUS": {"period": 0.01}},
     }
-    aux = SimpleNamespace(lost=None, send=lambda frames: True)
+    aux = SimpleNamespace(lost=None, prepare=len, send=lambda frames: True)
     fakes = Fakes(monkeypatch, lambda now: now >= 1, rig=rig, others={"aux": aux})
     time, _, mode, reason, _ = fakes.events[1]
     assert (mode, reason) == ("fault", "sending fails on bus can0: no buffer space")
