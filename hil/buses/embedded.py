@@ -12,7 +12,7 @@ from hil.buses.base import Link
 from hil.buses.lanes import LaneMember
 from hil.buses.messages import check_frame, flagged_id, to_message
 from hil.buses.pipes import Member
-from hil.core.frame import Frame
+from hil.core.frame import Frame, frame_of
 from hil.core.system import has_unix_pipes
 
 # Wall-clock time, identifier with its flags, payload length, the flags below, and the length that
@@ -112,7 +112,8 @@ class EmbeddedLink(Link):
             stop = at + size + length
             if stop > end:
                 break
-            frames.append(Frame(now, name, frame_id, chunk[at + size : stop], flags & _FD == _FD))
+            data, fd = chunk[at + size : stop], flags & _FD == _FD
+            frames.append(frame_of((now, name, frame_id, data, fd)))
             at = stop
         self._rest = chunk[at:]
 

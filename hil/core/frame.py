@@ -1,5 +1,7 @@
 """A CAN frame, as every part of the project passes it around."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 # Flags in `Frame.id`, as Linux sets them. With them, one integer tells every kind of frame apart.
@@ -19,3 +21,7 @@ class Frame(NamedTuple):
     id: int
     data: bytes
     fd: bool = False
+
+
+# From all five fields. It takes half the time of `Frame(...)`, for loops over many frames.
+frame_of: Callable[[tuple[float, str, int, bytes, bool]], Frame] = partial(tuple.__new__, Frame)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import pairwise
 
-from hil.core.frame import ERROR, ID_MASK, REMOTE, Frame
+from hil.core.frame import ERROR, ID_MASK, REMOTE, Frame, frame_of
 from hil.formats.log_lines import Format, hex_payload, identifier, seconds
 
 
@@ -51,8 +51,7 @@ class Candump(Format):
     def parse(self, line: str) -> Frame | None:
         if self._elapsed is None and (found := self._plain(line)):
             time, bus, name, digits = found.groups()
-            fields = (float(time), bus, int(name, 16), bytes.fromhex(digits), False)
-            return tuple.__new__(Frame, fields)  # skips a Python-level call on replay's hot path
+            return frame_of((float(time), bus, int(name, 16), bytes.fromhex(digits), False))
         line = line.strip()
         if not line or line[0] == "#":
             return None

@@ -5,6 +5,7 @@ import importlib.util
 import re
 import zlib
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
@@ -48,14 +49,19 @@ def read_log(path: Path) -> Iterator[Frame]:
 def candump_line(frame: Frame, channel: str) -> str:
     """A frame as `candump -L` writes it, with the line end."""
     time, _, number, data, fd = frame
+    body = "R" if number & REMOTE else ("#0" if fd or len(data) > 8 else "") + data.hex().upper()
+    return f"({time:.6f}) {_channel_and_id(channel, number)}#{body}\n"
+
+
+@lru_cache(maxsize=4096)
+def _channel_and_id(channel: str, number: int) -> str:
     if number & ERROR:
         name = f"{ERROR | (number & ID_MASK or _BUS_ERROR):08X}"
     elif number & EXTENDED:
         name = f"{number & ID_MASK:08X}"
     else:
         name = f"{number & ID_MASK:03X}"
-    body = "R" if number & REMOTE else ("#0" if fd or len(data) > 8 else "") + data.hex().upper()
-    return f"({time:.6f}) {channel.replace(' ', '_')} {name}#{body}\n"
+    return f"{channel.replace(' ', '_')} {name}"
 
 
 def _open_text(path: Path, compressed: bool) -> TextIO:

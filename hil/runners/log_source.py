@@ -18,11 +18,19 @@ class LogSource:
     """Each bus takes its own channel.
 
     A rig's only bus takes all channels, if its own carries none of the `wanted` messages. Each of
-    those is then still read from one channel, the first that has it.
+    those is then still read from one channel, the first that has it. The messages that are
+    `left_out` are on no bus.
     """
 
-    def __init__(self, rig: Rig, log: Path, wanted: Sequence[MessageSpec]) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        log: Path,
+        wanted: Sequence[MessageSpec],
+        left_out: Sequence[MessageSpec] = (),
+    ) -> None:
         self.log = log
+        self._left_out = {(spec.bus, spec.id) for spec in left_out}
         self._buses = {name: name for name in rig.buses}
         self._buses |= {channel: name for name, channel in log_channels(rig).items()}
         self._buses |= {str(bus.channel): name for name, bus in rig.buses.items()}
@@ -54,10 +62,13 @@ class LogSource:
         ignored: dict[str, list[str]] = {}
         try:
             for frame in read_log(self.log):
-                key = frame.bus, frame.id
-                if key not in routes:
-                    routes[key] = self._route(*key, read_from, ignored)
-                yield frame, routes[key]
+                try:
+                    bus = routes[frame.bus, frame.id]
+                except KeyError:
+                    bus = self._route(frame.bus, frame.id, read_from, ignored)
+                    bus = None if (bus, frame.id) in self._left_out else bus
+                    routes[frame.bus, frame.id] = bus
+                yield frame, bus
         finally:  # also when the caller stops early
             for name, channels in ignored.items():
                 used = f"only '{read_from[name]}'" if name in read_from else "none of these"

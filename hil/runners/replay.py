@@ -8,7 +8,7 @@ from time import perf_counter
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import HilError, naming, warn
-from hil.core.frame import Frame
+from hil.core.frame import Frame, frame_of
 from hil.record.recorder import Recorder
 from hil.record.run import Run
 from hil.rig.clock import tick_time
@@ -29,6 +29,7 @@ from hil.signals.bindings import Bindings, bind
 
 _LONGEST_GAP = 60.0  # s; a longer silence is a clock that was set, and is cut to this
 _LARGEST_STEP_BACK = 1.0  # s; a smaller one is only two channels out of order
+_MICROSECONDS = 1e6  # in a second
 _DIAGNOSED = 30.0  # s of a log that never engages are searched for the cause
 
 # From a rig, the frames heard and their duration to the likely causes of not engaging.
@@ -47,20 +48,18 @@ def run_replay(
         bindings = bind(rig, rig.ego)
         bridge = Bridge(rig, rig.ego, bindings, in_control=False)
         operator = Operator(rig, {rig.ego.index: bridge})
-    source = LogSource(rig, log, bindings.received)
-    causes = partial(_causes, rig, bindings, source, explain)
+    # The log's own commands make way for ours.
+    source = LogSource(rig, log, bindings.received, left_out=bindings.sent)
+    causes = partial(_causes, rig, source, explain)
     _check_relevant(rig, bindings, source, causes)
     with naming(rig.source):
         states, read = {rig.ego.index: bridge.state_names}, [RigFile("log", log, log.parent)]
         plan = make_plan(rig, "replay", output, duration, states, also_read=read)
     recorder = Recorder(plan)
-    # The log's own commands make way for ours.
-    ours = {(spec.bus, spec.id) for spec in bindings.sent}
     with catching_signals() as ending:
         for now, frames in _ticks(rig, source):
             if ending.reason or (duration and now >= duration):
                 break
-            frames = [frame for frame in frames if (frame.bus, frame.id) not in ours]
             began = perf_counter()
             sent = bridge.tick(now, frames)
             recorder.timing.add((None, perf_counter() - began, 0))
@@ -88,19 +87,19 @@ def _ticks(rig: Rig, source: LogSource) -> Iterator[tuple[float, list[Frame]]]:
     waiting: list[Frame] = []
     for (stamp, _, id, data, fd), bus in source.frames():
         origin = stamp if origin is None else origin
-        time = round(stamp - origin, 6)
+        time = round((stamp - origin) * _MICROSECONDS) / _MICROSECONDS
         if not -_LARGEST_STEP_BACK < time - last < _LONGEST_GAP:
             step = f"{time - last:+.1f} s at {last:.1f} s"
             warn(f"{source.log}: its clock steps by {step}; closed up")
             time = last if time < last else last + _LONGEST_GAP
             origin = stamp - time
-        last = time = max(time, last)
+        last = time = time if time > last else last
         while time > now:
             yield now, waiting
             tick += 1
             now, waiting = tick_time(rig, tick), []
         if bus:
-            waiting.append(Frame(time, bus, id, data, fd))
+            waiting.append(frame_of((time, bus, id, data, fd)))
     yield now, waiting
 
 
@@ -118,17 +117,16 @@ def _check_relevant(
     )
 
 
-def _causes(rig: Rig, bindings: Bindings, source: LogSource, explain: Explain | None) -> list[str]:
+def _causes(rig: Rig, source: LogSource, explain: Explain | None) -> list[str]:
     """The diagnosis of the log's first part, as if it were heard on the buses."""
     if explain is None:
         return []
-    ours = {(spec.bus, spec.id) for spec in bindings.sent}
     heard: list[Frame] = []
     now = 0.0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the replay itself gives them
         for now, frames in _ticks(rig, source):
-            heard += [frame for frame in frames if (frame.bus, frame.id) not in ours]
+            heard += frames
             if now >= _DIAGNOSED:
                 break
         return explain(rig, heard, max(now, rig.dt))

@@ -58,11 +58,12 @@ class Guard:
             request = request._replace(accel=ceiling, guarding=True)
         # The radio tells of braking before the radar sees the gap close.
         told = believes_radio(state, health)
-        seen = lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel
         slope = state.feedback.slope
         if state.disturbance:  # a descent that no input shows takes its share of the brakes too
             slope -= max(state.disturbance.offset, 0.0) / GRAVITY
-        decel = self.decel(*seen, told=told, slope=slope)
+        decel = self.decel(
+            lead.range, lead.range_rate, ego.speed, ego.accel, lead_accel, told, slope
+        )
         if not decel or decel <= min(-request.accel, self._max_decel):
             return request
         accel = min(-decel, request.accel) if request.stopping else -decel

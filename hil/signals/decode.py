@@ -195,8 +195,9 @@ class Decoder:
         """Returns those that are none of ours."""
         others = []
         for frame in frames:
-            if receiver := self._by_id.get((frame.bus, frame.id)):
-                receiver.take(frame.data, frame.time)
+            time, bus, number, data, _ = frame
+            if receiver := self._by_id.get((bus, number)):
+                receiver.take(data, time)
             elif not (self._by_pgn and self._take_j1939(frame)):
                 others.append(frame)
         return others

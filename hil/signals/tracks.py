@@ -94,6 +94,14 @@ def bind_tracks(catalog: Catalog, radar: Radar) -> TrackSignals:
     return TrackSignals(radar, slots, cycle)
 
 
+def _read(bound: BoundSignal | None, raw: Raw) -> tuple[float, float]:
+    """The raw value and the SI value, or zeros for a signal that is not bound."""
+    if bound is None:
+        return 0, 0.0
+    value = raw[bound.signal.name]
+    return value, value * bound.gain + bound.bias
+
+
 def _off_path(ahead: float, left: float, curvature: float) -> float:
     """How far a point lies to the left of the circle that we drive on, m."""
     bent = 2 * left - curvature * (ahead * ahead + left * left)
@@ -188,8 +196,9 @@ class LeadSelector:
             if raw[slot.range.valid] > slot.range.valid_high:
                 raise DecodeError
             return None
-        distance, rate, side = (raw[p.signal.name] * p.gain + p.bias if p else 0.0 for p in slot)
-        far, closing, aside = (raw[bound.signal.name] if bound else 0 for bound in slot)
+        far, distance = _read(slot.range, raw)
+        closing, rate = _read(slot.range_rate, raw)
+        aside, side = _read(slot.side, raw)
         unknown = far in slot.range.unavailable or far > slot.range.high
         if unknown and slot.range.valid:
             raise DecodeError  # something is there, so this must not look like a clear road

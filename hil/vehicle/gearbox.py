@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hil_controllers.ops import Number, clip, where
 
 if TYPE_CHECKING:
@@ -22,7 +24,9 @@ def clutch(geared_speed: Number, idle_speed: Number) -> Number:
 def ratio_of(ratios: Sequence[float], gear: Number) -> Number:
     if isinstance(gear, int | float):
         return ratios[clip(int(gear), 1, len(ratios)) - 1]
-    ratio = ratios[0]
+    if type(gear) is np.ndarray:
+        return np.take(ratios, gear.astype(int) - 1, mode="clip")
+    ratio = ratios[0]  # for a gear that `hil export` traces
     for number, higher in enumerate(ratios[1:], 2):
         ratio = where(gear >= number, higher, ratio)
     return ratio
