@@ -4,6 +4,7 @@ import sys
 import threading
 from collections import deque
 from contextlib import ExitStack
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from hil.buses.radio import open_radio, radio_report
@@ -25,13 +26,14 @@ _PARTING_TICKS = 15  # that say stop before the link ends
 _SHOW_EVERY = 5  # ticks
 _SETTLING = 0.5  # s for which all cars are heard before `--start` acts, so that they hear us too
 _HELP = "e starts the platoon, s or space stops it, q stops it and ends"
+_NOT_ARMED = "cannot start: nothing is sent without --arm"
 
 
 class OperatorConsole:
     """Takes the operator's requests, and shows the cars' modes."""
 
-    def __init__(self, rig: Rig, start: bool) -> None:
-        self.operator, self._rig = PlatoonOperator(rig), rig
+    def __init__(self, rig: Rig, armed: bool, start: bool) -> None:
+        self.operator, self._rig, self._armed = PlatoonOperator(rig), rig, armed
         self.requests: deque[dict[str, Any]] = deque()  # from the page's thread
         self.page: PageServer | None = None
         self.events: list[dict[str, Any]] = []
@@ -41,14 +43,14 @@ class OperatorConsole:
         self._held_by_page = False
         self._modes: list[str | None] = []
 
-    def serve_page(self, port: int, armed: bool) -> "PageServer":
+    def serve_page(self, port: int) -> "PageServer":
         from hil.ui.server import PageServer
 
         rig, self.page = self._rig, PageServer(port, self.requests.append)
-        setup = {"rig": rig.source, "title": rig.title, "law": rig.controller.law, "armed": armed}
+        setup = {"rig": rig.source, "title": rig.title, "law": rig.controller.law}
         cars = {"vehicle": 1, "followers": list(range(len(rig.platoon) + 1)), "columns": COLUMNS}
-        rest = {"rate_hz": _RATE_HZ, "emulated": False, "settings": [], "faults": {}}
-        self.page.publish({"setup": setup | cars | rest})
+        link = {"armed": self._armed, "rate_hz": _RATE_HZ, "emulated": False}
+        self.page.publish({"setup": setup | cars | link | {"settings": [], "faults": {}}})
         note(f"live page: {self.page.url}")
         return self.page
 
@@ -74,6 +76,11 @@ class OperatorConsole:
         operator, modes = self.operator, self.operator.modes(now)
         rows = [operator.row(index, now) for index in range(len(modes))]
         text = ", ".join(f"car {row['vehicle']} {row['mode']}" for row in rows)
+        changes = [
+            (now, row["vehicle"], row["mode"], "")  # the radio does not carry the reason
+            for row, mode, before in zip_longest(rows, modes, self._modes)
+            if mode != before
+        ]
         if modes != self._modes:
             self._modes = modes
             self.events.append({"t": now, "modes": modes})
@@ -82,7 +89,8 @@ class OperatorConsole:
             status = {"time": now, "mode": "active" if operator.started else "standby"}
             empty: dict[str, Any] = {"inputs": [], "settings": {}, "injected": []}
             cells = [[row.get(name) for name in COLUMNS] for row in rows]
-            self.page.publish({"rows": cells, "status": status | empty | {"reason": text}})
+            status |= empty | {"reason": text}
+            self.page.publish({"rows": cells, "events": changes, "status": status})
 
     def _answer(self, action: object, now: float) -> dict[str, str]:
         if action == "engage":
@@ -93,7 +101,7 @@ class OperatorConsole:
         return {}
 
     def _start(self, now: float, by_page: bool) -> str | None:
-        refusal = self.operator.start(now)
+        refusal = self.operator.start(now) if self._armed else _NOT_ARMED
         if not refusal:
             self._start_wanted, self._held_by_page = False, by_page
             self.first_start = self.first_start or now
@@ -127,9 +135,9 @@ def run_operator(
                 raise HilError("radio: the operator needs this table, with dead_man = true")
             link = open_radio(rig.radio, OPERATOR, transmit=arm)
         stack.callback(link.close)
-        console, lines = OperatorConsole(rig, start), deque[str]()
+        console, lines = OperatorConsole(rig, arm, start), deque[str]()
         if page_port is not None:
-            page = console.serve_page(page_port, arm)
+            page = console.serve_page(page_port)
             stack.callback(page.close, {"passed": True, "failures": []})
         ending = stack.enter_context(catching_signals())
         typed = stack.enter_context(keyboard(has_keyboard()))

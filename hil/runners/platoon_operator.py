@@ -46,7 +46,7 @@ class PlatoonOperator:
         self.started = False
 
     def modes(self, now: float) -> list[str | None]:
-        """Of each car, from the lead car on. None if it is not heard."""
+        """Of each car, starting with the leader. None if it is not heard."""
         modes = list(Mode)
         return [
             modes[int(said["Mode"])].value if now - at <= self._timeout and "Mode" in said else None
@@ -59,6 +59,7 @@ class PlatoonOperator:
         row = {"t": now, "vehicle": index, "mode": mode or "not heard"}
         if mode:
             row |= {"speed": said.get("Speed"), "accel": said.get("Accel")}
+            row["accel_cmd"] = said.get("Command")
         if mode and index and said["Valid"]:
             error = self._rig.platoon[index - 1].desired_gap(said["Speed"]) - said["Range"]
             row |= {"range": said["Range"], "range_rate": said["RangeRate"], "spacing_error": error}

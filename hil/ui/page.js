@@ -68,7 +68,7 @@ function setUp(given) {
   $("about").textContent = `${place} · ${setup.rate_hz} Hz · ${setup.law.split(/[\\/]/).at(-1)}`;
   rows = new Map(setup.followers.map((index) => [index, []]));
   const own = (index) => index === setup.vehicle;
-  $("vehicle").replaceChildren(...setup.followers.map((n) => new Option(`follower ${n}`, n, own(n), own(n))));
+  $("vehicle").replaceChildren(...setup.followers.map((n) => new Option(carName(n), n, own(n), own(n))));
   settings = setup.settings.map((setting) => new Setting(setting, act));
   $("settings").replaceChildren(...settings.map((setting) => setting.label));
   faultButtons = Object.entries(setup.faults).map(([label, keys]) => new FaultButton(label, keys, act));
@@ -76,6 +76,7 @@ function setUp(given) {
   clear.dataset.needsLink = "";
   clear.onclick = () => act({ do: "clear" });
   $("faults").replaceChildren(...faultButtons.map((fault) => fault.button), clear);
+  $("tuning").hidden = !settings.length;
   $("staging").hidden = !setup.emulated;
   $("events").replaceChildren();
   plots = [];

@@ -2,6 +2,8 @@
 
 const MOST_EVENTS = 200;
 
+const carName = (index) => (index ? `follower ${index}` : "leader");
+
 /** A field for one setting. It shows the bridge's value, except while the operator edits it. */
 class Setting {
   constructor({ name, doc, choices }, act) {
@@ -56,6 +58,7 @@ class FaultButton {
 
 function showInputs(inputs) {
   const table = $("inputs");
+  $("reading").hidden = !inputs.length;
   while (table.rows.length < inputs.length) {
     table.append(element("tr", "", ...Array.from({ length: 5 }, () => element("td"))));
   }
@@ -72,7 +75,7 @@ function showInputs(inputs) {
 }
 
 function showEvent([time, vehicle, mode, reason]) {
-  const cells = [`${fixed(time)} s`, `follower ${vehicle}`, mode, reason];
+  const cells = [`${fixed(time)} s`, carName(vehicle), mode, reason];
   const line = element("li", "", ...cells.map((text) => element("span", text)));
   line.children[2].style.color = colour(mode);
   // The plant's events and the bridge's come by different ways, so not always in order.

@@ -1,4 +1,4 @@
-"""A lead car, two followers and their operator, joined only by datagrams, on a simulated clock."""
+"""A leader, two followers and their operator, joined only by datagrams, on a simulated clock."""
 
 from collections import deque
 from types import SimpleNamespace
@@ -8,8 +8,10 @@ import pytest
 from hil import load_rig
 from hil.bridge.tick import Bridge
 from hil.buses.radio import RadioLink
+from hil.core.rows import COLUMNS
 from hil.plant.shared_world import SharedWorld
 from hil.rig.radio_config import OPERATOR
+from hil.runners.operator_loop import OperatorConsole
 from hil.runners.platoon_operator import PlatoonOperator
 from hil.signals.bindings import bind
 from hil_controllers import laws
@@ -140,3 +142,37 @@ def test_a_follower_that_does_not_hear_the_stop_keeps_its_distance():
     platoon.run(2.5)
     assert platoon.speeds() == [0, 0, 0]
     assert min(platoon.gaps) > 0.2
+
+
+def console_of(platoon, armed):
+    """A console that has heard the cars, and the news that it sends to its page."""
+    console, news = OperatorConsole(platoon.rigs[0], armed, start=False), []
+    console.operator = platoon.operator
+    console.page = SimpleNamespace(publish=news.append, has_pages=True)
+    return console, news
+
+
+@pytest.mark.parametrize("armed", [True, False])
+def test_the_operator_claims_a_start_only_if_it_may_send(armed, capsys):
+    platoon = Platoon()
+    platoon.operator.stop()
+    console, _ = console_of(platoon, armed)
+    console.obey("e", platoon.now)
+    assert platoon.operator.started == armed
+    assert ("--arm" in capsys.readouterr().err) != armed
+
+
+def test_the_operators_page_gets_each_change_of_mode_and_each_command():
+    platoon = Platoon()
+    console, news = console_of(platoon, armed=True)
+    console.show(platoon.now)
+    platoon.run(2)
+    console.show(platoon.now)
+    console.show(platoon.now)
+    assert [[event[1:3] for event in one["events"]] for one in news] == [
+        [(0, "standby"), (1, "standby"), (2, "standby")],
+        [(0, "cruise"), (1, "active"), (2, "active")],
+        [],
+    ]
+    leader = dict(zip(COLUMNS, news[-1]["rows"][0], strict=True))
+    assert leader["accel_cmd"] == pytest.approx(1.0, abs=0.3)  # 40 % of max_accel

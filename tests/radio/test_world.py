@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -77,3 +78,23 @@ def test_a_blind_sensor_a_killed_bridge_and_a_lost_operator_cause_no_contact(tmp
     assert "operator_lost" in codes(tmp_path / "car0")
     after_kill = codes(tmp_path / "car2")
     assert "v2v_lost" in after_kill[: after_kill.index("radar_lost")]
+
+
+def test_the_page_starts_and_stops_the_cars(browser, hil, tmp_path):
+    process = hil.start(*WORLD[len(HIL) :], "--ui", "--out", "run")
+    url = next(found[0] for line in process.stderr if (found := re.search(r"http\S+", line)))
+    page = browser.new_page()
+    page.goto(url)
+    page.wait_for_selector("#reason:text-is('car 0 standby, car 1 standby, car 2 standby')")
+    time.sleep(0.5)  # until the cars hear the operator too
+    page.click("#engage")
+    page.wait_for_selector("#plots section:has-text('Speed, m/s') >> text=/own 2\\./")
+    page.click("#stop")
+    page.wait_for_selector("#events li:has-text('leader'):has-text('stopping')")
+    time.sleep(2)  # with the page still open, because closing it stops the cars too
+    assert page.locator("#tuning, #reading").filter(visible=True).count() == 0
+    process.terminate()
+    process.communicate(timeout=20)
+    page.close()
+    truth = load_run(tmp_path / "run" / "world").summary["vehicles"]
+    assert [(car["max_speed"] > 1.5, car["final_speed"]) for car in truth] == [(True, 0)] * 3
