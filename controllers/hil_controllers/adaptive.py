@@ -10,7 +10,7 @@ from hil_controllers.sliding import Surface
 
 
 @dataclass(frozen=True)
-class Estimator(FeedsForward):
+class LearnsModel(FeedsForward):
     """The estimates M̂, ĉ and f̂, each bounded to a range about where it started."""
 
     output = "force"
@@ -34,7 +34,7 @@ class Estimator(FeedsForward):
         )
 
     def start(self, s: Signals) -> State:
-        return dict(zip(Estimator.kept, self.first_estimates(s), strict=True))
+        return dict(zip(LearnsModel.kept, self.first_estimates(s), strict=True))
 
     def force(self, s: Signals, state: State, accel: Number) -> Number:
         """M̂·accel + ĉ·v² + f̂."""
@@ -45,13 +45,13 @@ class Estimator(FeedsForward):
         """Advance M̂, ĉ and f̂ at these rates."""
         ranges = self.mass_range * s.mass, self.drag_range, self.rolling_range
         for key, rate, first, reach in zip(
-            Estimator.kept, rates, self.first_estimates(s), ranges, strict=True
+            LearnsModel.kept, rates, self.first_estimates(s), ranges, strict=True
         ):
             integrate(s, state, key, rate, first - reach, first + reach)
 
 
 @dataclass(frozen=True)
-class Adaptive(Estimator, Surface):
+class Adaptive(LearnsModel, Surface):
     """`sliding` with its model of the car learnt on the way (Swaroop, chapter 4).
 
         F = M̂·u + ĉ·v² + f̂        dM̂/dt = −g1·S·u    dĉ/dt = −g2·S·v²    df̂/dt = −g3·S
@@ -77,7 +77,7 @@ class Adaptive(Estimator, Surface):
 
 
 @dataclass(frozen=True)
-class RobustAdaptive(Estimator):
+class RobustAdaptive(LearnsModel):
     """Switching control that also learns a bound on the disturbance (Aghababa, Saif and Shafai).
 
         z = ε + lam·w + gamma·(v − v_0)        A = (lam + 1)·v − v_{i−1} − lam·v_0 − gamma·a_0
@@ -90,7 +90,7 @@ class RobustAdaptive(Estimator):
     """
 
     name = "robust_adaptive"
-    kept = (*Estimator.kept, "alpha_estimate", "beta_estimate")
+    kept = (*LearnsModel.kept, "alpha_estimate", "beta_estimate")
 
     lam: float = param(0.9, "weight of the position error to the leader", above=0)
     gamma: float = param(0.5, "weight of the speed error to the leader, s", above=0)

@@ -15,7 +15,7 @@ from hil_controllers.steady import OPTIONAL, as_accel, as_float, changed, is_num
 
 Array: TypeAlias = NDArray[Any]
 # A field of Signals, or of a Peer with its place in `peers`, or one of a pair of shared states.
-Input: TypeAlias = tuple[str, int | None]
+LawInput: TypeAlias = tuple[str, int | None]
 
 _NUDGE = 1e-4
 _DT = 1e-3
@@ -32,7 +32,7 @@ class NoLinearModel(Exception):
 class LinearLaw:
     """u = Σ numerators[input](s)·input / denominator(s), with the highest power of s first."""
 
-    numerators: dict[Input, Array]
+    numerators: dict[LawInput, Array]
     denominator: Array
     range: float  # m, at which the law is in equilibrium
 
@@ -42,7 +42,7 @@ def linearize(law: Law, s: Signals, without: Collection[str] = ()) -> LinearLaw:
 
     Inputs that have no effect are left out, and so are those named in `without`.
     """
-    inputs: list[Input] = [("speed", None)]
+    inputs: list[LawInput] = [("speed", None)]
     for name in law.needs(s.index):
         if name in OPTIONAL and name not in without:
             inputs += [(name, 0), (name, 1)] if name.endswith("_shared") else [(name, None)]
@@ -103,7 +103,7 @@ class _Point:
         after = _pack({name: state[name] for name in self.layout})
         return np.append((after - x) / s.dt, request)
 
-    def jacobian(self, inputs: list[Input], nudge: float, dt: float) -> Array:
+    def jacobian(self, inputs: list[LawInput], nudge: float, dt: float) -> Array:
         """[[A, B], [C, D]]: how the states' rates and the request vary with states and inputs."""
         s, x, respond = changed(self.s, dt=dt), self.x, self.respond
         columns = [respond(s, x + by) - respond(s, x - by) for by in nudge * np.eye(len(x))]
@@ -154,7 +154,7 @@ def _unpack(layout: State, x: Array) -> State:
     return state
 
 
-def _nudged(s: Signals, which: Input, by: float) -> Signals:
+def _nudged(s: Signals, which: LawInput, by: float) -> Signals:
     name, n = which
     change: dict[str, Any]
     if name == "offset":

@@ -13,8 +13,10 @@ from hil.analysis.rigs import conditions_of
 from hil.core.codes import FaultCode
 from hil.core.errors import HilError, HilWarning, naming
 from hil.core.rows import TRUTH_COLUMNS
+from hil.fmu.archive import is_fmu
 from hil.plant.emulator import Emulator
 from hil.rig.clock import tick_count, tick_time
+from hil.rig.derive import gentle_dip
 from hil.rig.laws import blame
 from hil.rig.load import build_rig
 from hil.rig.own_signals import new_inputs
@@ -22,6 +24,7 @@ from hil.rig.python_values import plain
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables
 from hil.runners.common import outcome_of
+from hil_controllers import Law
 from hil_controllers.steady import changed
 
 SPREAD = 0.02  # a gain this near to 1 counts as 1
@@ -40,11 +43,10 @@ def measure(rig: Rig, speed: float, whole: bool) -> dict[str, Any]:
     that works in groups rise at each group's first car, without growing from group to group.
     `whole` asks for as many cars as the rig has, where a few would not stand for the rest.
     """
-    half = max(int(getattr(rig.ego.law, "size", 0)), 3)
+    half = half_platoon(rig.ego.law)
     if whole:
         half = max(half, min(math.ceil(len(rig.platoon) / 2), _MOST_CARS // 2))
-    lead = {"kind": "sine", "amplitude": min(1.2, speed / 6), "period": 10, "start": 1, "cycles": 1}
-    scenario = {"followers": 2 * half, "speed": speed, "duration": 15, "lead": lead}
+    scenario = {"followers": 2 * half, "speed": speed, "duration": 15, "lead": gentle_dip(speed)}
     change, failures = _response(rig, scenario)
     peaks = np.nanmax(np.abs(change[:, :, _ERROR]), axis=0, initial=0.0).round(6).tolist()
     ratio = max(peaks[half:]) / max(*peaks[:half], 1e-6)
@@ -67,6 +69,11 @@ def measure_gain(rig: Rig, speed: float) -> tuple[Array, Array]:
     first, second = np.abs([np.exp(-1j * omega * times) @ rates for omega in _OMEGA]).T
     known = first > _WELL_EXCITED * first.max()
     return _OMEGA[known], second[known] / first[known]
+
+
+def half_platoon(law: Law) -> int:
+    """The cars in each half of a platoon whose halves are compared: one group, or at least 3."""
+    return max(int(getattr(law, "size", 0)), 3)
 
 
 def verdict_of(gain: float) -> str:
@@ -115,7 +122,7 @@ def _like_cars(rig: Rig, scenario: Tables, cars: list[Tables] | None = None) -> 
     }
     if own:  # the shipped DBC does not carry them
         tables |= {name: rig.tables[name] for name in _BINDINGS if name in rig.tables}
-    if not car.controller.law.lower().endswith(".fmu"):
+    if not is_fmu(car.controller.law):
         tables["controller"]["law"] = plain(type(car.law))
     with warnings.catch_warnings(), naming(rig.source):
         warnings.simplefilter("ignore", HilWarning)  # the user's own rig has given them

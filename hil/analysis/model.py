@@ -1,4 +1,4 @@
-"""One linearised car in a string of its like: its own loop, and what drives it from ahead."""
+"""One linearised car in a string of equal cars: its own loop, and its inputs from ahead."""
 
 import math
 from dataclasses import dataclass, fields
@@ -15,8 +15,8 @@ from hil_controllers.steady import cruising, own_inputs
 Delayed = dict[float, Array]
 
 _ONE, _S, _S2 = np.array([1.0]), np.array([1.0, 0]), np.array([1.0, 0, 0])
-# Behind every car that the radio reaches, so that the leader is not also a neighbour.
-_DEEP = 12
+# A place beyond the radio's reach to the cars ahead, so that the leader is not also a neighbour.
+FAR_BACK = 12
 BY_PLACE = "its gains depend on the car's place in the platoon"
 
 
@@ -159,7 +159,7 @@ def typical_car(law: Law, c: Conditions) -> LinearCar:
     """A car deep in the string. Raises `NoLinearModel` unless all such cars are alike."""
     if not _same_references(law):
         raise NoLinearModel("its cars differ in which car they refer to")
-    car, behind = one_car(law, c, _DEEP), one_car(law, c, _DEEP + 1)
+    car, behind = one_car(law, c, FAR_BACK), one_car(law, c, FAR_BACK + 1)
     gains = car.linear.numerators
     if any(name.startswith("rear_") for name, _ in gains):
         raise NoLinearModel("it also reacts to the car behind, so errors travel both ways")
@@ -177,13 +177,13 @@ def typical_car(law: Law, c: Conditions) -> LinearCar:
 
 def passes_errors_back(law: Law) -> bool:
     """Whether, by what the law declares, one response leads from each car to the next."""
-    others = any(name.startswith("rear_") or name == "lead_shared" for name in law.needs(_DEEP))
-    near = set(_heard(law, _DEEP)) <= {0, 1} and law.lead_source() != "feedback"
+    others = any(name.startswith("rear_") or name == "lead_shared" for name in law.needs(FAR_BACK))
+    near = set(_heard(law, FAR_BACK)) <= {0, 1} and law.lead_source() != "feedback"
     return near and _same_references(law) and not others
 
 
 def _same_references(law: Law) -> bool:
-    return len({(tuple(law.needs(i)), _heard(law, i)) for i in range(_DEEP, 2 * _DEEP)}) == 1
+    return len({(tuple(law.needs(i)), _heard(law, i)) for i in range(FAR_BACK, 2 * FAR_BACK)}) == 1
 
 
 def _heard(law: Law, index: int) -> tuple[int, ...]:

@@ -12,6 +12,7 @@ from hil.analysis.model import BY_PLACE, Conditions, one_car, passes_errors_back
 from hil.analysis.rigs import conditions_of, has_model, kinds_of_car, stability_of
 from hil.analysis.stability import car_is_stable, why_unstable
 from hil.core.errors import HilError, suggest
+from hil.core.finite import only_finite
 from hil.rig.schema import Car, Rig
 from hil_controllers.saturation_aware import SaturationAware
 
@@ -43,7 +44,7 @@ def analyze(
             other.index
             for group in groups
             for other in group[:_PLACES]
-            if _holds_still(other, conditions_of(rig, other)) is False
+            if _is_stable_alone(other, conditions_of(rig, other)) is False
         ],
         "others": [
             {
@@ -67,7 +68,7 @@ def analyze(
         for gap in _steady_gaps(group, conditions_of(rig, group[0]), c.speed)
     ]
     report["lane_capacity"] = lane_capacity(c.speed, len(gaps) + 1, length, sum(gaps) / len(gaps))
-    return dict(_finite(report))
+    return dict(only_finite(report))
 
 
 def _simulated(rig: Rig, speed: float, by_place: bool) -> dict[str, Any]:
@@ -148,7 +149,7 @@ def _stability(car: Car, c: Conditions) -> dict[str, Any]:
     try:
         result = stability_of(car, c)
     except NoLinearModel as reason:
-        stable = _holds_still(car, c)
+        stable = _is_stable_alone(car, c)
         unknown = dict.fromkeys(("l1_norm", "hinf_norm", "rho", "why"))
         verdict = "unstable" if stable is False else None
         return {"car_stable": stable, **unknown, "verdict": verdict, "no_linear_model": str(reason)}
@@ -156,7 +157,7 @@ def _stability(car: Car, c: Conditions) -> dict[str, Any]:
     return {**dataclasses.asdict(result), **verdict_and_reason, "no_linear_model": None}
 
 
-def _holds_still(car: Car, c: Conditions) -> bool | None:
+def _is_stable_alone(car: Car, c: Conditions) -> bool | None:
     try:
         return car_is_stable(car.law, c, car.index) if has_model(car) else None
     except NoLinearModel:
@@ -173,7 +174,7 @@ def _margins(car: Car, c: Conditions, criterion: margins.Criterion) -> dict[str,
     if "headway" in {field.name for field in dataclasses.fields(law)}:
         found["smallest_headway"] = margins.smallest_headway(law, c, criterion)
     # A search that meets no limit reports how far it looked, since JSON has no infinity.
-    return dict(_finite(found, margins.LONGEST))
+    return dict(only_finite(found, margins.LONGEST))
 
 
 def _varying_delay(
@@ -189,14 +190,8 @@ def _iqc(car: Car, c: Conditions, bound: float | None, rate: float | None) -> di
     figure, largest = math.inf, None
     if fastest < 1 or rate is not None:  # the test covers no delay that grows as fast as time
         figure = iqc_figure(car.law, c, longest, fastest, car.index)
-        largest = _finite(largest_varying_delay(car.law, c, fastest, car.index), margins.LONGEST)
+        largest = only_finite(
+            largest_varying_delay(car.law, c, fastest, car.index), margins.LONGEST
+        )
     test = {"bound": longest, "rate": fastest, "figure": figure, "passed": figure < 1}
     return test | {"largest_bound": largest}
-
-
-def _finite(value: Any, instead: float | None = None) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item, instead) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item, instead) for item in value]
-    return instead if isinstance(value, float) and not math.isfinite(value) else value

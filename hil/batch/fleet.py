@@ -1,4 +1,4 @@
-"""One tick of a batch of platoons: truth → senses → laws → limits → actuation."""
+"""One tick of a batch of platoons: truth → sensors → laws → limits → actuation."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from hil.batch.arrays import Array, frozen, gather, groups
 from hil.batch.law_group import SHARED, LawGroup, law_shape, whole
-from hil.batch.limits import Limits
+from hil.batch.limits import BatchLimits
 from hil.batch.plants import Plant, plant_shape
-from hil.batch.sensors import Message, SensorModel
+from hil.batch.sensors import Sample, SensorModel
 from hil.control.law_signals import add_plan
 from hil.rig.laws import refuse_shared_state
 from hil.rig.lead_profile import make_profile
@@ -53,7 +53,7 @@ class Fleet:
         self.plants = [Plant(cars, at, first.dt, start) for at in groups(cars, plant_shape)]
         refuse_shared_state([car.law for car in cars])
         self.law_groups = [LawGroup(cars, at, rigs) for at in groups(cars, law_shape)]
-        self._limits = Limits(cars, first.dt)
+        self._limits = BatchLimits(cars, first.dt)
         self._saturated = self._weak = np.zeros(size, dtype=bool)
         self._mass = self._masses()
         self._geared = any(plant.actuation.vehicle.traits.driveline for plant in self.plants)
@@ -63,7 +63,7 @@ class Fleet:
         sources = {group.source for group in self.law_groups if group.source}
         # What the controllers themselves put on the radio, as they last did.
         keys = [*sorted(sources - {"accel"}), *(SHARED if self._sharing else ())]
-        self._said: Message = {key: np.zeros(cases + size) for key in keys}
+        self._said: Sample = {key: np.zeros(cases + size) for key in keys}
         self._said_before = self._said
         self._error_said = np.zeros(cases + size)
         radio = bool(sources or keys or self._listeners)
@@ -172,12 +172,12 @@ class Fleet:
         drift = sensed.speed + sensed.range_rate - np.resize(sensed.speeds[:cases], self.size)
         return own + sensed.radio.held["error"][:-cases] + hears * drift * sensed.radio.age
 
-    def _decide(self, heard: Message, again: bool) -> None:
+    def _decide(self, heard: Sample, again: bool) -> None:
         parts = [(p.members, p.follow(heard, self.sensed.exact, again)) for p in self.law_groups]
         self.request = gather(self.size, parts)
         self.command = self._limits.apply(self.request, self.sensed, self._heard)
 
-    def _decide_in_turn(self, message: Message) -> None:
+    def _decide_in_turn(self, message: Sample) -> None:
         """Each car hears what the one ahead decides on this very tick.
 
         All decide at once on a guess at that, and again while it proves wrong. Every round
@@ -198,13 +198,13 @@ class Fleet:
             if settled:
                 break
 
-    def _relay(self, message: Message) -> None:
+    def _relay(self, message: Sample) -> None:
         """Add what the bridges last sent. A leader has none, and gives its acceleration."""
         for key, said in self._said.items():
             leaders = (said if key in SHARED else message["accel"])[: self.cases]
             message[key] = whole(leaders, said[self.cases :])
 
-    def _say(self, message: Message) -> Message:
+    def _say(self, message: Sample) -> Sample:
         size, law_groups, leaders = self.size, self.law_groups, message["accel"][: self.cases]
         said, command = {}, self._limits.announced(self.command, self.sensed.speed)
         if "command" in self._said:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.batch.arrays import Array, Members, column, frozen, members, shape_of, stack
 from hil.batch.law_calls import CarByCar, OnArrays, ScalarsOnly, takes_arrays
-from hil.batch.sensors import Message, SensorModel
+from hil.batch.sensors import Sample, SensorModel
 from hil.control.gap_change import GapPlanner
 from hil.core.errors import HilError
 from hil.core.rows import INPUT_PREFIX
@@ -116,11 +116,11 @@ class LawGroup:
         """The places in a whole array of the cars that these hear, and which of these hear them."""
         return [(self.members, self._fed), *((at, True) for at, _ in self._peers)]
 
-    def hear_behind(self, message: Message) -> None:
+    def hear_behind(self, message: Sample) -> None:
         first, second = (message[key][self._behind_whole] for key in SHARED)
         self.signals.rear_shared = first, second
 
-    def follow(self, heard: Message, exact: bool, again: bool) -> Number:
+    def follow(self, heard: Sample, exact: bool, again: bool) -> Number:
         """The request, m/s². With `again` it may be called once more on this tick."""
         s = self.signals
         if self.source:

@@ -15,10 +15,10 @@ from hil.rig.schema import Car
 from hil_controllers.ops import Number
 
 # Applies a test of speed and acceleration to the cars that each follower hears by radio.
-Heard = Callable[[Callable[[Array, Array], Number]], Number]
+RadioTest = Callable[[Callable[[Array, Array], Number]], Number]
 
 
-class Limits:
+class BatchLimits:
     """Keeps the state of each car. The rules themselves are those of `hil.control`."""
 
     def __init__(self, cars: Sequence[Car], dt: float) -> None:
@@ -57,7 +57,7 @@ class Limits:
             planner.advance(sensed.speed + sensed.range_rate, sensed.lead_accel)
             self.plan = planner if np.count_nonzero(planner.surplus) else None
 
-    def apply(self, request: Array, sensed: SensorModel, heard: Heard) -> Array:
+    def apply(self, request: Array, sensed: SensorModel, heard: RadioTest) -> Array:
         self._asked = request + self.plan.accel if self.plan else request
         if self._enabled is False:
             return request

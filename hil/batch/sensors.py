@@ -18,7 +18,7 @@ from hil.signals.shipped import shipped_period
 from hil.signals.timeouts import sensor_period
 from hil_controllers.ops import Number
 
-Message = dict[str, Array]
+Sample = dict[str, Array]
 
 
 class Channel:
@@ -29,13 +29,13 @@ class Channel:
         self._latency = 0.0 if rig.sensors.ideal else latency
         self._declared = declared(rig, name).latency
         self._due = -self._latency
-        self._under_way: deque[tuple[float, Message]] = deque()
-        self.taken: Message | None = None  # sampled on this tick
-        self.held: Message = {}  # the newest to have arrived
+        self._under_way: deque[tuple[float, Sample]] = deque()
+        self.taken: Sample | None = None  # sampled on this tick
+        self.held: Sample = {}  # the newest to have arrived
         self.arrived = 0.0  # when
         self.age = 0.0
 
-    def update(self, now: float, read: Callable[[], Message]) -> None:
+    def update(self, now: float, read: Callable[[], Sample]) -> None:
         soon = now + 1e-7
         self.taken = None
         while self._due <= soon:
@@ -70,14 +70,17 @@ class SensorModel:
         self._leader = Channel(rig, "leader_speed", sensors.v2v.latency)
         self._send_period = shipped_period("v2v_error")  # from a bridge to its radio
         self._send_due, self._slack = 0.0, rig.dt / 2
-        # Radar and radio agree, so it matters not which tells of the car ahead.
+        # Radar and radio agree, so either one can give the motion of the car ahead.
         self.exact = sensors.ideal and not sensors.v2v.leader_rate_hz
         self._dt = rig.dt
         self._hears = column([_hears_lead(car) for car in cars])
         own = declared(rig, "speed")
         self._ego = EgoFilter(own.step, own.latency)
-        safety, deaf = stack([c.safety for c in cars]), column([not _hears_lead(c) for c in cars])
-        self._lead = LeadFilter(lead_signals(rig, radio), safety, rig.dt, deaf)
+        safety, no_radio = (
+            stack([c.safety for c in cars]),
+            column([not _hears_lead(c) for c in cars]),
+        )
+        self._lead = LeadFilter(lead_signals(rig, radio), safety, rig.dt, no_radio)
         self._has_rate = has_range_rate(rig)
 
     def update(self, now: float, speed: Array, accel: Array, gap: Array, rate: Array) -> None:
@@ -87,11 +90,11 @@ class SensorModel:
         if self._sensors.ideal:
             self.speed, self.accel = speed[cases:], accel[cases:]
         else:
-            self._feel(now, speed[cases:], accel[cases:])
+            self._measure_own_motion(now, speed[cases:], accel[cases:])
         if self._sensors.ideal and self._has_rate:
             self.range, self.range_rate, self.lead_accel = gap, rate, accel[:-cases]
         else:
-            self._look(now, gap, rate)
+            self._measure_lead(now, gap, rate)
         if not self._uses_radio:
             return
         if self.exact:
@@ -137,7 +140,7 @@ class SensorModel:
 
     def _moving(
         self, random: np.random.Generator, speed: Array, accel: Array, steps: tuple[float, float]
-    ) -> Message:
+    ) -> Sample:
         sensor = self._sensors.speed
         if self._sensors.ideal:
             return {"speed": speed, "accel": accel}
@@ -146,17 +149,17 @@ class SensorModel:
             "accel": self._read(random, accel + sensor.accel_bias, sensor.accel_noise, steps[1]),
         }
 
-    def _sent(self, random: np.random.Generator, speed: Array, accel: Array) -> Message:
+    def _sent(self, random: np.random.Generator, speed: Array, accel: Array) -> Sample:
         return self._moving(random, speed, accel, self._sensors.radio_steps)
 
-    def _echo(self, random: np.random.Generator, gap: Array, rate: Array) -> Message:
+    def _echo(self, random: np.random.Generator, gap: Array, rate: Array) -> Sample:
         sensor = self._sensors.radar
         return {
             "range": self._read(random, gap, sensor.range_noise, sensor.range_step),
             "rate": self._read(random, rate, sensor.rate_noise, sensor.rate_step),
         }
 
-    def _feel(self, now: float, speed: Array, accel: Array) -> None:
+    def _measure_own_motion(self, now: float, speed: Array, accel: Array) -> None:
         motion, ego, sensor = self._motion, self._ego, self._sensors.speed
         steps = sensor.step, sensor.accel_step
         motion.update(now, lambda: self._moving(self._own, speed, accel, steps))
@@ -167,7 +170,7 @@ class SensorModel:
             ego.correct(motion.held["speed"])
         self.speed, self.accel = frozen(ego.speed), frozen(ego.accel)
 
-    def _look(self, now: float, gap: Array, rate: Array) -> None:
+    def _measure_lead(self, now: float, gap: Array, rate: Array) -> None:
         radar, lead = self._radar, self._lead
         radar.update(now, lambda: self._echo(self._radar_noise, gap, rate))
         self._rear.update(now, lambda: self._echo(self._rear_noise, gap, rate))

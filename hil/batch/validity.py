@@ -1,4 +1,4 @@
-"""Notices where a run leaves what the model level covers, so that it cannot pass unseen."""
+"""Fails a run that needs something which the model level lacks, such as the collision guard."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,16 @@ import numpy as np
 
 from hil.batch.arrays import Array, column
 from hil.control.braking import BrakingLimit
+from hil.core.thresholds import GUARD_APPROACH, GUARD_GAP
 from hil.rig.schema import Car
 from hil.safety.guard import Guard, margin_of
+
+# Asking a guard is slow, so arrays first pick the moments at which one might act. Each of these
+# bounds is more cautious than the guard's own, so that no such moment is missed.
+_EXTRA_REACTION = 0.1  # s, added to the car's lag and delay
+_APPROACH = GUARD_APPROACH / 2  # share of normal braking that closing on the lead needs
+_WITH_LEAD_BRAKING = 0.7  # the same, with the lead's own braking added
+_LEAST_ROOM = 1e-3  # m; the room is a divisor
 
 
 class ValidityMonitor:
@@ -17,9 +25,11 @@ class ValidityMonitor:
         self._guarded = np.array([car.safety.enabled and car.safety.guard for car in cars])
         self._any_guard = bool(self._guarded.any())
         if self._any_guard:
-            self._margin = column([c.safety.guard_gap or min(3.0, c.controller.gap) for c in cars])
+            wide = [car.safety.guard_gap or min(GUARD_GAP, car.controller.gap) for car in cars]
+            self._margin = column(wide)
             self._least = column([margin_of(car) for car in cars])
-            self._reaction = column([car.vehicle.lag + car.vehicle.delay + 0.1 for car in cars])
+            late = [car.vehicle.lag + car.vehicle.delay + _EXTRA_REACTION for car in cars]
+            self._reaction = column(late)
             self._normal = column([BrakingLimit(car).normal() for car in cars])
         self._guards: dict[int, Guard] = {}
         self.guard_acts: set[int] = set()  # places
@@ -44,11 +54,11 @@ class ValidityMonitor:
         self, time: Array, speed: Array, gap: Array, rate: Array, accel: Array, command: Array
     ) -> None:
         lead, own = accel[:, : -self._cases], accel[:, self._cases :]
-        # A generous bound on the braking needed picks the few moments worth asking about.
         closing = np.maximum(-rate, 0.0) + np.maximum(own - lead, 0.0) * self._reaction
-        room = np.maximum(gap - self._margin - closing * self._reaction, 1e-3)
+        room = np.maximum(gap - self._margin - closing * self._reaction, _LEAST_ROOM)
         approach = closing * closing / (2 * room)
-        close = (approach > 0.3 * self._normal) | (approach - lead > 0.7 * self._normal)
+        close = approach > _APPROACH * self._normal
+        close |= approach - lead > _WITH_LEAD_BRAKING * self._normal
         close |= gap < self._least
         for n, place in np.argwhere(close & self._guarded).tolist():
             if place in self.guard_acts:

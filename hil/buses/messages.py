@@ -2,17 +2,25 @@
 
 import can
 
-from hil.core.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE
+from hil.core.frame import (
+    CLASSIC_LENGTH,
+    ERROR,
+    EXTENDED,
+    FD_LENGTHS,
+    ID_MASK,
+    LARGEST_STANDARD_ID,
+    REMOTE,
+)
 
 
 def check_frame(frame_id: int, length: int, fd: bool) -> None:
     """Raise ValueError for what no CAN controller could send."""
-    if not 0 <= frame_id <= 0x7FF:
+    if not 0 <= frame_id <= LARGEST_STANDARD_ID:
         if not 0 <= frame_id <= 0xFFFF_FFFF:
             raise ValueError(f"{frame_id:#x} is not a CAN identifier")
-        if frame_id & ID_MASK > 0x7FF and not frame_id & (EXTENDED | ERROR):
+        if frame_id & ID_MASK > LARGEST_STANDARD_ID and not frame_id & (EXTENDED | ERROR):
             raise ValueError(f"identifier {frame_id & ID_MASK:#x} does not fit in 11 bits")
-    if length > 8 and not (fd and length in FD_LENGTHS):
+    if length > CLASSIC_LENGTH and not (fd and length in FD_LENGTHS):
         raise ValueError(f"a {'CAN FD' if fd else 'classic CAN'} frame cannot hold {length} bytes")
 
 

@@ -14,15 +14,14 @@ from scipy import linalg, optimize, sparse
 from hil.calibrate.monotone import LEAST_SLOPE
 from hil.calibrate.samples import Samples
 from hil.core.errors import HilError
+from hil.fit.drive import CRAWL, WINDOW
 from hil.fit.response import rms
 from hil.fit.series import STEP, count_before
 from hil.formats.lookup import Array, Map
 from hil.vehicle.base import GRAVITY
 
 LONGEST = 1.0  # s, of the lag and of the delay
-_WINDOW = 20  # samples
 _SETTLING = 75  # usable samples before a window, since the car remembers earlier pedals
-_CRAWL = 0.15  # m/s; a standing car says nothing of its brakes
 _LEAST_DATA = 20.0  # s
 _ROW = 0.05  # of pedal travel
 _COLUMNS = 11
@@ -61,7 +60,7 @@ def fit_pedals(samples: Samples, unfitted: PedalModel | None = None) -> Fit:
     before = problem.predicted(unfitted) if unfitted else problem.accel.mean()
     pedals, speeds = problem.pedals, problem.speeds
     values = cells.reshape(len(pedals), -1)
-    seconds = np.asarray(design.sum(axis=0)).reshape(values.shape) * (_WINDOW // 2 * STEP)
+    seconds = np.asarray(design.sum(axis=0)).reshape(values.shape) * (WINDOW // 2 * STEP)
     zero = int(np.searchsorted(pedals, 0.0))
     brakes, slowing, brake_seconds = np.abs(pedals[zero::-1]), values[zero::-1], seconds[zero::-1]
     if brakes[-1] < 1:
@@ -88,18 +87,18 @@ class _Problem:
     def __init__(self, samples: Samples) -> None:
         self._samples = samples
         speed = samples.speed
-        ends = np.arange(_SETTLING + _WINDOW, len(speed), _WINDOW // 2)
-        sound = count_before(samples.usable == 0, ends, _SETTLING + _WINDOW) == 0
-        ends = self._ends = ends[sound & (count_before(speed < _CRAWL, ends, _WINDOW) == 0)]
-        seconds = len(ends) * (_WINDOW // 2) * STEP
+        ends = np.arange(_SETTLING + WINDOW, len(speed), WINDOW // 2)
+        sound = count_before(samples.usable == 0, ends, _SETTLING + WINDOW) == 0
+        ends = self._ends = ends[sound & (count_before(speed < CRAWL, ends, WINDOW) == 0)]
+        seconds = len(ends) * (WINDOW // 2) * STEP
         if seconds < _LEAST_DATA:
             raise HilError(
                 f"only {seconds:.0f} s show the car moving under these pedals alone, and a fit "
                 f"needs {_LEAST_DATA:.0f} s; record for longer"
             )
-        gained = (speed[ends] - speed[ends - _WINDOW]) / (_WINDOW * STEP)
-        self.accel = gained + GRAVITY * samples.slope[ends - _WINDOW // 2]  # as on a level road
-        pressed = np.sort(samples.pedal[ends - _WINDOW // 2])
+        gained = (speed[ends] - speed[ends - WINDOW]) / (WINDOW * STEP)
+        self.accel = gained + GRAVITY * samples.slope[ends - WINDOW // 2]  # as on a level road
+        pressed = np.sort(samples.pedal[ends - WINDOW // 2])
         for name, most in (("throttle", pressed[-5]), ("brake", -pressed[4])):
             if most < _ROW / 2:
                 raise HilError(f"the {name} is hardly ever pressed; record a drive that uses both")
@@ -177,9 +176,9 @@ class _Problem:
 
     def _windows(self, lag: float) -> Any:
         """The lag's response to a value held for one step, as a mean over each window."""
-        ago = np.arange(_WINDOW + math.ceil(6 * lag / STEP) + 2) * STEP
+        ago = np.arange(WINDOW + math.ceil(6 * lag / STEP) + 2) * STEP
         tau = max(lag, 1e-6)
-        since = np.maximum([ago, ago - _WINDOW * STEP], 0.0)
+        since = np.maximum([ago, ago - WINDOW * STEP], 0.0)
         gain = since + tau * np.expm1(-since / tau)
         kernel = np.diff(gain[0] - gain[1])
         reach = np.maximum(self._ends[:, None] - 1 - np.arange(len(kernel)), 0)

@@ -10,9 +10,9 @@ from hil.core.terminal import say
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from hil.core.versions import installed_version
 
-        say(f"platoon-hil {version('platoon-hil')}")
+        say(f"platoon-hil {installed_version()}")
         raise typer.Exit
 
 

@@ -53,13 +53,14 @@ def command(
     from hil.record.folder import check_free, results_folder, write_json, write_text
     from hil.report.fit import plot_fit
     from hil.report.image import check_image
+    from hil.report.page import is_page
     from hil.rig.derive import tables_text
     from hil.rig.load import load_rig, override
     from hil.rig.tables import parse_settings
 
     written = [_RIG, _REPORT, _PAGE]
     check_free(out, written)
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
+    if plot and not is_page(plot):
         check_image(plot)
     overrides, rig = parse_settings(settings or []), rig or _rig_of_runs(log)
     loaded = load_rig(rig, overrides, files=files or []) if rig else None

@@ -32,7 +32,7 @@ def command(
     if start and not arm:
         raise HilError("--start: moves the cars; add --arm to allow that")
     loaded = o.open_rig(rig, settings, files, duration)
-    result = run_operator(loaded, arm, start, duration, ui_port or (0 if ui else None))
+    result = run_operator(loaded, arm, start, duration, o.page_port(ui, ui_port))
     o.keep(out, loaded, result)
     if as_json:
         say_json(result)

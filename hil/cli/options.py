@@ -72,6 +72,11 @@ def keep(out: Path | None, rig: "Rig", result: dict[str, Any]) -> None:
         keep_result(out, rig_text(rig), result)
 
 
+def page_port(ui: bool, ui_port: int | None) -> int | None:
+    """The live page's port: 0 for any free one, and None for no page."""
+    return ui_port or (0 if ui else None)
+
+
 def output(
     out: Path | None,
     no_trace: bool,
@@ -90,7 +95,7 @@ def output(
     if ui_port:
         listen(ui_port).close()  # fails now, before a bus is opened or a folder is made
     address = parse_address(stream_to or PLOTJUGGLER) if stream or stream_to else None
-    port = ui_port or (0 if ui else None)
+    port = page_port(ui, ui_port)
     advisor = RetuningAdvisor(rig) if rig and port is not None else None
     return RecordOptions(
         out, trace=not no_trace, live=True, stream=address, page_port=port, advisor=advisor

@@ -42,6 +42,7 @@ def command(
 ) -> None:
     """Plot runs or a sweep, as one HTML file that works offline, or as an image."""
     from hil.report.image import check_image
+    from hil.report.page import is_page
     from hil.report.timeline import Selection
     from hil.sweep.store import is_sweep
 
@@ -49,7 +50,7 @@ def command(
         check_image(image)
     if out and (out.is_dir() or not out.suffix):
         out /= "report.html"
-    if out and out.suffix.lower() not in (".html", ".htm"):
+    if out and not is_page(out):
         raise HilError(f"--out {out}: is the page; end it in .html, or use --image for a figure")
     page = out or (None if image or export else runs[0] / "report.html")
     found: dict[str, Any] = {}

@@ -9,7 +9,7 @@ from hil.cli.stdout import say_json
 from hil.core.errors import HilError, naming
 from hil.core.terminal import note, say
 from hil.record.folder import RUN_FILES, slug
-from hil.record.junit import Case, write_junit
+from hil.record.junit import JunitCase, write_junit
 from hil.rig.shipped import expand_groups
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def command(
 
     rigs = expand_groups(rigs)
     several = len(rigs) > 1
-    cases = [Case(name) for name in rigs]
+    cases = [JunitCase(name) for name in rigs]
     folders = _folders(out, rigs) if several else [out]
     if junit:
         write_junit(junit, cases)  # fails now if it will, and leaves no earlier result standing
@@ -103,7 +103,7 @@ def _validate(rig: "Rig", level: str) -> None:
             Emulator(rig, external=False)
 
 
-def _conclude_all(cases: list[Case], as_json: bool) -> None:
+def _conclude_all(cases: list[JunitCase], as_json: bool) -> None:
     runs = [{"rig": case.name} | case.summary for case in cases if case.summary]
     failed = [case.name for case in cases if not (case.summary and case.summary["passed"])]
     if as_json:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import anycrc
 
 from hil.core.errors import suggest
+from hil.core.frame import LARGEST_STANDARD_ID
 
 Checksum = Callable[[bytes], int]
 
@@ -152,7 +153,7 @@ def _toyota(place: _Place) -> Checksum:
 
 def _honda(place: _Place) -> Checksum:
     frame_id, position = place.frame_id, place.position
-    seed = (11 if frame_id > 0x7FF else 8) - sum(
+    seed = (11 if frame_id > LARGEST_STANDARD_ID else 8) - sum(
         frame_id.to_bytes(4, "big").translate(_NIBBLE_SUMS)
     )
 

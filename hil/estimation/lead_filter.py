@@ -70,10 +70,10 @@ class LeadFilter:
     """
 
     def __init__(
-        self, signals: LeadSignals, safety: Safety, dt: float, deaf: Number = False
+        self, signals: LeadSignals, safety: Safety, dt: float, no_radio: Number = False
     ) -> None:
-        """`deaf` marks the cars of an array whose law does not use the radio."""
-        self._deaf = deaf | (signals.radio_latency is None)
+        """`no_radio` marks the cars of an array whose law does not use the radio."""
+        self._no_radio = no_radio | (signals.radio_latency is None)
         self._latency, self._dt = signals.latency, dt
         self._has_rate = signals.rate_step is not None
         self._has_radio = signals.radio_latency is not None
@@ -161,8 +161,8 @@ class LeadFilter:
         else:
             # The radar's own tracker has smoothed both. Without the radio's help, more of that
             # would cost string stability.
-            room = where(self._deaf, self._range_noise.step / 2, room)
-            rate_room = where(self._deaf, self._rate_noise.step / 2, self._rate_noise.margin())
+            room = where(self._no_radio, self._range_noise.step / 2, room)
+            rate_room = where(self._no_radio, self._rate_noise.step / 2, self._rate_noise.margin())
         return (
             clip(best.range, distance - room, distance + room),
             clip(best.rate, rate - rate_room, rate + rate_room),

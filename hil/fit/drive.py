@@ -13,7 +13,7 @@ from hil.vehicle.base import GRAVITY
 WINDOW = 20  # samples over which an acceleration is measured: 0.4 s
 _STRIDE = 5  # samples from one window to the next
 _SETTLING = 100  # samples after the command takes over, while the car remembers what came before
-_CRAWL = 0.15  # m/s; a standing car says nothing of its brakes
+CRAWL = 0.15  # m/s; a standing car says nothing of its brakes
 
 # The car ignores its command if its mean acceleration over a second is outside all that the
 # commands of that second, and of the time before it, could explain.
@@ -75,7 +75,7 @@ def make_drive(
         np.interp(clock, slope.times, slope.values) if slope else None,
         ~(stale | off),
     )
-    standing = drive.speed < _CRAWL
+    standing = drive.speed < CRAWL
     ignored = _ignored(drive, drive.usable & ~standing)
     sound = drive.usable & ~ignored
     reasons = {

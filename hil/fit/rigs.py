@@ -11,14 +11,12 @@ from hil.fit.drive import Drive
 from hil.fit.response import Response
 from hil.fit.sensors import sensor_keys
 from hil.fit.sources import speed_latency
-from hil.rig.derive import BUS_TABLES, ego_entry
+from hil.rig.derive import BUS_TABLES, ego_entry, gentle_dip
 from hil.rig.load import build_rig, override
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables, merge
 from hil.signals.bindings import bind
 from hil.vehicle.kinds import KINDS
-
-_DIP = 1 / 6  # the leader's acceleration in m/s² for each m/s of speed, so that it keeps moving
 
 
 def believed_response(rig: Rig | None) -> Response:
@@ -72,7 +70,8 @@ def _scenario(drives: Sequence[Drive]) -> Tables:
     """A gentle dip at a speed that the car was measured at."""
     speeds = np.concatenate([drive.speed[drive.usable] for drive in drives])
     speed = min(float(f"{np.percentile(speeds, 75):.2g}"), 30.0)
-    return {"speed": speed, "lead": {"kind": "sine", "amplitude": round(min(1.2, _DIP * speed), 2)}}
+    amplitude = round(gentle_dip(speed)["amplitude"], 2)
+    return {"speed": speed, "lead": {"kind": "sine", "amplitude": amplitude}}
 
 
 def _coarse_steps(rig: Rig, inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:

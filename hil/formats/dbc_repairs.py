@@ -1,9 +1,9 @@
-"""Slips in a DBC's text whose meaning is certain. They are corrected before cantools reads it."""
+"""Errors in a DBC's text whose meaning is certain. They are corrected before cantools reads it."""
 
 import re
 from collections.abc import Iterator
 
-from hil.core.frame import EXTENDED, ID_MASK
+from hil.core.frame import EXTENDED, ID_MASK, LARGEST_STANDARD_ID
 from hil.formats.dbc_statements import DbcStatement, message_name, signal_name
 
 DIGIT_PREFIX = "hil_digit_"  # cantools refuses a name that begins with a digit
@@ -21,7 +21,7 @@ def repair(statements: list[DbcStatement]) -> dict[int, str]:
         if statement.keyword == "SG_" or statement.keyword.startswith("BA_"):
             statement.text = _prefixed(_BARE_DECIMAL, "0", statement.text)
     for owner, group in groups.items():
-        if 0x7FF < owner <= ID_MASK:
+        if LARGEST_STANDARD_ID < owner <= ID_MASK:
             notes |= _mark_extended(owner, group)
         notes |= _correct_marks([each for each in group if each.keyword == "SG_"])
         _prefix_names(group)

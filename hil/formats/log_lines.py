@@ -7,7 +7,7 @@ return None for a line that is no frame, and raise ValueError or LookupError for
 import re
 from collections.abc import Sequence
 
-from hil.core.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, REMOTE, Frame
+from hil.core.frame import ERROR, EXTENDED, FD_LENGTHS, ID_MASK, LARGEST_STANDARD_ID, REMOTE, Frame
 
 
 class NoTimes(Exception):
@@ -31,7 +31,7 @@ class Format:
 
 def identifier(text: str, extended: bool, base: int = 16) -> int:
     number = int(text, base)
-    if not 0 <= number <= (ID_MASK if extended else 0x7FF):
+    if not 0 <= number <= (ID_MASK if extended else LARGEST_STANDARD_ID):
         raise ValueError(text)
     return number | EXTENDED if extended else number
 

@@ -4,7 +4,7 @@ import re
 from base64 import b64decode
 from collections.abc import Sequence
 
-from hil.core.frame import ERROR, FD_LENGTHS, ID_MASK, REMOTE, Frame
+from hil.core.frame import ERROR, FD_LENGTHS, ID_MASK, LARGEST_STANDARD_ID, REMOTE, Frame
 from hil.formats.log_lines import Format, NoTimes, hex_payload, identifier, payload, seconds
 
 
@@ -90,7 +90,7 @@ class PandaCsv(_Csv):
         data = bytes.fromhex(row["data" if "data" in row else "message"].lower().removeprefix("0x"))
         if len(data) not in FD_LENGTHS or len(data) != int(row.get("messagelength", len(data))):
             raise ValueError(data)
-        number = identifier(address, int(address, base) > 0x7FF, base)
+        number = identifier(address, int(address, base) > LARGEST_STANDARD_ID, base)
         return Frame(seconds(row["time"]), row.get("bus", "0"), number, data, len(data) > 8)
 
     def is_whole(self, line: str, frame: Frame, earlier: Sequence[str]) -> bool:

@@ -5,15 +5,11 @@ from hil.core.codes import EventCode
 from hil.core.frame import Frame
 from hil.core.modes import MODE_NUMBERS
 from hil.core.rows import BRIDGE_COLUMNS, Event, Row, Truth
+from hil.plant.assembly import assemble
 from hil.plant.extra_frames import ExtraFrames
-from hil.plant.faults import Faults
-from hil.plant.injector import Injector
 from hil.plant.operator import EmulatedOperator
-from hil.plant.sensors import EmulatedSensors
-from hil.plant.world import World
 from hil.rig.laws import refuse_shared_state
 from hil.rig.schema import Car, Rig
-from hil.signals.bindings import bind
 from hil.signals.message_spec import MessageSpec
 from hil.signals.needs import radio_inputs
 
@@ -32,31 +28,16 @@ class Emulator:
     ) -> None:
         manual = {car.index for car in rig.driven if car.safety.engage == "manual"}
         asking = manual - {rig.ego.index} if on_hardware else manual
-        all_bindings = [bind(rig, car) for car in rig.driven]
-        faults = [Faults(rig, car, w) for car, w in zip(rig.driven, all_bindings, strict=True)]
-        self.injector = Injector(faults[-len(rig.platoon) :])
-        for n, fault in enumerate(rig.faults):
-            self.injector.inject(fault, f"faults.{n}.")
-        self.world = World(rig, all_bindings, faults)
-        self._sensors = {
-            car.index: EmulatedSensors(
-                rig, car, bindings, self.world, injected, car.index in asking
-            )
-            for car, bindings, injected in zip(rig.driven, all_bindings, faults, strict=True)
-        }
+        self.world, self.injector, bindings, self._sensors = assemble(rig, asking)
         in_here = [car for car in rig.driven if not (external and car is rig.ego)]
         refuse_shared_state([car.law for car in in_here])
-        self.bridges = {
-            car.index: bridge(rig, car, bindings)
-            for car, bindings in zip(rig.driven, all_bindings, strict=True)
-            if not (external and car is rig.ego)
-        }
+        self.bridges = {car.index: bridge(rig, car, bindings[car.index]) for car in in_here}
         self._operators = {
             index: EmulatedOperator(one) for index, one in self.bridges.items() if index in asking
         }
         self._index = rig.ego.index
         self.ego = self.world.driven[self._index]
-        self.bindings = all_bindings[self._index - rig.driven[0].index]
+        self.bindings = bindings[self._index]
         self.extra = ExtraFrames(rig, self.bindings.catalog, self._sensors[self._index])
         self.duration = self.world.profile.duration
         self._talking = external or any(radio_inputs(car) for car in rig.driven)

@@ -4,13 +4,9 @@ from collections.abc import Mapping
 
 from hil.core.frame import Frame
 from hil.core.rows import BRIDGE_COLUMNS, Row, Truth
-from hil.plant.faults import Faults
-from hil.plant.injector import Injector
-from hil.plant.sensors import EmulatedSensors
-from hil.plant.world import World
+from hil.plant.assembly import assemble
 from hil.rig.radio_config import RADIO_BUS
 from hil.rig.schema import Rig
-from hil.signals.bindings import bind
 
 
 class SharedWorld:
@@ -20,16 +16,8 @@ class SharedWorld:
     """
 
     def __init__(self, rig: Rig) -> None:
-        all_bindings = [bind(rig, car) for car in rig.driven]
-        faults = [Faults(rig, car, b) for car, b in zip(rig.driven, all_bindings, strict=True)]
-        injector = Injector(faults[1:])
-        for n, fault in enumerate(rig.faults):
-            injector.inject(fault, f"faults.{n}.")
-        self.world = World(rig, all_bindings, faults, at_rest=True)
-        self._sensors = [
-            EmulatedSensors(rig, car, bindings, self.world, injected, asks=False)
-            for car, bindings, injected in zip(rig.driven, all_bindings, faults, strict=True)
-        ]
+        parts = assemble(rig, at_rest=True)
+        self.world, self._sensors = parts.world, list(parts.sensors.values())
 
     def tick(self, now: float, commands: Mapping[int, list[Frame]]) -> list[list[Frame]]:
         """Move on to `now`. Returns each car's new frames, from the lead car on."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hil.rig.scenario import LaneChange
 
-Motion = Callable[[float], tuple[float, float, float]]  # distance, speed and acceleration
+Trajectory = Callable[[float], tuple[float, float, float]]  # distance, speed and acceleration
 
 LANE_WIDTH = 3.5  # m
 _CAR_WIDTH = 1.8  # m
@@ -27,7 +27,7 @@ class Target(NamedTuple):
 
 class ScriptedCar:
     def __init__(
-        self, motion: Motion, start: float, lane: int, changes: Sequence[LaneChange]
+        self, motion: Trajectory, start: float, lane: int, changes: Sequence[LaneChange]
     ) -> None:
         """`start` is its position at time 0."""
         self._motion, self._start = motion, start

@@ -1,4 +1,4 @@
-"""The run directory, and files in it that a full disk cannot turn into a crash."""
+"""A run's folder and its files. A full disk fails the run, but does not crash it."""
 
 import json
 import os
@@ -25,9 +25,7 @@ def new_folder(out: Path | None, source: str, rig_text: str) -> Path:
         with (out / "rig.toml").open("x", encoding="utf-8") as file:
             file.write(rig_text)
     except OSError as error:
-        raise HilError(
-            f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
-        ) from None
+        raise _not_writable(out, error) from None
     return out
 
 
@@ -50,10 +48,14 @@ def results_folder(out: Path | None, name: str, files: Iterable[str]) -> Path:
         folder = out or unused_folder(Path("runs"), name)
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise HilError(
-            f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
-        ) from None
+        raise _not_writable(out, error) from None
     return folder
+
+
+def _not_writable(out: Path | None, error: OSError) -> HilError:
+    return HilError(
+        f"--out {out or 'runs'}: cannot write there ({error.strerror}); choose another folder"
+    )
 
 
 def keep_result(out: Path, rig_text: str, result: dict[str, Any]) -> None:
@@ -133,7 +135,7 @@ class LineFile:
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    """A summary that cannot be written says so in itself, for whoever prints it."""
+    """If the file cannot be written, that failure is added to `summary`."""
     partial = folder / "summary.json.part"
     try:
         partial.write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")

@@ -14,7 +14,7 @@ _NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass
-class Case:
+class JunitCase:
     """With neither `summary` nor `error`, the rig has not run."""
 
     name: str
@@ -23,7 +23,7 @@ class Case:
     seconds: float = 0.0
 
 
-def write_junit(path: Path, cases: Sequence[Case]) -> None:
+def write_junit(path: Path, cases: Sequence[JunitCase]) -> None:
     root = Element("testsuites")
     suite = SubElement(root, "testsuite", name="hil sim", tests=str(len(cases)))
     for case in cases:
@@ -39,7 +39,7 @@ def write_junit(path: Path, cases: Sequence[Case]) -> None:
         raise HilError(f"--junit {path}: cannot write ({error.strerror}); choose another") from None
 
 
-def _add(suite: Element, case: Case) -> None:
+def _add(suite: Element, case: JunitCase) -> None:
     time = f"{case.seconds:.3f}"
     test = SubElement(suite, "testcase", classname="hil.sim", name=_text(case.name), time=time)
     if case.error:

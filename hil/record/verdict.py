@@ -13,7 +13,7 @@ from hil.rig.scenario import Expect
 SUMMARY_FORMAT = 1
 COUNTS = ("guard_time", "pedal_switches", *TRAVELS)  # figures that only the frame level has
 
-Vehicle = dict[str, Any]
+CarFigures = dict[str, Any]
 _Check = tuple[str, bool, str]  # name, whether it was met, and what was found
 
 # The key of `[expect]`, the figure that it bounds, and on which side.
@@ -39,7 +39,7 @@ def check_expect(expect: Expect, followers: int) -> None:
 
 def judge(
     expect: Expect,
-    vehicles: list[Vehicle],
+    vehicles: list[CarFigures],
     faults: Sequence[str] = (),
     failures: Sequence[str] = (),
 ) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def judge(
     }
 
 
-def _checks(expect: Expect, everyone: list[Vehicle]) -> Iterator[_Check]:
+def _checks(expect: Expect, everyone: list[CarFigures]) -> Iterator[_Check]:
     if everyone and everyone[0]["index"] == 0:  # expectations are of followers only
         everyone = everyone[1:]
         if not everyone:
@@ -90,10 +90,10 @@ def _checks(expect: Expect, everyone: list[Vehicle]) -> Iterator[_Check]:
         )
         values = [car.get(wanted.name) for car in chosen]
         value = fmean(values) if values and None not in values else None  # type: ignore[arg-type]
-        who_ = f"follower {wanted.vehicle}" if wanted.vehicle else "the mean follower"
+        whose = f"follower {wanted.vehicle}" if wanted.vehicle else "the mean follower"
         for side, limit in (("least", wanted.min), ("most", wanted.max)):
             if limit is not None:
-                yield _bounded(f"figures.{wanted.name}", value, who_, side, limit)
+                yield _bounded(f"figures.{wanted.name}", value, whose, side, limit)
 
 
 def _bounded(name: str, value: float | None, who: str, side: str, limit: float) -> _Check:
@@ -103,7 +103,7 @@ def _bounded(name: str, value: float | None, who: str, side: str, limit: float) 
     return name, met, f"{value:.4g} for {who}, expected at {side} {limit:g}"
 
 
-def _string_stability(wanted: bool, cars: list[Vehicle]) -> _Check:
+def _string_stability(wanted: bool, cars: list[CarFigures]) -> _Check:
     peaks = [(car["index"], car["peak_spacing_error"]) for car in cars]
     if len(peaks) < 2 or any(peak is None for _, peak in peaks):
         return "string_stable", False, "needs the spacing errors of two followers or more"

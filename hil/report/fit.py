@@ -13,7 +13,7 @@ from hil.formats.lookup import Array
 from hil.report.chart import GREY, Chart, Line, Panel, color
 from hil.report.decimate import decimate
 from hil.report.image import write_image
-from hil.report.page import badge, plot, section, table, tag, write_page
+from hil.report.page import badge, is_page, plot, section, table, tag, write_page
 
 _MOST_POINTS = 6000
 _COLORS = {"measured": GREY, "fitted": color(0), "not fitted": color(1)}
@@ -26,7 +26,7 @@ def plot_fit(result: FitResult, path: Path) -> None:
         for part in result.held_out
         for drive in part.drives
     ]
-    if path.suffix.lower() not in (".html", ".htm"):
+    if not is_page(path):
         write_image(path, charts)
         return
     summary = result.summary

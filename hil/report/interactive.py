@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.report.chart import GREY, Array, Chart, HeatMap, Line, Panel, Spans
 
-Figure = dict[str, Any]
+PlotlyJson = dict[str, Any]
 
 _PANEL, _LONE_PANEL, _GAP, _LANE = 150, 240, 56, 18  # pixels
 _STROKES = {"solid": "───", "dash": "– – –", "dot": "· · · ·"}
@@ -23,7 +23,7 @@ _LAYOUT = {
 _MARGINS = 74
 
 
-def figure(chart: Chart | HeatMap) -> Figure:
+def figure(chart: Chart | HeatMap) -> PlotlyJson:
     return _heat_map(chart) if isinstance(chart, HeatMap) else _panels(chart)
 
 
@@ -37,17 +37,17 @@ def _pack(values: Array) -> dict[str, str]:
     return {"dtype": kind, "bdata": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()}
 
 
-def _panels(chart: Chart) -> Figure:
+def _panels(chart: Chart) -> PlotlyJson:
     heights = [_PANEL if chart.panels[1:] else _LONE_PANEL] * len(chart.panels)
     heights += [_LANE * len(chart.lanes)] if chart.lanes else []
     total = sum(heights) + _GAP * (len(heights) - 1)
-    layout: Figure = _LAYOUT | {
+    layout: PlotlyJson = _LAYOUT | {
         "height": total + _MARGINS,
         "hovermode": "x unified",
         "annotations": [],
         "shapes": [_shade(spans, *times) for spans in chart.shades for times in spans.times],
     }
-    data: list[Figure] = []
+    data: list[PlotlyJson] = []
     top = total
     # The lanes come last in number, so that the first panel owns the axis that all follow.
     for n in sorted(range(len(heights)), key=lambda n: n < len(chart.panels)):
@@ -78,8 +78,8 @@ def _panels(chart: Chart) -> Figure:
     return {"data": data, "layout": layout}
 
 
-def _x_axis(chart: Chart) -> Figure:
-    axis: Figure = _AXIS | {"spikethickness": 1, "hoverformat": ".6~g", "zeroline": False}
+def _x_axis(chart: Chart) -> PlotlyJson:
+    axis: PlotlyJson = _AXIS | {"spikethickness": 1, "hoverformat": ".6~g", "zeroline": False}
     if chart.x_range:
         axis["range"] = [float(x) for x in chart.x_range]
     if chart.x_scale == "log":
@@ -94,7 +94,7 @@ def _title(panel: Panel) -> str:
     return f'<b>{_text(panel.title)}</b><span style="color:{GREY}">{key}</span>'
 
 
-def _line(line: Line) -> Figure:
+def _line(line: Line) -> PlotlyJson:
     style = {"color": line.color, "width": 1.5 if line.dash == "solid" else 1}
     steps = line.shape == "steps"
     return {
@@ -111,7 +111,7 @@ def _line(line: Line) -> Figure:
     }
 
 
-def _lane_axis(names: list[str]) -> Figure:
+def _lane_axis(names: list[str]) -> PlotlyJson:
     return {
         "range": [len(names) - 0.5, -0.5],
         "tickvals": list(range(len(names))),
@@ -121,7 +121,7 @@ def _lane_axis(names: list[str]) -> Figure:
     }
 
 
-def _lanes(chart: Chart) -> list[Figure]:
+def _lanes(chart: Chart) -> list[PlotlyJson]:
     return [
         {
             "name": _text(f"{spans.label} ({name})"),
@@ -136,15 +136,15 @@ def _lanes(chart: Chart) -> list[Figure]:
     ]
 
 
-def _shade(spans: Spans, start: float, end: float) -> Figure:
+def _shade(spans: Spans, start: float, end: float) -> PlotlyJson:
     place = {"xref": "x", "yref": "paper", "x0": start, "x1": end, "y0": 0, "y1": 1}
     paint = {"fillcolor": spans.color, "opacity": 0.12, "line": {"width": 0}, "layer": "below"}
     return {"type": "rect", **place, **paint}
 
 
-def _heat_map(chart: HeatMap) -> Figure:
+def _heat_map(chart: HeatMap) -> PlotlyJson:
     shown = np.log10(chart.values) if chart.log else chart.values
-    bar: Figure = {"thickness": 14, "outlinewidth": 0}
+    bar: PlotlyJson = {"thickness": 14, "outlinewidth": 0}
     if chart.log:
         powers = range(int(np.nanmin(shown)) - 1, int(np.nanmax(shown)) + 1)
         powers = powers[:: len(powers) // 10 + 1]
@@ -181,7 +181,7 @@ def _heat_map(chart: HeatMap) -> Figure:
     return {"data": [cells, crosses], "layout": layout}
 
 
-def _cell_axis(label: str, names: list[str]) -> Figure:
+def _cell_axis(label: str, names: list[str]) -> PlotlyJson:
     places = list(range(len(names)))[:: len(names) // 21 + 1]
     return _AXIS | {
         "title": {"text": _text(label)},

@@ -17,6 +17,11 @@ _POLICY = (
 )
 
 
+def is_page(path: Path) -> bool:
+    """Whether a file's name asks for a page, and not for an image."""
+    return path.suffix.lower() in (".html", ".htm")
+
+
 class Html(str):
     """Markup, as opposed to text."""
 

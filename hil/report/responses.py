@@ -19,7 +19,7 @@ from hil.core.errors import HilError
 from hil.report.chart import GREY, Array, Chart, Line, Panel, color
 from hil.report.decimate import decimate
 from hil.report.image import check_image, write_image
-from hil.report.page import badge, plot, section, tag, write_page
+from hil.report.page import badge, is_page, plot, section, tag, write_page
 from hil.rig.schema import Rig
 
 _OMEGA = np.logspace(-2, 2, 800)  # rad/s
@@ -28,11 +28,10 @@ _TIME = np.linspace(0, 120, 24001)  # s
 
 def plot_responses(rig: Rig, path: Path) -> None:
     """As a page or as an image, by the file's ending."""
-    is_page = path.suffix.lower() in (".html", ".htm")
-    if not is_page:
+    if not is_page(path):
         check_image(path)
     charts = response_charts(rig)
-    if not is_page:
+    if not is_page(path):
         write_image(path, charts)
         return
     head = tag("header", *_heading(rig))

@@ -1,4 +1,4 @@
-"""For the commands that make a new rig of the user's: `fit`, `calibrate` and `tune`."""
+"""For the commands that derive a rig from the user's: `analyze`, `fit`, `calibrate` and `tune`."""
 
 import tomli_w
 
@@ -15,6 +15,11 @@ def ego_entry(rig: Rig) -> Tables:
     return {
         "index": dict(zip(places(rig), rig.order or places(rig), strict=True)).get(rig.ego.index, 0)
     }
+
+
+def gentle_dip(speed: float) -> Tables:
+    """`[scenario.lead]` for a leader that slows once from `speed`, but keeps moving."""
+    return {"kind": "sine", "amplitude": min(1.2, speed / 6), "period": 10, "start": 1, "cycles": 1}
 
 
 def tables_text(tables: Tables) -> str:

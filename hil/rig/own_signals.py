@@ -9,7 +9,7 @@ from hil.core.names import INPUTS
 from hil.rig.schema import Car, Rig
 from hil_controllers.steady import OPTIONAL, own_inputs, own_outputs, typical_inputs
 
-Profile = Callable[[float], float]  # from the run's time to a value
+SignalProfile = Callable[[float], float]  # from the run's time to a value
 
 
 def new_inputs(car: Car) -> list[str]:
@@ -41,7 +41,7 @@ def check_own_signals(rig: Rig) -> None:
         )
 
 
-def played_profile(rig: Rig, car: Car, name: str) -> Profile:
+def played_profile(rig: Rig, car: Car, name: str) -> SignalProfile:
     """`profile_of`, for a simulation. It warns if the scenario gives no value."""
     profile = profile_of(rig, car, name)
     if car is rig.ego and name not in rig.scenario.signals:
@@ -50,7 +50,7 @@ def played_profile(rig: Rig, car: Car, name: str) -> Profile:
     return profile
 
 
-def profile_of(rig: Rig, car: Car, name: str) -> Profile:
+def profile_of(rig: Rig, car: Car, name: str) -> SignalProfile:
     """What the scenario plays on a new input: lines through its points, or the typical value."""
     given = rig.scenario.signals.get(name, typical_inputs(car.law, car.index).get(name, 0.0))
     points = given if isinstance(given, list) else [[0.0, given]]

@@ -1,6 +1,7 @@
 """Whether each output has a signal of its own, which can hold all that the limits allow."""
 
 from hil.core.errors import HilError
+from hil.core.thresholds import ROUNDING_STEPS
 from hil.rig.schema import Car
 from hil.signals.message_spec import BoundSignal, MessageSpec
 from hil.vehicle.base import Actuation
@@ -37,7 +38,7 @@ def check_outputs(
             )
         if bound.name in needed:
             (least, most), (low, high) = needed[bound.name], bound.span
-            slack = 0.0 if bound.signal.is_float else abs(bound.gain) * 0.51
+            slack = 0.0 if bound.signal.is_float else abs(bound.gain) * ROUNDING_STEPS
             if low > least + slack + 1e-9 or high < most - slack - 1e-9:
                 lower = f", or lower {limit_keys[bound.name]}" if bound.name in limit_keys else ""
                 raise HilError(

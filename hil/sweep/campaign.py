@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from hil.analysis.advice import advise
 from hil.core.errors import HilError, naming
+from hil.core.versions import installed_version
 from hil.record.folder import new_folder
 from hil.rig.laws import is_built_in
 from hil.rig.load import rig_text
@@ -107,9 +107,9 @@ class Sweeper:
         raise errors[0]
 
     def _advise(self, maker: Maker) -> None:
-        """Of what the axes do not change. What they do change is for the table to show."""
+        """Give the warnings that hold for every case. The table shows how the cases differ."""
         last = len(self.plan.cases) - 1
-        with suppress(HilError):  # a case that cannot be built is a row
+        with suppress(HilError):  # a case that cannot be built gets its error in the table
             rigs = [maker.rig(self._case(number)) for number in sorted({0, last // 2, last})]
             # Advice steps the law, and a user's may crash or hang. Only a worker may risk that.
             if all(is_built_in(car.law) for rig in rigs for car in rig.platoon):
@@ -122,8 +122,7 @@ class Sweeper:
             from hil.sweep.cluster import cluster_pool
 
             return cluster_pool(self._job, self._files, scheduler, timeout)
-        cores = usable_cores()
-        return local_pool(self._job, jobs or cores, timeout)
+        return local_pool(self._job, jobs or usable_cores(), timeout)
 
     def _results(self, pool: Pool, todo: list[int], ending: Ending) -> Iterator[list[Row]]:
         size = pool.least
@@ -163,7 +162,7 @@ class Sweeper:
             "axes": [asdict(axis) for axis in self.plan.axes],
             "cases": len(self.plan.cases),
             "seed": self._sweep.seed if self._sweep.draws else None,
-            "release": version("platoon-hil"),
+            "release": installed_version(),
             "tables": _digest(json.dumps(self._job.tables, sort_keys=True).encode()),
             "files": {name: _digest(content) for name, content in self._files.items()},
         }

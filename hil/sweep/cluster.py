@@ -4,11 +4,11 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
-from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from hil.core.errors import HilError
+from hil.core.versions import installed_version
 from hil.sweep.job import Job
 from hil.sweep.plan import Case
 from hil.sweep.store import Row
@@ -34,7 +34,7 @@ def cluster_pool(
         raise HilError(f"--scheduler {address}: {error}; check the address") from None
     with client:
         # Scattered data dies with its worker. The result of a task is made again.
-        parcel = client.submit(_Parcel(job, files, timeout, version("platoon-hil")).itself)
+        parcel = client.submit(_Parcel(job, files, timeout, installed_version()).itself)
 
         def submit(cases: list[Case]) -> "Future[list[Row]]":
             result: Future[list[Row]] = Future()
@@ -55,7 +55,7 @@ def cluster_pool(
 
 class _Parcel:
     def __init__(
-        self, job: Job, files: dict[str, bytes], timeout: float | None, release: str
+        self, job: Job, files: dict[str, bytes], timeout: float | None, release: str | None
     ) -> None:
         self.job, self.files, self.timeout, self.release = job, files, timeout, release
 
@@ -64,7 +64,7 @@ class _Parcel:
 
 
 def _run(parcel: _Parcel, cases: list[Case]) -> list[Row]:
-    if (here := version("platoon-hil")) != parcel.release:
+    if (here := installed_version()) != parcel.release:
         raise HilError(f"a worker has platoon-hil {here}; install {parcel.release} there")
     with tempfile.TemporaryDirectory(prefix="hil-sweep-") as folder:
         copies = {}

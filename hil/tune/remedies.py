@@ -7,12 +7,12 @@ import numpy as np
 
 from hil.analysis.linearize import NoLinearModel
 from hil.analysis.margins import largest_delay, largest_lag
+from hil.analysis.model import FAR_BACK
 from hil.analysis.stability import string_stability
 from hil.tune.judge import LONGEST_HEADWAY, Score
 from hil.tune.trials import TrialRigs
 from hil_controllers import Law, build, laws
 
-_FAR_BACK = 12  # a place from which the leader is not also a neighbour
 _LAM_TIMES_HEADWAY = (0.3, 1.0, 1.5)
 
 
@@ -74,8 +74,8 @@ def _other_laws(trials: TrialRigs) -> Iterator[str]:
 
 
 def _hears_leader(law: Law) -> bool:
-    """Or the first car of its group, which leads that group."""
-    return hasattr(law, "size") or 0 in law.listens_to(_FAR_BACK)
+    """Whether the law hears the platoon's leader, or the car that leads its group."""
+    return hasattr(law, "size") or 0 in law.listens_to(FAR_BACK)
 
 
 def _aicc_headway(trials: TrialRigs) -> float | None:

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hil.analysis.equilibrium import steady_offset
+from hil.analysis.measure import half_platoon
 from hil.analysis.model import operating_signals
 from hil.analysis.rigs import conditions_of
 from hil.core.errors import HilError, naming
 from hil.core.thresholds import GAP_LEFT_TO_LAW
-from hil.rig.derive import BUS_TABLES
+from hil.rig.derive import BUS_TABLES, gentle_dip
 from hil.rig.laws import blame, make_law
 from hil.rig.load import build_rig
 from hil.rig.python_values import restated
@@ -38,9 +39,7 @@ class Manoeuvre:
 
 def dip(goal: Goal, followers: int, noisy: bool = False, duration: float = _DIP_TIME) -> Manoeuvre:
     """The leader slows once, and speeds up again."""
-    amplitude = min(1.2, goal.speed / 6)
-    lead = {"kind": "sine", "amplitude": amplitude, "period": 10, "start": 1, "cycles": 1}
-    return Manoeuvre(followers, duration, lead, noisy)
+    return Manoeuvre(followers, duration, gentle_dip(goal.speed), noisy)
 
 
 def growth_test(goal: Goal, half: int, linear: bool, noisy: bool = False) -> Manoeuvre:
@@ -66,8 +65,7 @@ class TrialRigs:
         host["law"] = self.car.controller.law  # the same object, since it may stand for a class
         host["set_speed"] = max(host["set_speed"], _HEADROOM * goal.speed)
         self._host, self._parameters = host | {"index": 1}, restated(self.car.law)
-        # Laws that work in groups are judged from one group to the next.
-        self.half = max(int(getattr(self.car.law, "size", 0)), 3)
+        self.half = half_platoon(self.car.law)
 
     def law(self, gains: Gains) -> Law:
         """Raises `HilError` if the law refuses these values."""

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from typing import Any
 
+from hil.core.finite import only_finite
 from hil.record.feed import News
 
 SPAN = 60.0  # s of rows that a page can show
@@ -29,7 +30,7 @@ class History:
 
     def add(self, news: News) -> News:
         """Returns what an open page needs of it."""
-        shown: News = {name: _finite(news[name]) for name in ("status", "end") if name in news}
+        shown: News = {name: only_finite(news[name]) for name in ("status", "end") if name in news}
         if "setup" in news:
             shown["setup"] = self._set_up(news["setup"])
         self._latest |= shown
@@ -58,14 +59,5 @@ class History:
         return bool(due)
 
     def _cells(self, row: list[Any]) -> list[Any]:
-        cells = (_finite(row[slot]) for slot in self._slots)
+        cells = (only_finite(row[slot]) for slot in self._slots)
         return [round(cell, 4) if isinstance(cell, float) else cell for cell in cells]
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
-    if isinstance(value, dict):
-        return {name: _finite(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from hil import HilError
-from hil.record.junit import Case, write_junit
+from hil.record.junit import JunitCase, write_junit
 from in_process import cli
 
 
@@ -70,6 +70,6 @@ def test_nothing_runs_if_a_result_could_not_be_kept():
 
 def test_text_stays_text_in_the_xml():
     text = '"/><x>&]]>\x1b\x00\udc80\uffff'
-    write_junit(Path("out.xml"), [Case(text, {"failures": [text], "expectations": []})])
+    write_junit(Path("out.xml"), [JunitCase(text, {"failures": [text], "expectations": []})])
     (case,) = suite()
     assert case.get("name") == case[0].get("message") == '"/><x>&]]>\\x1b\\x00\ufffd\ufffd'

@@ -49,8 +49,8 @@ class DelphiEsr(EmulatedRadar):
 
     def _status(self, _: Truths, now: float) -> list[Frame]:
         self._scans += 1
-        deaf = now - self._speed_at > _INPUT_TIMEOUT
-        first = pack_big(8, (14, 1, deaf), (31, 16, self._scans), (50, 11, self._speed))
+        no_speed = now - self._speed_at > _INPUT_TIMEOUT
+        first = pack_big(8, (14, 1, no_speed), (31, 16, self._scans), (50, 11, self._speed))
         second = pack_big(
             8,
             (7, 6, _SLOTS - 1),

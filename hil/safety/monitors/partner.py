@@ -4,9 +4,9 @@ from hil.core.codes import Cause, EventCode
 from hil.core.thresholds import (
     PARTNER_DRIFT,
     PARTNER_OFFSET_MEMORY,
-    RANGE_JUMP_PER_METRE,
     V2V_DISAGREEMENT_TIME,
 )
+from hil.estimation.lead import allowed_range_jump
 from hil.estimation.state import VehicleState
 from hil.rig.schema import Car
 from hil.signals.decode import Readings
@@ -18,8 +18,8 @@ _STRANGER = Cause(EventCode.STRANGER, "the new target is not where the car on th
 class PartnerMonitor:
     """The radio gives no position, so the partner's place is learnt while the radar sees it.
 
-    After that it is carried on by the partner's speed, and each new target is compared with it.
-    Until the place is known, only the V2V monitor's comparison of speeds can tell a stranger.
+    Later the partner's speed moves that place on, and each new target is compared with it.
+    Until the place is known, only the V2V monitor's comparison of speeds can detect another car.
     """
 
     def __init__(self, car: Car, dt: float) -> None:
@@ -38,9 +38,9 @@ class PartnerMonitor:
             return None
         lead = state.lead
         if self._range is not None and (lead.changed or self._stranger or not lead.present):
-            self._range += self._reckon(readings, state) * self._dt
+            self._range += self._rate_by_radio(readings, state) * self._dt
             if lead.changed:
-                allowed = self._safety.range_tolerance + RANGE_JUMP_PER_METRE * self._range
+                allowed = allowed_range_jump(self._safety, self._range)
                 self._stranger = abs(lead.range - self._range) > allowed + self._doubt
         if lead.present and not self._stranger:
             self._observe(readings, state, agrees)
@@ -56,7 +56,7 @@ class PartnerMonitor:
             change = told.value - self._speed - self._offset
             self._offset += change * min(self._dt / PARTNER_OFFSET_MEMORY, 1.0)
 
-    def _reckon(self, readings: Readings, state: VehicleState) -> float:
+    def _rate_by_radio(self, readings: Readings, state: VehicleState) -> float:
         """The rate of the range to the partner, from the radio alone."""
         told, now, accel = readings.get("lead_speed"), state.time, state.v2v_accel or 0.0
         drift = self._safety.v2v_error

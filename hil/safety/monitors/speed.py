@@ -60,13 +60,13 @@ class SpeedMonitor:
             return False
         missed = self._innovation.update(ego)
         # A live accelerometer shows what the car does. Without one, only the command can.
-        unwitnessed = now - ego.felt_changed_at > SIGN_OF_LIFE_TIME or not ego.accel_measured
+        no_accelerometer = now - ego.felt_changed_at > SIGN_OF_LIFE_TIME or not ego.accel_measured
         firm = command < -self._firm or (command > self._firm and ego.sample < self._limiter)
         self._ignored_for = self._ignored_for + self._dt if firm else 0.0
         return (
             freeze.chance(now) < FROZEN_CHANCE
             or missed > max(self._tolerance, 2 * reading.resolution)
-            or (unwitnessed and self._ignored_for > FIRM_COMMAND_TIME)
+            or (no_accelerometer and self._ignored_for > FIRM_COMMAND_TIME)
         )
 
 
@@ -79,7 +79,7 @@ class _MissedSpeed:
     def __init__(self, dt: float) -> None:
         self._dt = dt
         self._running = False
-        self._bias = self._allowance = self._surprise = 0.0  # m/s²
+        self._bias = self._allowance = self._smoothed = 0.0  # m/s²
         self._missed = 0.0  # m/s
 
     def restart(self) -> None:
@@ -93,10 +93,10 @@ class _MissedSpeed:
         if not self._running:
             self._running, self._bias, self._missed = True, ego.bias, 0.0
             self._allowance = ACCEL_BIAS_ALLOWANCE + NOISE_SIGMAS * math.sqrt(ego.bias_variance)
-            self._surprise = ego.felt - ego.bias
+            self._smoothed = ego.felt - ego.bias
         dt, accel = self._dt, ego.felt - self._bias
-        self._surprise += (accel - self._surprise) * dt / (ACCEL_SMOOTHING + dt)
-        if abs(self._surprise) > self._allowance:
+        self._smoothed += (accel - self._smoothed) * dt / (ACCEL_SMOOTHING + dt)
+        if abs(self._smoothed) > self._allowance:
             self._missed += accel * dt
         else:  # so little may be the bias, which drifts
             forget = dt / (ACCEL_BIAS_MEMORY + dt)
