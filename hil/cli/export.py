@@ -1,9 +1,10 @@
-import json
 from typing import Annotated
 
 from typer import Option
 
 from hil.cli import options as o
+from hil.cli.stdout import say_json
+from hil.core.terminal import say
 
 
 def command(
@@ -34,8 +35,8 @@ def command(
             "real": "float" if floats else "double",
             "left_out": exported.left_out,
         }
-        print(json.dumps(result, indent=1))
+        say_json(result)
     else:
-        print(f"Wrote {', '.join(names)} in {folder}")
-        print("controller.h says how to call it, and which parts of the bridge it leaves out.")
-        print(f"To try it: make -C {folder} && {folder.absolute() / 'controller'} < can.log")
+        say(f"Wrote {', '.join(names)} in {folder}")
+        say("controller.h says how to call it, and which parts of the bridge it leaves out.")
+        say(f"To try it: make -C {folder} && {folder.absolute() / 'controller'} < can.log")

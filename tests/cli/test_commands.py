@@ -78,6 +78,11 @@ def test_a_law_that_prints_does_not_spoil_the_json(hil, tmp_path):
     assert "from C" in done.stderr
 
 
+def test_export_prints_its_json_on_standard_output(hil):
+    result = hil("export", "default", "--json", "--out", "c")
+    assert "controller.c" in json.loads(result.stdout)["files"]
+
+
 def test_a_reader_that_leaves_does_not_change_the_verdict(hil):
     process = hil.start("sim", "default", "--duration", 0.1)
     process.stdout.close()
