@@ -183,6 +183,12 @@ def test_vcan_replaces_every_adapter():
     ]
 
 
+def test_vcan_keeps_the_shipped_bindings_beside_another_dbc():
+    bus = {"dbc": ["platoon.dbc", "benewake.dbc"], "shipped_bindings": True}
+    moved = on_vcan(hil.load_rig("default", {"bus.car": bus, "scenario.duration": 0.1}))
+    assert hil.simulate(moved).passed
+
+
 @pytest.mark.realtime
 def test_the_embedded_bench_leaves_the_rigs_adapter_alone(project):
     with Terminal() as adapter:

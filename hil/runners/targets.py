@@ -87,8 +87,8 @@ def lockstep_on(
 def on_vcan(rig: Rig) -> Rig:
     """The buses in their order as vcan0, vcan1, …, with no adapter's options left over."""
     buses = {}
-    for n, name in enumerate(rig.buses):
+    for n, name in enumerate(rig.wired_buses):
         given = rig.tables.get("bus", {}).get(name, {})
-        kept = {key: given[key] for key in ("dbc", "fd") if key in given}
+        kept = {key: given[key] for key in ("dbc", "fd", "shipped_bindings") if key in given}
         buses[name] = kept | {"interface": "socketcan", "channel": f"vcan{n}"}
     return build_rig(rig.tables | {"bus": buses}, rig.source)
