@@ -200,7 +200,7 @@ def draw(paper, left, right):
 def plot(paper, folder):
     from matplotlib.figure import Figure
 
-    page = Figure(figsize=(9, 3), spec="constrained")
+    page = Figure(figsize=(9, 3), layout="constrained")
     draw(paper, *page.subplots(1, 2))
     folder.mkdir(parents=True, exist_ok=True)
     page.savefig(folder / f"papers-{paper}.png", dpi=90, metadata={"Software": None})

@@ -1,5 +1,6 @@
 """Every paper's rig meets its own `[expect]`, and the script reports on it."""
 
+import runpy
 import subprocess
 import sys
 from functools import cache
@@ -45,3 +46,12 @@ def test_the_page_holds_what_the_script_prints():
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
     assert "25.0" in done.stdout
     assert done.stdout.strip() in (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
+
+
+def test_the_script_draws_a_papers_figure(tmp_path):
+    script = runpy.run_path(str(ROOT / "scripts" / "papers.py"))
+    with script["scratch"]:
+        # The experiments take seconds, so a line stands for their curves.
+        script["plot"].__globals__["draw"] = lambda paper, left, right: left.plot([0, 1])
+        script["plot"]("swaroop", tmp_path)
+    assert (tmp_path / "papers-swaroop.png").read_bytes().startswith(b"\x89PNG")
