@@ -16,7 +16,7 @@ from hil.core.rows import TRUTH_COLUMNS
 from hil.fmu.archive import is_fmu
 from hil.plant.emulator import Emulator
 from hil.rig.clock import tick_count, tick_time
-from hil.rig.derive import gentle_dip
+from hil.rig.derive import bus_tables, gentle_dip
 from hil.rig.laws import blame
 from hil.rig.load import build_rig
 from hil.rig.own_signals import new_inputs
@@ -121,7 +121,7 @@ def _like_cars(rig: Rig, scenario: Tables, cars: list[Tables] | None = None) -> 
         "cars": cars or [],
     }
     if own:  # the shipped DBC does not carry them
-        tables |= {name: rig.tables[name] for name in _BINDINGS if name in rig.tables}
+        tables |= bus_tables(rig, _BINDINGS)
     if not is_fmu(car.controller.law):
         tables["controller"]["law"] = plain(type(car.law))
     with warnings.catch_warnings(), naming(rig.source):

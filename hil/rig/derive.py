@@ -1,5 +1,7 @@
 """For the commands that derive a rig from the user's: `analyze`, `fit`, `calibrate` and `tune`."""
 
+from collections.abc import Iterable
+
 import tomli_w
 
 from hil.rig.platoon import places
@@ -8,6 +10,14 @@ from hil.rig.tables import Tables
 
 # The tables that tie a rig to one car's buses and devices.
 BUS_TABLES = ("bus", "inputs", "outputs", "messages", "radar", "health", "frames", "devices")
+
+
+def bus_tables(rig: Rig, names: Iterable[str] = BUS_TABLES) -> Tables:
+    """These tables of the rig, and its radio, for simulating a platoon of any length."""
+    tables = {name: rig.tables[name] for name in names if name in rig.tables}
+    if rig.radio:  # its list of addresses fits only the rig's own platoon
+        tables["radio"] = rig.tables["radio"] | {"cars": []}
+    return tables
 
 
 def ego_entry(rig: Rig) -> Tables:

@@ -9,7 +9,7 @@ from hil.analysis.model import operating_signals
 from hil.analysis.rigs import conditions_of
 from hil.core.errors import HilError, naming
 from hil.core.thresholds import GAP_LEFT_TO_LAW
-from hil.rig.derive import BUS_TABLES, gentle_dip
+from hil.rig.derive import bus_tables, gentle_dip
 from hil.rig.laws import blame, make_law
 from hil.rig.load import build_rig
 from hil.rig.python_values import restated
@@ -98,7 +98,7 @@ class TrialRigs:
             "scenario": self._scenario(manoeuvre),
         }
         if frames:
-            tables |= {name: rig.tables[name] for name in BUS_TABLES if name in rig.tables}
+            tables |= bus_tables(rig)
         else:
             tables |= self._bindings_without_frames()
         gap = self.steady_gap(gains)

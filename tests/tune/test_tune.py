@@ -11,6 +11,9 @@ from hil import HilError
 from hil.analysis import string_stability
 from hil.analysis.rigs import conditions_of
 from hil.tune.gains import find_knobs
+from hil.tune.goal import Variation, make_goal
+from hil.tune.motion import run_frames
+from hil.tune.trials import Manoeuvre, TrialRigs
 from hil_controllers import build, laws
 from in_process import cli
 
@@ -96,6 +99,14 @@ def test_with_no_radio_and_a_constant_gap_it_says_what_would_help(tmp_path):
     assert "No gains were found" in done.out
     assert "`aicc` needs about" in done.out
     assert found["files"] == ["tune.json"] == [path.name for path in (tmp_path / "out").iterdir()]
+
+
+def test_a_robot_car_is_tried_with_its_radio_in_a_platoon_of_another_length():
+    addresses = [f"127.0.0.1:{port}" for port in (1, 2)]  # never opened
+    rig = hil.load_rig("robot/tfluna", {"scenario.followers": 1, "radio.cars": addresses})
+    trials = TrialRigs(rig, make_goal(rig, 0.05, 0.1, 0.15, None))
+    motion = run_frames(trials.make({}, Manoeuvre(2, 0.5, {"kind": "constant"}), Variation(), True))
+    assert (motion.faults, motion.least_gap) == ((), pytest.approx(0.5, abs=0.05))
 
 
 def test_limits_and_terms_that_are_off_are_not_searched():
