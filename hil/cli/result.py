@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import typer
 
 from hil.cli.stdout import say_json
-from hil.core.terminal import columns, note, number, say
+from hil.core.terminal import car_name, columns, note, number, say
 
 if TYPE_CHECKING:
     from hil.record.run import Run
@@ -34,7 +34,7 @@ def describe(summary: dict[str, Any]) -> list[str]:
     lines += _travel(summary["vehicles"])
     events = [e for e in summary["events"] if e["reason"] != "engaged"]
     lines += [
-        f"{e['t']:.2f} s  follower {e['vehicle']}  {e['mode']}: {e['reason']}"
+        f"{e['t']:.2f} s  {car_name(e['vehicle'])}  {e['mode']}: {e['reason']}"
         for e in events[:_MOST_EVENTS]
     ]
     if len(events) > _MOST_EVENTS:

@@ -12,12 +12,12 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def printable(text: object) -> str:
-    """Text from rigs, DBCs and logs must stay text, and not steer the terminal."""
+    """Text from rigs, DBCs and logs may hold control characters. They are escaped."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def say(text: object = "") -> None:
-    """A result, on standard output. A reader that has left, as `head` does, changes no verdict."""
+    """A result, on standard output. A closed pipe, as `head` leaves, is no error."""
     try:
         print(printable(text), flush=True)
     except OSError as error:
@@ -28,7 +28,7 @@ def say(text: object = "") -> None:
 
 
 def note(text: object) -> None:
-    """Anything else, on standard error. A terminal that has hung up is no reason to stop."""
+    """Any other text, on standard error. The run continues if the terminal has closed."""
     with suppress(OSError, ValueError):
         print(printable(text), file=sys.stderr, flush=True)
 
@@ -44,6 +44,10 @@ def columns(rows: Sequence[Sequence[object]], left: int = 1) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def car_name(index: int) -> str:
+    return f"follower {index}" if index else "the lead car"
 
 
 def number(value: float | None, digits: int = 2) -> str:

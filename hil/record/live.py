@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from hil.core.rows import COLUMNS, Event
-from hil.core.terminal import columns, note, number, printable
+from hil.core.terminal import car_name, columns, note, number, printable
 from hil.record.timing import TimingStats
 
 _MOST_CARS = 10
@@ -83,7 +83,7 @@ class LiveView:
         lines = []
         while self.events:
             t, vehicle, mode, reason, _ = self.events.popleft()
-            lines.append(f"{t:.2f} s  follower {vehicle}  {mode}: {reason}")
+            lines.append(f"{t:.2f} s  {car_name(vehicle)}  {mode}: {reason}")
         while self.notices:
             lines.append(self.notices.popleft())
         return lines

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hil.core.codes import FaultCode
 from hil.core.rows import Event
+from hil.core.terminal import car_name
 
 _SHORTEST = 0.1  # s; the default time-outs outlast a shorter pause
 _AFTERMATH = 0.05  # s after a pause, in which its effects still show
@@ -54,7 +55,7 @@ class Stalls:
     def explain_fault(self, fault: str) -> str:
         """The same for a line of the verdict, once its event has been explained."""
         for (vehicle, reason), told in self._reasons.items():
-            if fault.startswith(f"follower {vehicle} ") and fault.endswith(reason):
+            if fault.startswith(f"{car_name(vehicle)} ") and fault.endswith(reason):
                 return fault.removesuffix(reason) + told
         return fault
 

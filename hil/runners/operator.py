@@ -48,7 +48,7 @@ class Operator:
     @property
     def cars(self) -> list[Car]:
         """Every follower, with its present settings."""
-        return list(self._cars.values())
+        return [car for car in self._cars.values() if car.index]
 
     def do(self, request: Mapping[str, Any], now: float) -> str | None:
         """`request` has the keys of an action, and `now` is the time of the last tick.
@@ -93,7 +93,7 @@ class Operator:
         if action.do == "set":
             self._set(action)
         elif action.do in _ON_THE_PLANT:
-            self._stage(action, now)
+            self._act_on_plant(action, now)
         elif bridge := self._bridges.get(action.vehicle or self._ego):
             if action.do == "engage":
                 refusals = len(bridge.supervisor.refusals)
@@ -130,10 +130,11 @@ class Operator:
         if common:
             changed += retuned([car for car in meant if type(car.law) is not law], common)
         for car in changed:
-            check_gap(car, self._rig.platoon[car.index - 1])
+            if car.index:  # the lead car keeps no gap
+                check_gap(car, self._rig.platoon[car.index - 1])
         return {car.index: car for car in changed}
 
-    def _stage(self, action: Action, now: float) -> None:
+    def _act_on_plant(self, action: Action, now: float) -> None:
         """In a replay there is no emulator, and the log already holds what these did."""
         emulator = self.emulator
         keys = ", ".join(f"{name} = {value}" for name, value in (action.fault or {}).items())
@@ -171,7 +172,7 @@ class Operator:
     def _check_vehicle(self, index: int | None) -> None:
         if index is not None and index not in self._cars:
             raise HilError(
-                f"vehicle: there is no follower {index}; choose from 1 to {len(self._cars)}"
+                f"vehicle: there is no follower {index}; choose from 1 to {len(self.cars)}"
             )
 
     def _check_without_plant(self, action: Action) -> None:
