@@ -1,4 +1,4 @@
-"""A law that knows its place in the platoon in lieu of hearing the leader."""
+"""A law that knows its place in the platoon instead of hearing the leader."""
 
 from dataclasses import dataclass
 

@@ -52,13 +52,13 @@ def _unstated_headway(law: Law, speed: float) -> Iterator[str]:
     if surplus > _LEAST_HEADWAY * speed:
         yield (
             f"at {speed:g} m/s, {type(law).__name__} keeps {surplus:.1f} m more than "
-            "controller.gap, so the cars start too close and their spacing errors are off; "
+            "controller.gap, so the cars start too close and their spacing errors are wrong; "
             f"set controller.headway = {surplus / speed:.2f}"
         )
 
 
 def _clashes(rig: Rig) -> Iterator[str]:
-    """Laws that take their neighbours to keep gaps like their own, where those do not."""
+    """Laws which assume that their neighbours keep the same gaps, where that is not true."""
     cars, speed = rig.platoon, rig.scenario.speed or rig.controller.set_speed
     if not rig.cars:
         return
@@ -69,10 +69,10 @@ def _clashes(rig: Rig) -> Iterator[str]:
         first = min(car.law.listens_to(car.index), default=car.index)
         for n in range(first, car.index - 1) if any_unsent else ():
             if abs(unsent[n] - own) > _SAME_GAP:
-                yield f"{who} takes follower {n + 1} to keep the same headway, so gaps will be off"
+                yield f"{who} assumes that follower {n + 1} has its headway, so gaps will be wrong"
         hears_behind = behind and "rear_range" in car.law.needs(car.index)
         if hears_behind and abs(behind.desired_gap(speed) - car.desired_gap(speed)) > _SAME_GAP:
-            yield f"{who} takes the car behind to keep the same gap, so gaps will be off"
+            yield f"{who} assumes that the car behind keeps the same gap, so gaps will be wrong"
 
 
 def _late_faults(rig: Rig) -> Iterator[str]:
@@ -83,6 +83,6 @@ def _late_faults(rig: Rig) -> Iterator[str]:
     for n, fault in enumerate(rig.faults):
         if fault.start >= end:
             yield (
-                f"faults.{n} never strikes: it starts at {fault.start:g} s, and "
+                f"faults.{n} never acts: it starts at {fault.start:g} s, and "
                 f"the scenario ends at {end:g} s"
             )

@@ -1,4 +1,4 @@
-"""All that can be said of a rig's stability, and gains designed for it, as plain data."""
+"""The analysis of a rig's stability, and gains designed for it, as plain data."""
 
 import dataclasses
 import math

@@ -1,4 +1,4 @@
-"""Whether errors shrink down a string of like cars: δ_i = Σ_j H_j·δ_{i−j} (Swaroop 3.2.1)."""
+"""Whether errors shrink down a string of equal cars: δ_i = Σ_j H_j·δ_{i−j} (Swaroop 3.2.1)."""
 
 import math
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def car_is_stable(law: Law, conditions: Conditions, index: int = 1) -> bool:
 
 
 def stability_warning(law: Law, conditions: Conditions, index: int = 1) -> str | None:
-    """A warning if car `index` or a platoon of its like is unstable. Takes milliseconds."""
+    """A warning if car `index` or a platoon of such cars is unstable. Takes milliseconds."""
     c, name = conditions, law.name or type(law).__name__
     where = f"with {c.lag:.2g} s of lag and {c.delay + c.radar_delay:.2g} s of delay"
     try:

@@ -89,7 +89,7 @@ class BatchLimits:
         )
 
     def announced(self, command: Array, speed: Array) -> Array:
-        """The command as the radio sends it. The brakes of a standing car are nothing to copy."""
+        """The command as the radio sends it. The car behind must not copy the braking of a hold."""
         return np.where(
             (speed < STANDSTILL_SPEED) & self._enabled, np.maximum(command, 0.0), command
         )

@@ -24,7 +24,7 @@ def check_modelled(rig: Rig) -> None:
 
 
 def _beyond(rig: Rig) -> Iterator[tuple[str, str]]:
-    """Each key, with what it would need."""
+    """Each key that the model level cannot run, with the feature that it lacks for it."""
     for key in ("faults", "messages", "radar", "health", "frames", "devices"):
         if getattr(rig, key):
             yield key, "frames"

@@ -43,7 +43,7 @@ class BatchRun:
         count = min(_BLOCK, self._ticks - self._done)
         times = [tick_time(self._rigs[0], k) for k in range(self._done, self._done + count)]
         (speed, gap, rate, command), accel = self._blocks[:, :count], self._accel[:count]
-        with np.errstate(all="ignore"):  # a bare law may diverge, which the watch reports
+        with np.errstate(all="ignore"):  # a bare law may diverge, which `_validity` reports
             for n, now in enumerate(times):
                 began = perf_counter()
                 if now:

@@ -15,7 +15,7 @@ _DISOBEYED = (FaultCode.ACTUATOR_RESPONSE, FaultCode.NO_LAUNCH, FaultCode.ROLLIN
 
 
 class Actuator:
-    """Applies the limits, makes up for the disturbance, and inverts the model of the car."""
+    """Applies the limits, compensates for the disturbance, and inverts the model of the car."""
 
     def __init__(self, car: Car, actuation: Actuation, dt: float) -> None:
         self._safety, self._dt = car.safety, dt

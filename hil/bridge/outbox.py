@@ -24,7 +24,7 @@ class _Entry:
     braking: bool | None  # sent only while braking, or only while not
     has_status: bool
     situated: SituatedValues | None
-    steady: bool  # its bytes never change, so a change of mode does not hurry it
+    steady: bool  # its bytes never change, so a change of mode does not send it early
     idle_for: float | None
     due: float = 0.0
 

@@ -1,4 +1,4 @@
-"""What a bridge tells of a tick: its status outputs, and its row of the trace."""
+"""What a bridge reports about a tick: its status outputs, and its row of the trace."""
 
 import math
 from typing import NamedTuple
@@ -62,7 +62,7 @@ class Reporter:
         """The outputs beside the command."""
         law, accel, following = self._law, tick.applied.accel, tick.mode is Mode.ACTIVE
         if self._car.safety.enabled and tick.state.ego.speed < STANDSTILL_SPEED:
-            accel = max(accel, 0.0)  # the brakes of a standing car are nothing to copy
+            accel = max(accel, 0.0)  # the car behind must not copy the braking of a hold
         yaw = self._yaw_rate
         error = self._law_signals.error_to_leader if following else None
         if self._car.index == 0 and tick.mode is Mode.CRUISE:

@@ -55,7 +55,7 @@ class Bridge:
         cruise: Cruise | None = None,
     ) -> None:
         dt, safety = rig.dt, car.safety
-        # A sweep measures the car as it is.
+        # A calibration sweep must measure the car without the loop on acceleration.
         loop = actuation is None and closes_loop(car, bindings.commands_accel)
         usual = LagActuation if bindings.commands_accel else make_actuation
         actuation = actuation or usual(car.vehicle, dt)
@@ -119,7 +119,7 @@ class Bridge:
         self.events.note(self.last.state.time if self.last else 0.0, cause)
 
     def stop_devices(self) -> None:
-        """The run is about to end. The next tick sends what the device classes say last."""
+        """The run is about to end. The next tick sends the last messages of the device classes."""
         if self._devices:
             self._devices.stop()
 
@@ -133,7 +133,7 @@ class Bridge:
         return self._outbox.periods
 
     def cautions(self) -> list[str]:
-        """What the user should hear of after the run."""
+        """Warnings to show after the run."""
         law, actuation = self._control.law, self._actuator.actuation
         return [*law.cautions, *self._monitors.cautions(), *actuation.cautions()]
 
@@ -168,8 +168,8 @@ class Bridge:
         if decision.task is Task.SILENCE:
             return []
         status = partial(self._reporter.status, result)
-        holding = partial(situations, result, self.car, self.bindings)
-        frames = self._outbox.encode(now, result.command, status, holding, urgent=changed)
+        present = partial(situations, result, self.car, self.bindings)
+        frames = self._outbox.encode(now, result.command, status, present, urgent=changed)
         if self._devices:
             frames += self._outbox.encode_for_devices(now, devices.messages)
         return frames

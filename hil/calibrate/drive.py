@@ -31,6 +31,21 @@ _MEASURED = 0.3  # s over which acceleration is measured
 _LEARNING = 0.12  # pedal travel per second, for each m/s² of shortfall
 _REACH = 0.5  # m/s² between the entries of the learnt table
 _BAND = 2.5  # m/s between its columns
+_FASTEST, _SLOWEST = 0.97, 0.02  # shares of the top speed, between which the steps stay
+_COASTING = 0.3  # m/s²; a gentler deceleration may not slow the car
+_LEAST_BRAKING = 0.35  # m/s², of a step that must slow the car
+_FIRST_SIZE = 0.25  # share of the limits that the first steps may use
+_DRIVE_CHANCE, _STEERING = 0.62, 1.5  # of a driving step; its rise with the lack of speed
+_DRIVE_SHARE = 0.9  # of max_accel
+_BRAKING_BIAS = 0.7  # an exponent below 1 makes hard braking more frequent
+_EASING_TIME = 0.3  # s in which a step fades, while the car exceeds the limits
+_BRAKE_IN_USE = 0.04  # pedal travel, from which the brake's gain is learnt
+_GAIN_LEARNING = 0.3  # share of that gain per second, for each m/s² of shortfall
+# A flat stretch of the brakes: braking is short by this much, m/s², the pedal is this far down,
+# and the acceleration varies by less than this, m/s².
+_FLAT_SHORTFALL, _FLAT_PEDAL, _FLAT_VARIATION = 0.15, 0.35, 0.25
+_FLAT_PUSH = 0.8  # m/s², added to the shortfall to cross that stretch
+_STANDING = 0.1  # m/s
 
 
 class SweepBridge(Bridge):
@@ -69,23 +84,26 @@ class _Steps(Cruise):
         ego, limits, draw = state.ego, self._limits, self._random
         self._driven += self._step
         top = limits.max_speed
-        room = 0.97 * top - ego.speed - _LOOK_AHEAD * max(ego.accel, self._level, 0.0)
-        blocked = room < 0 if self._level > -0.3 else ego.speed < 0.02 * top
+        room = _FASTEST * top - ego.speed - _LOOK_AHEAD * max(ego.accel, self._level, 0.0)
+        blocked = room < 0 if self._level > -_COASTING else ego.speed < _SLOWEST * top
         if blocked or self._driven >= self._until:
             self._until = self._driven + draw.uniform(*_HOLD)
-            size = min(0.25 + self._driven / _WARM_UP, 1.0)
+            size = min(_FIRST_SIZE + self._driven / _WARM_UP, 1.0)
             aim = 1 - abs(2 * (self._driven / _TOUR % 1) - 1)  # as a share of the top speed
-            if room < 0 and self._level > -0.3:
-                self._level = -draw.uniform(0.35, max(size * limits.max_decel, 0.35))
-            elif draw.random() < 0.62 + 1.5 * (aim - ego.speed / top):
-                most = min(
-                    0.9 * size * limits.max_accel, (0.97 * top - ego.speed) / _LOOK_AHEAD / 2
+            if room < 0 and self._level > -_COASTING:
+                self._level = -draw.uniform(
+                    _LEAST_BRAKING, max(size * limits.max_decel, _LEAST_BRAKING)
                 )
-                self._level = draw.uniform(-0.3 * size, most)
+            elif draw.random() < _DRIVE_CHANCE + _STEERING * (aim - ego.speed / top):
+                most = min(
+                    _DRIVE_SHARE * size * limits.max_accel,
+                    (_FASTEST * top - ego.speed) / _LOOK_AHEAD / 2,
+                )
+                self._level = draw.uniform(-_COASTING * size, most)
             else:
-                self._level = -size * limits.max_decel * draw.random() ** 0.7
+                self._level = -size * limits.max_decel * draw.random() ** _BRAKING_BIAS
         elif not -limits.max_decel < ego.accel < limits.max_accel:
-            self._level *= 1 - self._step / 0.3  # the car does more than it was asked to
+            self._level *= 1 - self._step / _EASING_TIME  # the car does more than it was asked to
         return self._level
 
 
@@ -118,17 +136,21 @@ class _Learning(PedalMapActuation):
 
         shortfall = self._shortfall(accel, car.speed)
         if shortfall and not (self.saturated and shortfall * pedal > 0):
-            if plain.brake > 0.04:
-                self._brake_gain *= 1 - 0.3 * max(-1.0, min(shortfall, 1.0)) * self.dt
-            if shortfall < -0.15 and pedal < -0.35 and max(self._accels) - min(self._accels) < 0.25:
-                shortfall -= 0.8  # brakes have flat stretches, which must be crossed
+            if plain.brake > _BRAKE_IN_USE:
+                self._brake_gain *= 1 - _GAIN_LEARNING * max(-1.0, min(shortfall, 1.0)) * self.dt
+            if (
+                shortfall < -_FLAT_SHORTFALL
+                and pedal < -_FLAT_PEDAL
+                and max(self._accels) - min(self._accels) < _FLAT_VARIATION
+            ):
+                shortfall -= _FLAT_PUSH
             change = _LEARNING * shortfall * self.dt / sum(s * s for s in shares.values())
             for cell, share in shares.items():
                 self._trim[cell] += share * change
         return Command(True, accel, throttle=max(pedal, 0.0), brake=max(-pedal, 0.0))
 
     def _trim_at(self, i: int, j: int) -> float:
-        """A new speed starts from a lower one, where a car is stronger: too little, at worst."""
+        """A new speed starts with the trim of the next lower one. That is too little at worst."""
         if (i, j) not in self._trim:
             self._trim[i, j] = self._trim.get((i, j - 1), 0.0)
         return self._trim[i, j]
@@ -138,7 +160,7 @@ class _Learning(PedalMapActuation):
         speeds, requests = self._speeds, self._requests
         speeds.append(speed)
         requests.append(accel)
-        if len(requests) != requests.maxlen or (speed < 0.1 and accel <= 0):
+        if len(requests) != requests.maxlen or (speed < _STANDING and accel <= 0):
             return 0.0
         measured = (speeds[-1] - speeds[0]) / ((len(speeds) - 1) * self.dt)
         self._accels.append(measured)

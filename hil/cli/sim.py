@@ -44,7 +44,7 @@ def command(
     cases = [JunitCase(name) for name in rigs]
     folders = _folders(out, rigs) if several else [out]
     if junit:
-        write_junit(junit, cases)  # fails now if it will, and leaves no earlier result standing
+        write_junit(junit, cases)  # finds a bad path now, and replaces any earlier result
     try:
         loaded = []
         for case in cases:
@@ -86,7 +86,7 @@ def _folders(out: Path | None, rigs: list[str]) -> list[Path | None]:
 
 
 def _validate(rig: "Rig", level: str) -> None:
-    """Build all that the run will, so that the last rig's mistake does not wait for the first."""
+    """Build everything that the run needs, so that a mistake is found before any rig runs."""
     from hil.record.verdict import check_expect
 
     with naming(rig.source):

@@ -25,7 +25,7 @@ def reserved() -> Iterator[None]:
 
 
 def say_json(result: object) -> None:
-    """A command's last word."""
+    """Print the result. Nothing may be printed after it."""
     _release()
     say(json.dumps(result, indent=1))
 

@@ -70,10 +70,10 @@ class GapPlanner:
         """`surplus` is the present gap less the desired one."""
         self._opening, self._smoothing = self._urgent, 0.0
         wide = surplus + self._growth(-range_rate) > self._ignored
-        excused = _excused(surplus, range_rate)
-        planned = wide | (excused < -self._ignored)
+        plannable = _plannable(surplus, range_rate)
+        planned = wide | (plannable < -self._ignored)
         self.surplus = where(
-            planned, where(surplus < 0, excused, maximum(surplus, GAP_CLOSED)), 0.0
+            planned, where(surplus < 0, plannable, maximum(surplus, GAP_CLOSED)), 0.0
         )
         stoppable = sqrt(2 * self._hardest * maximum(self.surplus, 0.0))
         self.rate = where(planned, minimum(-range_rate, stoppable), 0.0)
@@ -98,12 +98,12 @@ class GapPlanner:
         takes over the law's error, so that the law has no distance to make up afterwards. It does
         so gradually, because the law may need a part of that error to go on driving.
         """
-        excused = maximum(self.surplus, _excused(surplus, range_rate))
+        plannable = maximum(self.surplus, _plannable(surplus, range_rate))
         # A car that is well ahead of its plan does not brake only to widen the gap again.
         left = minimum(self.surplus, maximum(surplus + self._tolerance, GAP_CLOSED))
         easy = minimum(-range_rate, sqrt(2 * self._gentle * maximum(left, 0.0)))
         self.rate = where(left < self.surplus, maximum(self.rate, easy), self.rate)
-        planned = where(self.surplus < 0, excused, left)
+        planned = where(self.surplus < 0, plannable, left)
         error = surplus - planned
         allowed = maximum(self._error - self._unwind, self._ignored)
         behind = held_back & (error > allowed) & ((planned != 0) | (error > self._tolerance))
@@ -140,7 +140,7 @@ class GapPlanner:
         return minimum(rate, 0.0) * rate / (2 * self._catch_up)
 
     def _approach(self, ramp: GapRamp, speed: Number, distance: Number) -> Number:
-        """The next speed towards the goal. One that is too high is taken off in time."""
+        """The next speed towards the goal. One that is too high is reduced in time."""
         decel = maximum(speed * speed / (2 * maximum(distance, GAP_CLOSED)), self._gentle)
         return maximum(
             ramp.next_rate(speed, distance), speed - minimum(decel, self._braking) * self._dt
@@ -154,6 +154,6 @@ class GapPlanner:
         return decel - maximum(needed, self._copied)
 
 
-def _excused(surplus: Number, range_rate: Number) -> Number:
-    """The part of a short gap that may open slowly. The law must see to a gap that shrinks."""
+def _plannable(surplus: Number, range_rate: Number) -> Number:
+    """The part of a short gap that may open slowly. The law must correct one that shrinks."""
     return minimum(surplus + SHORT_GAP_HORIZON * maximum(-range_rate, 0.0), -GAP_CLOSED)

@@ -15,7 +15,7 @@ from hil_controllers.steady import sends_headway, typical_inputs
 def add_plan(signals: Signals, surplus: Number, closing: Number, relief: Number) -> None:
     """Show the law the cars ahead as moving like the point that a `GapPlanner` has it follow.
 
-    `signals.gap` already holds the surplus. The car behind has no share in that.
+    `signals.gap` already holds the surplus. The gap to the car behind must not include it.
     """
     signals.range_rate = signals.range_rate + closing
     signals.rear_range = signals.rear_range + surplus

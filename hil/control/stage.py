@@ -157,6 +157,6 @@ class ControllerHost:
         safety = self._car.safety
         accel = min(last.wanted if last.stopping else 0.0, last.accel, -safety.stop_decel)
         if health.radar and state.v2v_accel is not None and not health.v2v:
-            # The radar is blind, but the car ahead still tells us how hard it brakes.
+            # The radar has failed, but the radio still reports how hard the car ahead brakes.
             accel = min(accel, BLIND_BRAKING * state.v2v_accel)
         return Request(accel, stopping=True, emergency=accel < -safety.max_decel)

@@ -214,6 +214,6 @@ SCHEMES = {
     "j1939_tsc1": Scheme(_tsc1, bits=4, counter_modulus=8),
     "comma_pedal": Scheme(_comma_pedal),
     "sum": Scheme(lambda place: _over_other_bytes(place, lambda data: sum(data) & 0xFF)),
-    # Dividing by x⁸ + 1 leaves the XOR of the bytes.
+    # The remainder of a division by x⁸ + 1 is the XOR of the bytes.
     "xor": Scheme(lambda place: _over_other_bytes(place, _crc8(0x01, 0x00, 0x00))),
 }

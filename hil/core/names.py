@@ -8,7 +8,7 @@ a source in `hil/plant/sensors.py`, and the code that uses it.
 from enum import Enum, auto
 from typing import NamedTuple
 
-FURTHEST_PEER = 10  # places ahead that the radio reaches, the leader apart
+FURTHEST_PEER = 10  # places ahead that the radio reaches; it also reaches the leader
 
 
 class Role(Enum):

@@ -26,7 +26,7 @@ class Health(NamedTuple):
     kit: Cause | None = None  # the actuators report trouble
     kit_off: Cause | None = None  # they are commanded, but all have disabled themselves
     kit_enabled: bool = False  # they report that they are enabled
-    law_input: Cause | None = None  # of the law's own; it lasts `recover_time` longer
+    law_input: Cause | None = None  # a law's own input is lost; it lasts `recover_time` longer
     radio_optional: bool = False  # the law runs without the radio too
     operator: Cause | None = None  # the link to the platoon's operator
 
@@ -56,4 +56,4 @@ class Applied(NamedTuple):
     stopping: bool = False
     holding: bool = False  # at rest behind a stopped car
     saturated: bool = False  # the actuators cannot give `accel`
-    effort: float = 0.0  # m/s², asked of the actuation: `accel`, with the disturbance made up for
+    effort: float = 0.0  # m/s², asked of the actuation: `accel`, corrected for the disturbance

@@ -27,7 +27,7 @@ NOISE_GUESS_DECAY = 0.8
 NOISE_SIGMAS = 3.0
 """standard deviations: Noise is hardly ever greater, so a greater difference is real."""
 JERK_DENSITY = 1.0
-"""m²/s⁵: A car's acceleration changes by about 1 m/s² in a second, when nothing announces it."""
+"""m²/s⁵: A car's acceleration changes by about 1 m/s² in a second, if no input predicts it."""
 SPEED_ERROR_DENSITY = 1e-4
 """m²/s: For errors such as timing. It keeps a filter on a clean speed below 10 rad/s."""
 RANGE_ERROR_DENSITY = 1e-6
@@ -53,11 +53,11 @@ GRADE_SLEW = 1.0
 GAIN_PRIOR = 0.25
 """1: The standard deviation of the car's gain, which its load and the state of its brakes set."""
 GAIN_MEMORY = 1.5
-"""s: The gain is in doubt again after this time, because engine and brakes each have their own."""
+"""s: The gain is uncertain again after this time, because engine and brakes differ in it."""
 LEAST_GAIN = 2 / 3
-"""1: At most half as much again is asked of a weak car, in case the measurement is wrong."""
+"""1: A weak car is asked for at most 50 % more, in case the measurement is wrong."""
 GREATEST_GAIN = 1.25
-"""1: At most a fifth less is asked of a strong car, for the same reason."""
+"""1: A strong car is asked for at most 20 % less, for the same reason."""
 OFFSET_PRIOR = 0.5
 """m/s²: The standard deviation of the offset at the start, as from a grade of 5 %."""
 OFFSET_DRIFT = 0.01
@@ -69,9 +69,9 @@ RESPONSE_ERROR_DENSITY = 0.02
 URGENT_ERROR_SHARE = 0.03
 """1: The share of that density in an emergency, where too little braking is the greater harm."""
 TRANSIENT_DOUBT = 6.0
-"""s²/m: While the car is still answering a change, its lag may look like a disturbance."""
+"""s²/m: While the car still responds to a change, its lag may look like a disturbance."""
 SETTLING_TIME = 0.25
-"""s: That doubt fades over this time, because a car may be slower than its rig says."""
+"""s: That uncertainty fades over this time, because a car may be slower than its rig says."""
 READING_AGE = 0.02
 """s: The usual age of a measured acceleration, which adds to the car's lag."""
 LEARNING_WINDOW = 0.15
@@ -97,7 +97,7 @@ RANGE_JUMP_PER_METRE = 0.03
 FROZEN_CHANCE = 1e-9
 """1: Repeats that a healthy signal gives less often than this, per sample, show a freeze."""
 LIKELY_REPEAT = 0.5
-"""1: A signal that is more likely to repeat has too little noise for its step to be judged so."""
+"""1: If a repeat is more likely than this, the noise is too small to show a freeze."""
 JITTER_SIZE = 0.1
 """× the learned variance: Six in ten samples of white noise show more than this."""
 JITTER_WEIGHT = 0.04
@@ -118,7 +118,7 @@ JUMP_SHARE = 0.5
 SIGN_OF_LIFE_TIME = 1.0
 """s: An accelerometer that has not changed for so long may be frozen too, so it proves nothing."""
 ACCEL_BIAS_ALLOWANCE = 0.2
-"""m/s²: An accelerometer that shows less, beyond its known bias, may be feeling a new slope."""
+"""m/s²: An accelerometer that shows less, beyond its known bias, may be measuring a new slope."""
 ACCEL_BIAS_MEMORY = 2.0
 """s: Such a small reading is taken into the bias over this time."""
 ACCEL_SMOOTHING = 0.2
@@ -138,7 +138,7 @@ ROLL_BACK_TIME = 0.1
 # Radar monitor
 
 RADAR_DOUBT_TIME = 1.0
-"""s: An erratic radar also has good moments, which must not steer the guard."""
+"""s: An erratic radar also has good moments, which the guard must not use."""
 RADAR_DRIFT_MEMORY = 2.0
 """s: Over this time the range is compared with the integral of the range rate."""
 RADAR_DRIFT = 1.5
@@ -258,7 +258,7 @@ HOLD_EASING = 0.4
 HOLD_RANGE_MEMORY = 0.5
 """s: The range to a standing car is averaged over this time."""
 FINAL_BRAKING = 0.25
-"""× stop_decel: The last of the speed is taken off gently, so that the car does not jerk."""
+"""× stop_decel: The last part of a stop is gentle, so that the car does not jerk."""
 STANDSTILL_SPEED = 0.01
 """m/s: Below this a controlled stop is complete."""
 
@@ -281,9 +281,9 @@ GAP_CLOSING_ACCEL = 0.25
 GAP_LEFT_TO_LAW = 0.25
 """× range_tolerance: A smaller surplus is an ordinary error, which the law removes gently."""
 APPROACH_DECEL = 0.55
-"""× normal braking: The hardest that is planned for a slower car; just below the guard's."""
+"""× normal braking: The most that is planned to approach a slower car; below the guard's."""
 COPIED_BRAKING = 0.4
-"""× normal braking: A lead's gentler braking is copied whole, however wide the gap is."""
+"""× normal braking: A lead's gentler braking is copied in full, however wide the gap is."""
 SURPLUS_FOR_BRAKING = 0.5
 """1: Harder braking may use up this share of a wide gap's surplus. The rest is in reserve."""
 SHORT_GAP_HORIZON = 2.0
@@ -314,7 +314,7 @@ GUARD_LEAST_ROOM = 0.01
 GUARD_APPROACH = 0.6
 """× normal braking: The guard acts early for a slower car. Waiting would make it an emergency."""
 GUARD_RELEASE = 0.25
-"""× normal braking: The guard lets go well below where it began, so that it does not chatter."""
+"""× normal braking: The guard releases well below where it began, so that it does not chatter."""
 
 # A law with a rate of its own
 

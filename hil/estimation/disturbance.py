@@ -37,12 +37,12 @@ class Disturbance(NamedTuple):
         return (accel - self.offset) / self.gain
 
     def cautious(self) -> "Disturbance":
-        """Only the part that adds braking. A hill or strong brakes are not counted on."""
+        """Only the part that adds braking. It does not rely on a hill or on strong brakes."""
         return Disturbance(minimum(self.gain, 1.0), maximum(self.offset, 0.0))
 
 
 def closes_loop(car: Car, commands_accel: bool) -> bool:
-    """A car that takes an acceleration closes this loop itself, and a bare law gets no help."""
+    """A car that takes an acceleration closes this loop itself, and without safety it is off."""
     chosen = car.vehicle.accel_feedback
     return car.safety.enabled and not commands_accel if chosen is None else chosen
 
@@ -74,7 +74,7 @@ class DisturbanceFilter:
     ) -> Disturbance:
         """`effort` is that of the last tick. `learning` says that the car can follow it.
 
-        With `urgent`, as in emergency braking, it learns fast, and waits for no slow car.
+        With `urgent`, as in emergency braking, it learns fast, and assumes the stated lag.
         """
         (gain, offset), dt = self.estimate, self._dt
         shown = (accel - offset) / gain  # the effort that this acceleration stands for

@@ -11,7 +11,7 @@ from hil.signals.decode import Reading, Readings
 
 
 class EgoEstimator:
-    """Feeds `EgoFilter`, less any sample that jumps. Without a speed, it integrates the command."""
+    """Feeds `EgoFilter`, except with samples that jump. With no speed, it integrates commands."""
 
     def __init__(self, car: Car, readings: Readings, dt: float) -> None:
         self._reading, self._accelerometer = readings["speed"], readings.get("accel")
@@ -31,7 +31,7 @@ class EgoEstimator:
     def update(self, now: float, elapsed: float, last: Applied, rejected: bool) -> EgoState:
         """`elapsed` is since the last tick. `rejected`: the monitors do not believe the speed."""
         reading, filter_ = self._reading, self._filter
-        accel_measured = self._feel(now, elapsed)
+        accel_measured = self._advance_filter(now, elapsed)
         sampled = reading.updates != self._updates
         jumped, leapt = self._take(now, reading, rejected) if sampled else (False, False)
         measured = now - self._sample_time <= reading.timeout and not rejected
@@ -61,7 +61,7 @@ class EgoEstimator:
             filter_.motion.aa,
         )
 
-    def _feel(self, now: float, elapsed: float) -> bool:
+    def _advance_filter(self, now: float, elapsed: float) -> bool:
         """Advance the filter. Returns whether the accelerometer is fresh."""
         reading, filter_ = self._accelerometer, self._filter
         fresh = reading is not None and now - reading.time <= reading.timeout

@@ -54,7 +54,7 @@ class Estimator:
         )
 
     def _can_learn(self, now: float, ego: EgoState, last: Applied) -> bool:
-        """The car is free to follow our commands, and its sensors are alive to show it."""
+        """Whether the car can follow our commands, and its sensors have changed recently."""
         if ego.sample != self._speed_sample:
             self._speed_sample, self._speed_changed_at = ego.sample, now
         alive = now - max(self._speed_changed_at, ego.felt_changed_at) < LEARNING_WINDOW

@@ -38,8 +38,8 @@ def configure(bridge: Any, in_control: bool) -> None:
     control._fallback.retune(bridge.car)
     control._following._standstill = Standstill.of(bridge.car, control._dt)
     if status and in_control:
-        for name in sorted(status._excused):
-            status._excused.discard(name)
+        for name in sorted(status._not_checked_yet):
+            status._not_checked_yet.discard(name)
 
 
 def tick(bridge: Any, status: Status, now: float) -> None:

@@ -31,7 +31,7 @@ def map_variables(
 
 
 def check_all_fed(fmu: Fmu, fed: Collection[FmuVariable], signals: Collection[str]) -> None:
-    """An input that nothing sets would keep its start value without a word."""
+    """An input that nothing sets would silently keep its start value."""
     for variable in fmu.having("input"):
         if variable not in fed:
             raise HilError(

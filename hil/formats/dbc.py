@@ -150,9 +150,9 @@ class _Salvage:
             return parsed
         if len(groups) > 1:
             return self._halve(groups[: len(groups) // 2]) + self._halve(groups[len(groups) // 2 :])
-        return self._mend(groups[0]) if groups else []
+        return self._salvage_message(groups[0]) if groups else []
 
-    def _mend(self, group: list[DbcStatement]) -> list[Message]:
+    def _salvage_message(self, group: list[DbcStatement]) -> list[Message]:
         """One message, without the statements that cantools refuses."""
         layout = [statement for statement in group if statement.keyword in _LAYOUT]
         layout.sort(key=lambda statement: _LAYOUT.index(statement.keyword))
@@ -164,20 +164,24 @@ class _Salvage:
             self._reject(header, header, f"{parsed} in `{excerpt(header)}`; correct that line")
             return []
         layout = [header, *self._sift([header], others)]
-        rest = [each for each in group if each.keyword not in _LAYOUT and not self._moot(each)]
+        rest = [
+            each
+            for each in group
+            if each.keyword not in _LAYOUT and not self._describes_lost_signal(each)
+        ]
         parsed = self._try(layout + self._sift(layout, rest))
         if isinstance(parsed, str):
             self._reject(header, header, f"{parsed}; correct this message")
             return []
         return parsed
 
-    def _moot(self, annotation: DbcStatement) -> bool:
+    def _describes_lost_signal(self, annotation: DbcStatement) -> bool:
         """It describes a signal that is already left out."""
         words = annotation.text.split(maxsplit=6)[:6]
         return any(name in words for name in self._lost[annotation.owner])
 
     def _lose(self, culprit: DbcStatement, reason: str) -> None:
-        """Leave out the signal of a bad layout statement; or else all that it may mean."""
+        """Leave out the signal of a bad layout statement. If it is unclear, all candidates."""
         signals = [each for each in self._groups[culprit.owner] if each.keyword == "SG_"]
         names = [signal_name(culprit)]
         if culprit.keyword != "SG_" and names[0] not in map(signal_name, signals):

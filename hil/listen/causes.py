@@ -66,7 +66,7 @@ def message_causes(receiver: Receiver, longest_gap: float) -> Iterator[Finding]:
         ("counter", receiver.repeated, "repeat their counter or jump", f"check {key}.counter"),
         ("malformed", receiver.malformed, "do not fit the DBC", "check that it is this device's"),
     ):
-        # A few are noise on the line, which the counts show. Most of them is a wrong rig.
+        # A few bad frames are noise on the line. If most are bad, the rig is wrong.
         if count > frames / 2:
             yield Finding(kind, f"{spec.name}: {count} of {frames} frames {fault}; {remedy}")
     timeout = min((reading.timeout for reading in receiver.watchers), default=longest_gap)

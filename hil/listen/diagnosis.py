@@ -82,7 +82,7 @@ def likely_causes(rig: Rig, frames: Sequence[Frame], seconds: float) -> list[str
 
 def _obstacle(bridge: Bridge, causes: list[Finding]) -> str | None:
     supervisor = bridge.supervisor
-    # A bridge that only watches minds neither of these, but an armed one would.
+    # An unarmed bridge ignores these two causes, but they would stop an armed one.
     for cause in causes:
         if cause.kind in ("lost", "rival"):
             return cause.text.partition(";")[0]

@@ -1,4 +1,4 @@
-"""The emulated driver's word to engage, for a rig with `safety.engage = "manual"`."""
+"""The emulated driver's request to engage, for a rig with `safety.engage = "manual"`."""
 
 from hil.bridge.tick import Bridge
 

@@ -12,7 +12,7 @@ _BUTTONS = ("cancel_button", "engage_button")
 
 
 class EmulatedSwitches:
-    """With `asks`, the driver gives the word that `safety.engage = "manual"` waits for."""
+    """With `asks`, the driver asks to engage, as `safety.engage = "manual"` requires."""
 
     def __init__(
         self,

@@ -46,7 +46,7 @@ class Figures:
         n = self._window
         both = accel if self._recent_accel is None else np.concatenate([self._recent_accel, accel])
         change = np.abs(both[n:] - both[:-n])
-        # Any car that brakes to rest loses its deceleration at a stroke: that is not the law's.
+        # The deceleration ends abruptly when a car comes to rest. The law does not cause that jerk.
         change *= speed[len(speed) - len(change) :] > 0
         self._keep(np.fmax, "max_jerk", change / (n * self._dt))
         self._recent_accel = both[-n:].copy()

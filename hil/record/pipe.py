@@ -107,7 +107,7 @@ class Batcher:
 
     _EVERY = 0.2  # s
     _EVERY_IF_WATCHED = 0.02  # s, for a live page or a script
-    _MOST = 20  # ticks, so that no one tick pays for many
+    _MOST = 20  # ticks, so that sending a batch takes little time
 
     def __init__(self, pipe: RecordPipe, dt: float, watched: bool = False) -> None:
         self._pipe = pipe

@@ -59,7 +59,7 @@ def _withheld(rig: Rig, files: list[RigFile]) -> set[Path]:
     for pattern in rig.confidential:
         wanted = pattern.replace("\\", "/").rpartition("/")[2].lower()
         found = {file.path for file in files if Path(file.path.name.lower()).match(wanted or "/")}
-        if not found:  # a misspelt name must not let the file out
+        if not found:  # with a misspelt name, the file would be copied
             names = ", ".join(sorted({file.path.name for file in files})) or "none"
             raise HilError(f"confidential: '{pattern}' is none of this rig's files: {names}")
         withheld |= found

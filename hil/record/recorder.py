@@ -55,13 +55,13 @@ class RecordPlan:
 
 @dataclass
 class Outcome:
-    """What the driver knows at the end."""
+    """What a runner knows at the end of a run."""
 
     faults: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the summary
-    stalls: list[Stall] = field(default_factory=list)  # after which no tick came to tell of them
+    stalls: list[Stall] = field(default_factory=list)  # those that no later tick has reported
 
 
 class _Tally:

@@ -103,7 +103,9 @@ def _cars(sources: Sequence[Source], traced: list[Source], selection: Selection)
                 f"--vehicle {index}: no trace has that follower; choose from {known[0]} to "
                 f"{known[-1]}"
             )
-    wanted = sorted(set(selection.followers)) or _telling(traced, several=len(sources) > 1)
+    wanted = sorted(set(selection.followers)) or _default_followers(
+        traced, several=len(sources) > 1
+    )
     cars: list[_Car] = []
     for number, source in enumerate(sources):
         own = [index for index in wanted if index in source.followers]
@@ -118,8 +120,8 @@ def _cars(sources: Sequence[Source], traced: list[Source], selection: Selection)
     return cars
 
 
-def _telling(sources: list[Source], several: bool) -> list[int]:
-    """As many followers as the eye can tell apart, and always the one that did worst."""
+def _default_followers(sources: list[Source], several: bool) -> list[int]:
+    """As many followers as the eye can tell apart, and always the one with the largest error."""
     everyone = sorted(set.intersection(*(set(source.followers) for source in sources)))
     everyone = everyone or sources[0].followers
     worst = max(everyone, key=lambda n: max(source.peaks.get(n, 0.0) for source in sources))

@@ -70,7 +70,7 @@ def _mentioned(file: Path, folder: Path) -> Iterator[Path]:
     try:
         tree = ast.parse(read_text(file))
     except (SyntaxError, ValueError, HilError):
-        return  # whatever runs it will say so
+        return  # the error is reported when the file is run
     for node in ast.walk(tree):
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom) and node.module and not node.level:

@@ -1,4 +1,4 @@
-"""The usual slips in a user's law, found by reading it. None of its methods is called."""
+"""The usual mistakes in a user's law, found by reading it. None of its methods is called."""
 
 import ast
 import dataclasses
@@ -18,8 +18,8 @@ _ALWAYS_BOUND = ("range", "range_rate")
 
 
 def check_class(cls: type[Law]) -> None:
-    if slip := next(_slips(cls), None):
-        raise HilError(slip)
+    if mistake := next(_mistakes(cls), None):
+        raise HilError(mistake)
     if cls.exempt_from and not cls.__module__.startswith("hil_controllers."):
         check_rule_names(f"{cls.__name__}.exempt_from", cls.exempt_from)
 
@@ -44,7 +44,7 @@ def place_of(function: Any) -> str:
     return f"{code.co_filename}:{code.co_firstlineno}" if code else repr(function)
 
 
-def _slips(cls: type[Law]) -> Iterator[str]:
+def _mistakes(cls: type[Law]) -> Iterator[str]:
     name = cls.__name__
     if cls.step is Law.step:
         yield f"{name} has no `step`; add `def step(self, s, state)`, which returns the request"
@@ -63,15 +63,15 @@ def _slips(cls: type[Law]) -> Iterator[str]:
                 )
     if cls.output not in ("accel", "force"):
         yield f"{name}.output: {cls.output!r} is unknown; choose from accel, force"
-    yield from _declaration_slips(cls)
+    yield from _declaration_mistakes(cls)
     declared = cls.inputs if isinstance(cls.inputs, tuple | list) else OPTIONAL
     # A law with its own `needs` may read a signal under one setting and not another.
     undeclared = set(OPTIONAL) - {*declared, *_ALWAYS_BOUND} if cls.needs is Law.needs else set()
     for method in _SIGNATURES:
-        yield from _method_slips(getattr(cls, method), method, undeclared)
+        yield from _method_mistakes(getattr(cls, method), method, undeclared)
 
 
-def _declaration_slips(cls: type[Law]) -> Iterator[str]:
+def _declaration_mistakes(cls: type[Law]) -> Iterator[str]:
     parameters = {field.name for field in dataclasses.fields(cls)}
     for key in ("inputs", "outputs", "shared", "kept", "exempt_from"):
         given, where = getattr(cls, key), f"{cls.__name__}.{key}"
@@ -86,7 +86,7 @@ def _declaration_slips(cls: type[Law]) -> Iterator[str]:
                 yield f"{where}: the bridge itself writes '{name}'; give the law's another name"
 
 
-def _method_slips(function: Any, method: str, undeclared: set[str]) -> Iterator[str]:
+def _method_mistakes(function: Any, method: str, undeclared: set[str]) -> Iterator[str]:
     if not inspect.isfunction(function) or str(function.__module__).startswith("hil_controllers."):
         return
     try:

@@ -190,7 +190,7 @@ def _find(key: str, name: str, folders: Sequence[Path], origin: str) -> str:
     for folder in folders:
         found = _search(folder, name)
         if len(found) > 1:
-            raise HilError(f"{key}: '{name}' is both {found[0]} and {found[1]}; --set the one")
+            raise HilError(f"{key}: '{name}' is both {found[0]} and {found[1]}; choose with --set")
         if found:
             return os.path.abspath(found[0])
     if key.endswith(SECRET_KEY_ENDING):

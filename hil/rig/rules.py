@@ -1,4 +1,4 @@
-"""What must hold between a rig's keys, beyond what each may be alone."""
+"""The checks of a rig that involve several keys."""
 
 from itertools import pairwise
 

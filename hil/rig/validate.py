@@ -1,4 +1,4 @@
-"""Tables into sections, with pydantic's complaints put as one message with a remedy."""
+"""Tables into sections, with pydantic's errors as one message with a remedy."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar, get_args
@@ -14,7 +14,7 @@ def validate(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _
     try:
         return model.model_validate(values)
     except ValidationError as failure:
-        # A misspelt key also makes the right one missing; the misspelling is the news.
+        # A misspelt key also makes the right one missing; report the misspelling.
         error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
     place = [part for part in error["loc"] if part not in ("str", "int", "list[int]")]
     given = error["input"]

@@ -103,7 +103,7 @@ def _plant_pipe() -> Iterator[tuple[int, int | None]]:
 def main() -> None:
     """The plant's process."""
     ignore_signals()
-    warnings.simplefilter("ignore")  # the parent has given them
+    warnings.simplefilter("ignore")  # the parent has shown them
     orders, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)  # a law that prints must not fill a pipe that nobody reads
     tables, source, private, fd, watched = read_message(orders)
@@ -138,7 +138,7 @@ def main() -> None:
             outcome = plant_loop(rig, emulator, links, ticks, ending, start, False, forwarded)
             ticks.flush()
             pipe.put(outcome, wait=True)
-            while not ending.reason:  # keep our end of the bus until the bridge has parted
+            while not ending.reason:  # keep our end of the bus until the bridge has ended
                 for link in links.values():
                     link.receive(0.0)
                 time.sleep(0.01)

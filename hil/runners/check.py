@@ -1,4 +1,4 @@
-"""Builds all that a run would, opens nothing, and says what was bound."""
+"""Builds everything that a run needs, without opening a bus, and lists the bindings."""
 
 from typing import Any
 

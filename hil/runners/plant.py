@@ -55,7 +55,7 @@ def plant_loop(
     failure = None
     stalls: list[Stall] = []
     total, done = tick_count(rig, emulator.duration), 0
-    # Below the bridge, which is what is on trial. Nor does the plant need to spin.
+    # The priority is below that of the bridge, which is under test. The plant does not spin.
     with (
         law_processes(emulator.bridges.values()) as slow_laws,
         real_time(max(rig.loop.priority - 1, 0), None) as granted,
@@ -167,7 +167,7 @@ def _judge_controller(
 
 
 def _before_start(rig: Rig) -> Emulator:
-    """A fault's time counts from the start, so none may strike during the wait."""
+    """A fault's time counts from the start, so none may act during the wait."""
     return Emulator(rig.model_copy(update={"faults": []}), external=True)
 
 

@@ -12,7 +12,7 @@ from hil.record.feed import News
 
 SCRIPT_LOST = "the loss of its script"
 _MOST_WAITING = 10_000  # messages, while the script's process is suspended
-_LAST_WORDS = 2.0  # s to deliver what is left at the end
+_CLOSING_TIME = 2.0  # s to deliver what is left at the end
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ScriptLink:
     def close(self, summary: dict[str, Any]) -> None:
         with suppress(queue.Full):
             self._waiting.put_nowait(None)
-        self._sender.join(_LAST_WORDS)
+        self._sender.join(_CLOSING_TIME)
 
     def _send(self) -> None:
         with suppress(OSError):

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Any, BinaryIO
 
 WORKER_DIED = (EOFError, OSError, pickle.UnpicklingError)  # what `ask_worker` then raises
-_PATIENCE = 2.0  # s for a loop to heed a signal; two of the slowest ticks
+_PATIENCE = 2.0  # s for a loop to react to a signal; two ticks at the lowest rate
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Windows' Ctrl-Break
 _ENDING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
@@ -71,7 +71,7 @@ class Ending:
 
 @contextmanager
 def catching_signals() -> Iterator[Ending]:
-    """The first signal asks for an orderly end. A third, or time, breaks into a hung law."""
+    """The first signal asks for an orderly end. A third, or a timeout, interrupts a hung law."""
     ending = Ending()
     caught = 0
 

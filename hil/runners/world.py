@@ -33,7 +33,7 @@ from hil.runners.subprocesses import Ending, catching_signals
 _SERIAL = ("vesc", "benewake")
 _LOOPBACK = "127.0.0.1"
 _PATIENCE = 10.0  # s for a process to end after it was asked to
-_Cables = list[dict[str, Link]]  # for each car, by bus
+_DeviceLinks = list[dict[str, Link]]  # for each car, by bus
 
 
 class _Closing:
@@ -118,7 +118,7 @@ def _without_spacing_limit(rig: Rig) -> Rig:
     return build_rig(tables, rig.source)
 
 
-def _lay_out(stack: ExitStack, rig: Rig, folder: Path) -> tuple[list[Path], _Cables]:
+def _lay_out(stack: ExitStack, rig: Rig, folder: Path) -> tuple[list[Path], _DeviceLinks]:
     """Write a rig for each car. Whatever the given rig says, these reach only this computer."""
     key = folder / "platoon.key"
     with open(os.open(key, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
@@ -182,7 +182,7 @@ def _play(
     rig: Rig,
     waiting: SharedWorld,
     world: SharedWorld,
-    cables: _Cables,
+    cables: _DeviceLinks,
     recorder: Recorder,
     closing: _Closing,
 ) -> bool:

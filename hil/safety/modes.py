@@ -220,7 +220,7 @@ TRANSITIONS = (
             _T(_IN_CONTROL, event, RELEASES, _S.FAULT_RELEASED),
         )
     ),
-    # A dead man's switch brakes, whatever `safe_state` says.
+    # The loss of the operator always brakes, whatever `safe_state` says.
     _T(DRIVING, _E.OPERATOR_LOST, ALWAYS, _S.FAULT_STOP),
     _T((_S.OVERRIDE,), _E.OPERATOR_LOST, ALWAYS, _S.OVERRIDE_FAULT),
     _T(_IN_CONTROL, _E.INPUT_FAULT, ALWAYS, _S.FAULT_STOP),

@@ -75,7 +75,7 @@ class Supervisor:
 
     @property
     def never_asked(self) -> bool:
-        """It still waits for the operator's first word."""
+        """It still waits for the operator's first request to engage."""
         return self._cause is _AWAITING
 
     @property
@@ -175,7 +175,7 @@ class Supervisor:
             self._facts = self._facts._replace(can_engage=obstacle is None)
 
     def _follow_operator(self, start: float | None, lost: Cause | None) -> None:
-        """Only a start that is given while we listen counts, so no car moves off on its return."""
+        """Only a new start counts, so that a car does not move off when a lost link returns."""
         before, self._start = self._start, start
         if lost:
             self.handle(Event.OPERATOR_LOST, lost)

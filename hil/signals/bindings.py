@@ -92,13 +92,13 @@ class Bindings:
 
 
 def bind(rig: Rig, car: Car) -> Bindings:
-    """The car on the bus takes the rig's bindings. So do the others, where those are enough."""
+    """The rig's bindings. Another car than the one on the bus falls back on the shipped ones."""
     try:
-        return _wire(rig, car, own=True)
+        return _bind_car(rig, car, own=True)
     except HilError:
         if car is rig.ego:
             raise
-    return _wire(rig, car, own=False)
+    return _bind_car(rig, car, own=False)
 
 
 def trigger_of(rig: Rig, bindings: Bindings) -> tuple[str, int] | None:
@@ -119,7 +119,7 @@ def trigger_of(rig: Rig, bindings: Bindings) -> tuple[str, int] | None:
     return specs[name].bus, specs[name].id
 
 
-def _wire(rig: Rig, car: Car, own: bool) -> Bindings:
+def _bind_car(rig: Rig, car: Car, own: bool) -> Bindings:
     buses = rig.buses if own else {"can0": Bus()}
     catalog = Catalog(buses, rig.messages if own else {})
     actuation = make_actuation(car.vehicle, rig.dt)

@@ -57,7 +57,7 @@ class Catalog:
             raise HilError(
                 f"{key}: no message '{name}' in the DBC; {suggest(name, self.names(bus))}"
             )
-        # That DBC only fills a gap in older ones.
+        # The stand-in is used only if no other DBC has the message.
         (on, dbc), *others = [one for one in found if one[1].path != _STAND_IN] or found
         if others and others[0][0] != on:
             raise HilError(
@@ -122,7 +122,7 @@ class Catalog:
     def _choose_range(
         self, bound: BoundSignal, binding: bus_config.Binding, quantity: str | None, key: str
     ) -> None:
-        """An output stays within the DBC's range, if that can be right. An input never does."""
+        """An output is limited to the DBC's range, if that is plausible. An input may exceed it."""
         trusted = bool(binding.limits) or bound.spec.name in self._shipped(bound.spec.bus)
         if not trusted and (doubt := ranges.doubt_about(bound, quantity)):
             bound.low, bound.high = bit_limits(bound.signal)

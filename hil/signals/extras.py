@@ -52,7 +52,7 @@ def bind_idle(bound: BoundSignal, output: bus_config.Output) -> None:
 
 
 def _warn_if_idle_drives(bound: BoundSignal, raw: float, key: str) -> None:
-    """The gate lets an idle value pass at any time. One outside the signal's range is a code."""
+    """The gate lets an idle value pass at any time. Out of range, it is no command."""
     value = raw * bound.gain + bound.bias
     least = 0.0 if bound.signal.is_float else abs(bound.gain) / 2
     drives = bound.name in DRIVES and value > least and bound.low <= raw <= bound.high

@@ -1,4 +1,4 @@
-"""The bindings that a rig with `[radio]` gets: all that its law needs, and all that it can say."""
+"""The bindings that a rig with `[radio]` gets: the inputs that its law needs, and all outputs."""
 
 from hil.core.names import INPUTS
 from hil.rig.bus_config import Input, Output

@@ -7,7 +7,7 @@ from hil.rig.schema import Rig
 from hil.signals.message_spec import BoundSignal, MessageSpec
 
 _CYCLES = 4.5  # so that three frames in a row may be lost
-_SHORTEST_TIMEOUT = 0.16  # s; below this, an operating system's hiccup would trip it
+_SHORTEST_TIMEOUT = 0.16  # s; below this, a pause of the operating system would cause a timeout
 _USUAL_TIMEOUT = 0.2  # s
 
 

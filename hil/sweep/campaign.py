@@ -20,7 +20,7 @@ from hil.rig.load import rig_text
 from hil.rig.schema import Campaign, Rig
 from hil.runners.subprocesses import Ending, catching_signals, usable_cores
 from hil.sweep import store
-from hil.sweep.cases import FIGURES, Maker
+from hil.sweep.cases import FIGURES, RigMaker
 from hil.sweep.job import Job, file_finder, input_files
 from hil.sweep.plan import Case, make_plan
 from hil.sweep.store import Row
@@ -55,7 +55,7 @@ class Sweeper:
         self._text = rig_text(rig)
         self._files = input_files(job, values)
         self._columns = ["case", *keys, "passed", "verdict", *FIGURES, "error", "command"]
-        maker = Maker(job)
+        maker = RigMaker(job)
         self._check_some(maker)
         self._advise(maker)
 
@@ -88,7 +88,7 @@ class Sweeper:
     def _case(self, number: int) -> Case:
         return self._job.case_with_files(self.plan.cases[number], self._find)
 
-    def _check_some(self, maker: Maker) -> None:
+    def _check_some(self, maker: RigMaker) -> None:
         """A misspelt key should be one message, not a table full of it."""
         last = len(self.plan.cases) - 1
         errors = []
@@ -106,7 +106,7 @@ class Sweeper:
                 return
         raise errors[0]
 
-    def _advise(self, maker: Maker) -> None:
+    def _advise(self, maker: RigMaker) -> None:
         """Give the warnings that hold for every case. The table shows how the cases differ."""
         last = len(self.plan.cases) - 1
         with suppress(HilError):  # a case that cannot be built gets its error in the table

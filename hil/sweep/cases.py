@@ -1,4 +1,4 @@
-"""Running cases, in a worker's process. Each ends as the cells of a row, whatever happens."""
+"""Running cases, in a worker's process. Each gives a row of the table, even if it crashes."""
 
 import os
 import pickle
@@ -33,7 +33,7 @@ FIGURES = ("peak_spacing_error", "min_gap", "amplification", *list(_WORST)[2:], 
 _NOISE = 1e-3  # m; the ratio of errors smaller than this says nothing
 
 
-class Maker:
+class RigMaker:
     """Makes each case's rig."""
 
     def __init__(self, job: Job) -> None:
@@ -72,8 +72,8 @@ def _is_order(value: Any, cars: list[int]) -> bool:
     return isinstance(value, list) and len(value) == len(cars) and all(c in value for c in cars)
 
 
-def run_cases(maker: Maker, level: str, cases: list[Case]) -> list[Row]:
-    """If a batch fails, it is halved until the case at fault stands alone."""
+def run_cases(maker: RigMaker, level: str, cases: list[Case]) -> list[Row]:
+    """If a batch fails, it is halved until the case that fails is found."""
     try:
         rigs = [maker.rig(case) for case in cases]
         if level == "model":
@@ -114,7 +114,7 @@ def main() -> None:
     try:
         job: Job = pickle.load(questions)
         try:
-            maker, problem = Maker(job), None
+            maker, problem = RigMaker(job), None
         except HilError as error:
             problem = str(error)
         pickle.dump(problem, answers)

@@ -1,4 +1,4 @@
-"""Cases run in processes of their own, so that one that kills its process costs only its row."""
+"""Cases run in processes of their own, so that a case which crashes affects no other."""
 
 import subprocess
 import threading

@@ -42,7 +42,7 @@ class Confirmation:
         self._steady = runner(steady(trials.half), Variation())
 
     def shortest_gap(self) -> float:
-        """The standstill gap that leaves the clearance. A law with a headway is never closed up."""
+        """The standstill gap that leaves the clearance. With a headway it is never reduced."""
         clearance = self._goal.clearance
         least = self._own_gap if self.keeps_headway else 2 * clearance
         least = _rounded_up(max(least, self._gap_for_delays))

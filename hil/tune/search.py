@@ -38,7 +38,7 @@ class _Candidate:
         """Goals come before cost, and any simulated candidate before one that failed earlier."""
         score, moved = self.score, float(self.position @ self.position)
         if score.growth is None:
-            # Where even one car is unstable all miss alike, and lower gains are the likelier cure.
+            # If a single car is unstable, all misses are equal. Lower gains are then preferred.
             return True, sum(score.misses.values()), float(self.position.sum())
         return False, sum(score.misses.values()), score.cost * (1 + _STAY * moved)
 

@@ -27,7 +27,7 @@ from hil.ui.port import LOOPBACK, listen
 _SCRIPTS = ("plots.js", "platoon.js", "panels.js", "page.js")
 _LONGEST_REQUEST = 4096  # bytes
 _MOST_BEHIND = 200  # messages, some seconds; a slower page is dropped, and connects again
-_LAST_WORDS = 0.5  # s for the pages to hear how the run ended
+_CLOSING_TIME = 0.5  # s for the pages to hear how the run ended
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -64,7 +64,7 @@ class PageServer:
     def close(self, summary: dict[str, Any]) -> None:
         self.publish({"end": {name: summary[name] for name in ("passed", "failures")}})
         with suppress(TimeoutError):
-            asyncio.run_coroutine_threadsafe(self._stop(), self._loop).result(2 * _LAST_WORDS)
+            asyncio.run_coroutine_threadsafe(self._stop(), self._loop).result(2 * _CLOSING_TIME)
         self._loop.call_soon_threadsafe(self._loop.stop)
 
     async def _start(self, listener: socket.socket) -> None:
@@ -76,7 +76,7 @@ class PageServer:
 
         app = web.Application(middlewares=[guard], client_max_size=_LONGEST_REQUEST)
         app.add_routes([web.get("/", self._page), web.get("/socket", self._socket)])
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_LAST_WORDS)
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_TIME)
         await self._runner.setup()
         await web.SockSite(self._runner, listener).start()
 

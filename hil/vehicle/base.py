@@ -95,7 +95,7 @@ class Actuation:
         """Called in place of `command` on a tick with the actuators released."""
 
     def cautions(self) -> list[str]:
-        """What the user should hear of after the run."""
+        """Warnings to show after the run."""
         return []
 
     def load(self, car: Feedback) -> Number:
@@ -109,7 +109,7 @@ class Actuation:
 
 
 class PedalChoice:
-    """Throttle or brake. Noise must not flip it, and a real demand must at once."""
+    """Chooses throttle or brake. Noise must not change the choice, but a real demand must."""
 
     DWELL = 0.5  # s after a change during which the band is wider
     WIDER = 8.0

@@ -20,6 +20,7 @@ _FROZEN_TOO_LONG = 1.0  # s
 _QUICK_FILTER = 0.02  # s
 _URGENT_JERK = 5.0  # m/s³; noise hardly ever asks for more
 _LINGERING_JERK = 1.5  # m/s³
+_MOST_CORRECTION = 0.5  # share of the modelled torque by which a reading may correct it
 
 
 class _DemandRate:
@@ -77,7 +78,7 @@ class BrakeTracker:
         self._last_demand = demand
         # The reading may correct the model, but a wrong one must not cancel the braking.
         modelled = self._modelled[-1]
-        room = 0.5 * modelled + self._doubt
+        room = _MOST_CORRECTION * modelled + self._doubt
         torque = clip(self.torque, modelled - room, modelled + room)
         wanted = torque + self._lag * self._demand_rate.value - self._gain * (torque - demand)
         command = where(braking & (demand > 0), clip(wanted, 0.0, self._most), 0.0)

@@ -88,6 +88,6 @@ def test_the_headway_between_groups_is_no_error_to_a_car_of_another_law(level):
     ("law", "last"), [("lookahead_headway", "sliding"), ("bidirectional", "aicc")]
 )
 def test_laws_that_disagree_about_their_gaps_earn_a_warning(law, last):
-    with pytest.warns(HilWarning, match="gaps will be off"):
+    with pytest.warns(HilWarning, match="gaps will be wrong"):
         cars = steady_mix(law, last, "model")
     assert max(car["peak_spacing_error"] for car in cars) > 0.5

@@ -193,5 +193,5 @@ def test_a_windows_path_is_found_anywhere(tmp_path):
 
 
 def test_a_fault_after_the_end_earns_a_warning():
-    with pytest.warns(HilWarning, match="faults.0 never strikes"):
+    with pytest.warns(HilWarning, match="faults.0 never acts"):
         advise(load_rig("safety/radar_lost", {"scenario.duration": 0.1}))

@@ -4,7 +4,7 @@ from hil import HilError, load_rig
 from hil.rig.load import override
 from hil.rig.schema import Campaign
 from hil.sweep.campaign import Sweeper
-from hil.sweep.cases import Maker
+from hil.sweep.cases import RigMaker
 from hil.sweep.job import Job
 from hil.sweep.plan import make_plan, parse_axes
 
@@ -43,7 +43,7 @@ def test_an_order_moves_the_cars_and_the_short_cut_agrees():
     assert slow.leader.max_decel == 11.57
     assert [car.plant.max_accel for car in slow.platoon] == [3.67, 4.88, 3.58, 7.66, 4.47, 4.40]
     assert [car.start_gap for car in slow.platoon[:2]] == [50.0, None]
-    fast = Maker(Job(rig.source, rig.tables, ("order",), "model")).rig((order,))
+    fast = RigMaker(Job(rig.source, rig.tables, ("order",), "model")).rig((order,))
     assert (fast.platoon, fast.leader, fast.tables) == (slow.platoon, slow.leader, slow.tables)
     with pytest.raises(HilError, match="each of 0 to 6 once"):
         override(rig, {"order": [1, 1, 2, 3, 4, 5, 6]})

@@ -18,7 +18,7 @@ _FIRST_DBC = 3
 
 
 class Pacmod(EmulatedKit):
-    """Each system enables when its ENABLE goes from 0 to 1, and stays off after any upset."""
+    """Each system enables when its ENABLE goes from 0 to 1, and stays off after any fault."""
 
     def __init__(self, mounting: Mounting, dbc_version: int = _FIRST_DBC) -> None:
         super().__init__(mounting)

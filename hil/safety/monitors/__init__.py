@@ -1,1 +1,1 @@
-"""Checks that tell a live, believable signal from one that only keeps arriving."""
+"""Checks that find lost, frozen and implausible signals, and actuators that do not respond."""

@@ -1,4 +1,4 @@
-"""Whether the car does what it is told: a stuck, weak or deaf actuator."""
+"""Whether the car follows the commands. An actuator may be stuck, weak or disconnected."""
 
 from hil.core.codes import Cause, FaultCode
 from hil.core.stages import Applied
@@ -54,7 +54,7 @@ class ActuatorMonitor:
         return None
 
     def _check_launch(self, state: VehicleState) -> Cause | None:
-        """A speed that is stuck at zero looks like a standing car, until it is told to go."""
+        """A speed that is stuck at zero looks like a standing car, until it is asked to move."""
         gained = state.ego.expected_accel * self._dt
         if state.ego.speed or self._expected_dv + gained <= 0:
             self._launch_time = self._expected_dv = 0.0

@@ -65,7 +65,7 @@ class FreezeDetector:
             self._repeat_share += REPEAT_WEIGHT * ((not change) - self._repeat_share)
 
     def chance(self, now: float) -> float:
-        """That a healthy signal would have stood still for as long as this one has."""
+        """The probability that a healthy signal stays constant for as long as this one has."""
         return self._chance**self.repeats if now - self.since > self._patience else 1.0
 
     def _chance_of_a_repeat(self) -> float:
@@ -79,7 +79,7 @@ class FreezeDetector:
 
 
 class JumpDetector:
-    """Notices that samples keep failing to follow from the one before."""
+    """Detects a signal in which most of the recent samples jump."""
 
     def __init__(self) -> None:
         self._share = 0.0

@@ -16,7 +16,7 @@ from hil.vehicle.gearbox import ratio_of
 
 
 class OptionalInputMonitor:
-    """A stale top gear would treble a launch, so the driveline must fit the car's speed."""
+    """Gear and engine speed must fit the car's speed. A wrong gear could triple the drive."""
 
     def __init__(self, car: Car, readings: Readings) -> None:
         self._vehicle = car.vehicle

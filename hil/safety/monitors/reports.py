@@ -1,4 +1,4 @@
-"""What the devices say of themselves, in the signals of `[health]`."""
+"""The status that the devices report, in the signals of `[health]`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,7 +22,9 @@ class StatusMonitor:
     def __init__(self, signals: Sequence[BoundHealth], in_control: bool) -> None:
         self._signals = [signal for signal in signals if not signal.entry.commanded]
         # Without our frames these may never be healthy. They count once they have been.
-        self._excused = {s.bound.name for s in signals if s.entry.needs_sending and not in_control}
+        self._not_checked_yet = {
+            s.bound.name for s in signals if s.entry.needs_sending and not in_control
+        }
 
     def check(self, now: float, readings: Readings) -> dict[str, Cause]:
         """The first fault of each part that has one."""
@@ -30,14 +32,14 @@ class StatusMonitor:
         for signal in self._signals:
             part, reading = signal.entry.of, readings[signal.bound.name]
             if reading.fresh(now) and signal.is_ok(reading.value):
-                self._excused.discard(signal.bound.name)
-            elif part not in faults and signal.bound.name not in self._excused:
+                self._not_checked_yet.discard(signal.bound.name)
+            elif part not in faults and signal.bound.name not in self._not_checked_yet:
                 reason = f"{part} not healthy: {_complaint(signal, reading, now)}"
                 faults[part] = Cause(_CODES[part], reason)
         return faults
 
 
-class Obedience(NamedTuple):
+class EnableStatus(NamedTuple):
     """Whether the actuators say that they are enabled."""
 
     confirmed: bool = False  # all of them say so
@@ -51,9 +53,9 @@ class EnableMonitor:
     def __init__(self, signals: Sequence[BoundHealth]) -> None:
         self._signals = [signal for signal in signals if signal.entry.commanded]
         self._good_at = [0.0] * len(self._signals)  # last enabled, or last not commanded
-        self._told = False
+        self._had_fault = False
 
-    def check(self, now: float, readings: Readings, last: Applied) -> Obedience:
+    def check(self, now: float, readings: Readings, last: Applied) -> EnableStatus:
         commanded = last.driving or last.stopping
         fault, enabled, off = None, 0, 0
         for number, signal in enumerate(self._signals):
@@ -71,8 +73,11 @@ class EnableMonitor:
         count = len(self._signals)
         all_off = fault is not None and off == count
         # The stop that this fault began must not repeat it, or the operator could never end it.
-        known, self._told = self._told and last.stopping and not all_off, fault is not None
-        return Obedience(0 < count == enabled, None if known else fault, all_off)
+        known, self._had_fault = (
+            self._had_fault and last.stopping and not all_off,
+            fault is not None,
+        )
+        return EnableStatus(0 < count == enabled, None if known else fault, all_off)
 
 
 def _complaint(signal: BoundHealth, reading: Reading, now: float) -> str:

@@ -15,7 +15,7 @@ from hil.safety.monitors.law_inputs import LawInputMonitor
 from hil.safety.monitors.optional import OptionalInputMonitor
 from hil.safety.monitors.partner import PartnerMonitor
 from hil.safety.monitors.radar import RadarMonitor
-from hil.safety.monitors.reports import EnableMonitor, Obedience, StatusMonitor
+from hil.safety.monitors.reports import EnableMonitor, EnableStatus, StatusMonitor
 from hil.safety.monitors.rival import RivalMonitor
 from hil.safety.monitors.speed import SpeedMonitor
 from hil.safety.monitors.v2v import DISAGREES, V2VMonitor, V2VRecovery
@@ -23,7 +23,7 @@ from hil.signals.bindings import Bindings
 from hil.signals.decode import Readings
 from hil.signals.needs import radio_is_optional
 
-_UNREPORTED = Obedience()
+_UNREPORTED = EnableStatus()
 
 
 class Monitors:
@@ -66,7 +66,7 @@ class Monitors:
         sent: Sequence[Frame],
         unbound: Sequence[Frame],
     ) -> Health:
-        """`last` and `sent` are of the tick before. `unbound` are received frames of no input."""
+        """`last` and `sent` are of the tick before. `unbound` are frames that carry no input."""
         now, ego = state.time, state.ego
         assured = last.accel if self._predictable and not last.saturated else 0.0
         reported = self._status.check(now, readings) if self._status else {}
@@ -114,7 +114,7 @@ class Monitors:
 
 
 def _radio_agrees(state: VehicleState, v2v: Cause | None, stranger: Cause | None) -> bool | None:
-    """With the radar. None if the radio is missing, is at fault itself, or is another car's."""
+    """Whether it agrees with the radar. None if the radio is missing, faulty or another car's."""
     if state.v2v_accel is None or stranger or v2v not in (None, DISAGREES):
         return None
     return v2v is None

@@ -78,7 +78,7 @@ class V2VMonitor:
         return DISAGREES if now - self._agreed_at > V2V_DISAGREEMENT_TIME else None
 
     def out_of_formation(self, readings: Readings, now: float) -> Cause | None:
-        """A car ahead gives no error to the leader. The law must do without, but not the guard."""
+        """A car ahead sends no error to the leader. Then only the guard may use the radio."""
         for name in self._errors:
             if not readings[name].fresh(now):
                 return lost(FaultCode.V2V_LOST, "V2V", readings[name], now)
