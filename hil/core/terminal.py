@@ -47,7 +47,7 @@ def columns(rows: Sequence[Sequence[object]], left: int = 1) -> str:
 
 
 def car_name(index: int) -> str:
-    return f"follower {index}" if index else "the lead car"
+    return f"follower {index}" if index else "the leader"
 
 
 def number(value: float | None, digits: int = 2) -> str:

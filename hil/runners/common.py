@@ -87,7 +87,7 @@ def log_channels(rig: Rig) -> dict[str, str]:
 
 
 def require_safety(rig: Rig, command: str) -> None:
-    if not all(car.safety.enabled for car in rig.platoon):
+    if not all(car.safety.enabled for car in rig.driven):
         raise HilError(
             f"safety.enabled: false is for `hil sim` only; remove it to use `hil {command}`"
         )

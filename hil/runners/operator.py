@@ -130,7 +130,7 @@ class Operator:
         if common:
             changed += retuned([car for car in meant if type(car.law) is not law], common)
         for car in changed:
-            if car.index:  # the lead car keeps no gap
+            if car.index:  # the leader keeps no gap
                 check_gap(car, self._rig.platoon[car.index - 1])
         return {car.index: car for car in changed}
 

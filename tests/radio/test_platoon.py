@@ -5,14 +5,16 @@ from types import SimpleNamespace
 
 import pytest
 
-from hil import load_rig
+from hil import HilError, load_rig
 from hil.bridge.tick import Bridge
 from hil.buses.radio import RadioLink
 from hil.core.rows import COLUMNS
 from hil.plant.shared_world import SharedWorld
 from hil.rig.radio_config import OPERATOR
+from hil.runners.common import RecordOptions
 from hil.runners.operator_loop import OperatorConsole
 from hil.runners.platoon_operator import PlatoonOperator
+from hil.runners.realtime import run_bridge
 from hil.signals.bindings import bind
 from hil_controllers import laws
 
@@ -176,3 +178,10 @@ def test_the_operators_page_gets_each_change_of_mode_and_each_command():
     ]
     leader = dict(zip(COLUMNS, news[-1]["rows"][0], strict=True))
     assert leader["accel_cmd"] == pytest.approx(1.0, abs=0.3)  # 40 % of max_accel
+
+
+def test_the_leader_cannot_run_on_a_bus_without_its_supervisor():
+    bare_leader = {"controller.index": 0, "cars": [{"index": 0, "safety": {"enabled": False}}]}
+    rig = load_rig("default", bare_leader | {"scenario.duration": 0.1})
+    with pytest.raises(HilError, match=r"safety\.enabled: false is for `hil sim` only"):
+        run_bridge(rig, RecordOptions(keep=False), arm=False)

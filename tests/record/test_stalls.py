@@ -38,14 +38,14 @@ def test_a_fault_at_another_time_or_in_a_short_pause_keeps_its_cause(time, laten
     assert (result["events"][0]["code"], LOST in result["failures"][0]) == ("speed_lost", True)
 
 
-def test_the_lead_cars_sensor_is_not_blamed_either():
+def test_the_leaders_sensor_is_not_blamed_either():
     recorder = Recorder(make_plan(load_rig(), "run", RecordOptions(keep=False), 3, {0: ()}))
     recorder.events([(2.0, 0, "stopping", LOST, "speed_lost")])
     recorder.stalls.note("bridge", 2.0, 0.25, 25)
-    (failure,) = recorder.finish(Outcome(faults=[f"the lead car latched a fault: {LOST}"]))[
+    (failure,) = recorder.finish(Outcome(faults=[f"the leader latched a fault: {LOST}"]))[
         "failures"
     ]
-    assert failure.startswith("the lead car latched a fault: the host stalled for 0.25 s")
+    assert failure.startswith("the leader latched a fault: the host stalled for 0.25 s")
 
 
 def test_another_kind_of_fault_keeps_its_code_and_names_the_stall():

@@ -146,12 +146,12 @@ def test_unstable_gains_are_taken_with_the_warning_that_a_rig_gets(recwarn):
     assert (live, "string unstable" in said) == (f"after this change, {said}", True)
 
 
-def test_the_followers_can_be_changed_while_the_lead_car_is_on_the_bus():
+def test_the_followers_can_be_changed_while_the_leader_is_on_the_bus():
     rig = STEADY | {"controller": {"law": "aicc", "index": 0, "gap": 2.0}}
     rig["cars"] = [{"index": 1, "controller": {"gap": 20.0}}]
     with hil.session("default", rig) as bench:
-        bench.set("controller.set_speed", 30)  # the lead car's gap is not the follower's
-        bench.set("controller.headway", 1.2)  # the lead car's law is not analysed
+        bench.set("controller.set_speed", 30)  # the leader's gap is not the follower's
+        bench.set("controller.headway", 1.2)  # the leader's law is not analysed
         with pytest.raises(hil.HilError, match=r"no follower 2; choose from 1 to 1$"):
             bench.stop(2)
     assert [event["code"] for event in bench.run.summary["events"]].count("setting_changed") == 2
