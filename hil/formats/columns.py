@@ -11,8 +11,8 @@ from hil.core.errors import HilError, suggest, warn
 from hil.core.units import factor
 from hil.formats import traces
 from hil.formats.lookup import Array
-from hil.formats.tables import Row, is_number, read_table, stated_unit, unit_in, words
-from hil.formats.times import clock_seconds, read_times
+from hil.formats.tables import Row, read_table, stated_unit, unit_in, words
+from hil.formats.times import read_times
 
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _STEEPEST = 0.6  # sine of the angle; steeper than any road
@@ -32,17 +32,9 @@ class TimeTable:
         if len(rows) < 2:
             raise self.error("fewer than two rows follow the header; give a longer recording")
         self._rows = rows
-        self._time_at = traces.time_column(table, self._header)
-        self.time = read_times(table, self._header, rows, self._time_at)  # s, from 0
-        self.names = [n for at, n in enumerate(self._header.cells) if n and at != self._time_at]
-
-    @property
-    def start(self) -> float:
-        """The time of the first row on the table's own clock, s."""
-        row, name = self._rows[0], self._header.cells[self._time_at]
-        if not is_number(cell := row.cell(self._time_at)):
-            return clock_seconds(cell) or 0.0
-        return self._table.number(row, cell, f"'{name}'") * self._factor(name, "time")
+        time_at = traces.time_column(table, self._header)
+        self.start, self.time = read_times(table, self._header, rows, time_at)
+        self.names = [n for at, n in enumerate(self._header.cells) if n and at != time_at]
 
     def error(self, message: str) -> HilError:
         return self._table.error(self._header, message)

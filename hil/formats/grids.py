@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.core.units import factor, quantity_of
+from hil.core.units import factor
 from hil.formats.lookup import Array, Map
-from hil.formats.tables import TITLE_ROWS, Row, Table, is_number, unit_in
+from hil.formats.tables import TITLE_ROWS, Row, Table, is_value, unit_in, with_unit
 
 FULL_TRAVEL = re.compile(r"(?i)\bfull\W*(\d+(?:\.\d+)?)")  # as in "pedal (full 800)"
 
@@ -26,30 +26,20 @@ class MapGrid(NamedTuple):
     header: Row
 
 
-def with_unit(cell: str) -> tuple[str, str]:
-    """A cell such as "1000 rpm" as its number and its unit."""
-    found = re.fullmatch(r"([-+\d.,]+) ?([^\d\s.,].{0,15})", cell)
-    return (found[1], found[2]) if found and quantity_of(found[2]) else (cell, "")
-
-
 def find_header(
     table: Table, down: MapAxis, across: MapAxis, inside: MapAxis
 ) -> tuple[Row, list[Row], str]:
     """The row of the second axis, the rows below it, and the text above it."""
-
-    def numeric(cell: str) -> bool:
-        return is_number(with_unit(cell)[0])
-
     # The header is the row above the first one that begins with a number.
     top = table.rows[:TITLE_ROWS]
-    first = next((i for i, row in enumerate(top) if row.cells[1:] and numeric(row.cells[0])), 0)
+    first = next((i for i, row in enumerate(top) if row.cells[1:] and is_value(row.cells[0])), 0)
     while first > 1 and (
         len(top[first - 2].cells) == len(top[first - 1].cells)
-        and all(map(numeric, top[first - 2].cells[1:]))
+        and all(map(is_value, top[first - 2].cells[1:]))
     ):
         first -= 1  # what looked like the label is a damaged first cell of a row
     header, rows = table.rows[max(first - 1, 0)], table.rows[first:]
-    if first == 0 or len(header.cells) < 3 or len(rows) < 2 or not any(map(numeric, header.cells)):
+    if first == 0 or len(header.cells) < 3 or len(rows) < 2 or not any(map(is_value, header.cells)):
         raise table.error(
             header,
             f"expected a label and two or more {across.name}s ({across.unit}), and below it two or "

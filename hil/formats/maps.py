@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.core.errors import HilError, warn
 from hil.core.units import factor
-from hil.formats.grids import FULL_TRAVEL, MapAxis, MapGrid, find_header, read_grid, with_unit
+from hil.formats.grids import FULL_TRAVEL, MapAxis, MapGrid, find_header, read_grid
 from hil.formats.lookup import Array, Map
 from hil.formats.tables import (
     TITLE_ROWS,
@@ -15,6 +15,7 @@ from hil.formats.tables import (
     join_units,
     read_table,
     unit_in,
+    with_unit,
     words,
 )
 from hil.formats.text import MEGABYTE

@@ -79,6 +79,17 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
+def with_unit(cell: str) -> tuple[str, str]:
+    """A cell such as "1000 rpm" as its number and its unit."""
+    found = re.fullmatch(r"([-+\d.,]+) ?([^\d\s.,].{0,15})", cell)
+    return (found[1], found[2]) if found and quantity_of(found[2]) else (cell, "")
+
+
+def is_value(cell: str) -> bool:
+    """Whether it is a number, with or without a unit."""
+    return is_number(with_unit(cell)[0])
+
+
 def words(heading: str) -> list[str]:
     """The words of a heading such as "cycMps", "speed_kmh" or "Speed (km/h)", in lower case."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=%)", " ", heading[:200])
@@ -151,7 +162,7 @@ def _delimiter(text: str) -> str:
         for line in sample:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             if len(cells) > 1 and (filled := [cell.strip() for cell in cells if cell.strip()]):
-                total += 0.01 + sum(map(is_number, filled)) / len(filled)
+                total += 0.01 + sum(map(is_value, filled)) / len(filled)
         return total
 
     return max("\t;|, ", key=score)

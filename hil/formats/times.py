@@ -8,9 +8,8 @@ import numpy as np
 
 from hil.core.errors import warn
 from hil.core.units import factor, quantity_of
-from hil.formats.grids import with_unit
 from hil.formats.lookup import Array
-from hil.formats.tables import Row, Table, stated_unit
+from hil.formats.tables import Row, Table, stated_unit, with_unit
 
 _ROS_TIME = "%time"  # `rostopic echo -p` writes it in nanoseconds
 _SINCE_1970 = {"ns": 1e17, "us": 1e14, "ms": 1e11}  # in the next larger unit, beyond the year 5000
@@ -21,11 +20,11 @@ _FEWEST_SAMPLES = 30  # fewer rows may be corner points that someone typed
 
 def is_time(cell: str) -> bool:
     """Whether it is a time that is more than a plain number."""
-    return clock_seconds(cell) is not None or quantity_of(with_unit(cell)[1]) == "time"
+    return _clock_seconds(cell) is not None or quantity_of(with_unit(cell)[1]) == "time"
 
 
-def read_times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
-    """Seconds from the first row."""
+def read_times(table: Table, header: Row, rows: list[Row], index: int) -> tuple[float, Array]:
+    """The time of the first row on the table's own clock, and each row's time since then, in s."""
     name, first = header.cells[index], rows[0].cell(index)
     unit: str | None = "s"
     if ":" in first or is_time(first):
@@ -40,7 +39,8 @@ def read_times(table: Table, header: Row, rows: list[Row], index: int) -> Array:
             f"the time {row.cell(index)} does not come after {before.cell(index)}; "
             "sort the rows, and keep one for each time",
         )
-    return np.asarray((time - time[0]) * factor(unit or _likely_unit(table, name, time), "time"))
+    scale = factor(unit or _likely_unit(table, name, time), "time")
+    return float(time[0] * scale), np.asarray((time - time[0]) * scale)
 
 
 def _likely_unit(table: Table, name: str, time: Array) -> str:
@@ -59,12 +59,12 @@ def _seconds(table: Table, row: Row, cell: str) -> float:
     number, unit = with_unit(cell)
     if quantity_of(unit) == "time":  # a MATLAB duration, such as "1.5 sec"
         return table.number(row, number, "the time") * factor(unit, "time")
-    if (clock := clock_seconds(cell)) is None:
+    if (clock := _clock_seconds(cell)) is None:
         raise table.error(row, f"'{cell[:40]}' is not a clear time; write seconds or h:mm:ss")
     return clock
 
 
-def clock_seconds(cell: str) -> float | None:
+def _clock_seconds(cell: str) -> float | None:
     """Seconds from "h:mm:ss" or a date and time, as ISO 8601 or as MATLAB writes it."""
     if found := re.fullmatch(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", cell):
         return int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))

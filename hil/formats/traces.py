@@ -55,7 +55,7 @@ def read_trace(path: Path, column: str | None = None, unit: str | None = None) -
     rows = [row for row in rows if row.cell(speed_at).lower() not in MISSING]
     if len(rows) < 2:
         raise table.error(header, f"'{names[speed_at]}' has fewer than two values; add more rows")
-    time = read_times(table, header, rows, time_at)
+    _, time = read_times(table, header, rows, time_at)
     speed = _numbers(table, rows, speed_at, names[speed_at])
     beside = [*titles, rows[0]]  # a title, or a column of its own, may give the unit
     speed *= speed_factor(table, header, beside, names[speed_at], unit, float(speed.max()))

@@ -8,6 +8,7 @@ from scipy import signal
 
 import hil
 from hil import HilError
+from hil.fit.sources import SignalNames, read_recording
 from in_process import cli
 
 TIME = np.arange(0, 80, 0.01)
@@ -63,6 +64,25 @@ def test_the_emulator_plays_the_car_that_was_fitted(tmp_path):
         car.step(Command(True, float(asked)), 0.01, float(road))
         played.append(car.speed)
     assert np.abs(played - speed)[:2000].max() < 0.12
+
+
+@pytest.mark.filterwarnings("ignore:.*since 1970")
+@pytest.mark.parametrize(
+    ("heading", "stamp"),
+    [
+        ("Time", lambda t: f"{t:.2f} sec"),
+        ("timestamp", lambda t: f"{1.7e12 + 1e3 * t:.0f}"),
+        ("%time", lambda t: f"{1.7e18 + 1e9 * t:.0f}"),
+    ],
+    ids=["matlab", "ms", "rostopic"],
+)
+def test_a_table_of_grades_that_starts_earlier_is_aligned_by_its_clock(heading, stamp, tmp_path):
+    log, grade = tmp_path / "car.csv", tmp_path / "grade.csv"
+    log.write_text(f"{heading},u,v\n" + "".join(f"{stamp(t)},0,10\n" for t in TIME[300:500:10]))
+    rows = "".join(f"{stamp(t)},{0.01 * t}\n" for t in range(7))
+    grade.write_text(f"{heading},sin_grade\n{rows}")
+    drive = read_recording(log, None, SignalNames("u", "v", grade=str(grade))).drive
+    assert drive.slope == pytest.approx(0.01 * (3 + drive.time), abs=1e-6)
 
 
 def test_a_fit_that_is_no_better_is_not_kept(tmp_path):

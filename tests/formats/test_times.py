@@ -16,6 +16,8 @@ ODOMETRY = (
     ("header", "first", "second", "warning"),
     [
         ("Time,Speed", "0 sec,10", "0.5 sec,11", None),
+        ("Time, Speed", "0 sec, 10", "0.5 sec, 11", None),
+        ("Time,Speed,Gear", "0 sec,10,D", "0.5 sec,11,D", None),
         ("Time,Speed", "1 min,10", "60.5 sec,11", None),
         ("Time,Speed", "04-Mar-2025 10:00:00,10", "04-Mar-2025 10:00:00.500,11", None),
         ("%time,field.data", "2000000000,10", "2500000000,11", None),
