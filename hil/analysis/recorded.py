@@ -16,6 +16,7 @@ from hil.record.run import load_run
 
 _SPEED = re.compile(r"(?:speed|velocity|vel|v) ?(\d+)(?: |$)")
 _GAP = re.compile(r"(?:ivs|gap|range|spacing) ?(\d+)(?: |$)")
+_ORDER = ["vehicle", "order"]  # the title row in which OpenACC names its cars
 
 _SMOOTHING = 0.5  # s, of the moving mean that keeps noise out of the lowest speed
 _LEAST_DIP = 0.05  # share of the leader's highest speed
@@ -56,7 +57,7 @@ def read_platoon(path: Path) -> RecordedPlatoon:
         )
     # OpenACC's IVS1 lies behind car 1. Other tables number a gap as the car behind it.
     behind = min(speeds) in gaps and max(speeds) not in gaps
-    listed = next((r.cells[1:] for r in table.titles if r.cells[0] == "Vehicle_order"), [])
+    listed = next((r.cells[1:] for r in table.titles if words(r.cells[0]) == _ORDER), [])
     names = listed[: len(speeds)] + list(speeds.values())[len(listed) :]
     in_front = [gaps.get(n - behind) for n in list(speeds)[1:]]
     return _on_even_clock(

@@ -36,6 +36,13 @@ def test_known_dips_give_their_ratios_and_headways(header, tmp_path):
     assert [car["headway"] for car in found["cars"]] == [1.5, 1.5]
 
 
+@pytest.mark.parametrize("title", ["Vehicle_order", "VEHICLE ORDER"])
+def test_a_title_row_names_the_cars(title, tmp_path):
+    header = f"{title},A,B,C\nTime,Speed1,Speed2,Speed3,IVS1,IVS2"
+    found = recorded(platoon(tmp_path / "cars.csv", header, [4, 5, 3], end=50))
+    assert [car["name"] for car in found["cars"]] == ["B", "C"]
+
+
 def test_a_dip_that_is_cut_off_or_absent_gives_no_ratio(tmp_path):
     header = "Time,Speed1,Speed2,Speed3,IVS1,IVS2"
     found = recorded(platoon(tmp_path / "cut.csv", header, [4, 5, 6], end=83))
