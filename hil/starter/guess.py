@@ -51,7 +51,8 @@ _COMMAND = r" (cmd|command|req|request|rq|demand)\b|soll"
 _NOT_MEASURED = (
     _COMMAND + r"| (set|lim|max|min|target|desired|lockout|rx)|wunsch|regel|grenze|setpt"
 )
-_OTHER_CAR = r" (lead|rel|obj|track|cluster|radar|v2v|ahead|peer|valid)"
+_OTHER_CAR = r" (lead|rel|obj|track|cluster|radar|v2v|ahead|peer|valid|threat|thrt)"
+_ROAD = r" (ui|rsa|tsr|spdval|sign|nav|gps)"  # signs, maps and what is shown of them
 _SIDEWAYS = r" (lat|y\b|z\b|yaw|vert|steer)|quer"
 _SPEED = r" (speed|spd|vel|v\b)|geschw"
 _ACCEL = r" (accel|acc\b|ax\b)|beschl"
@@ -71,13 +72,13 @@ _INPUTS = {
     "speed": _Clue(
         _SPEED,
         likely=r" (veh|ego)|^ speed$|radgeschw",
-        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}| (ui|rsa|spdval|cruise|calc|acc|scc)"
-        r"| (sign|nav|gps|thresh|dis|diff)",
+        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}|{_ROAD}"
+        r"| (cruise|calc|acc|scc|thresh|dis|diff)",
     ),
     "accel": _Clue(
         _ACCEL,
         likely=r" (long|lon\b|x\b|ax\b|ego)|laengs",
-        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}| (range|net)|folge"
+        never=rf"{_NOT_MEASURED}|{_OTHER_CAR}|{_SIDEWAYS}|{_ROAD}| (range|net)|folge"
         r"| (acc|scc|das|cruise|aeb|tsk)\b",
     ),
     "range": _Clue(

@@ -130,6 +130,9 @@ def test_what_only_sounds_like_an_input_is_not_proposed(tmp_path):
     lookalikes = {
         "Body": [("ParkBrakeSwitch", 1, ""), ("HandbrakeSw", 1, ""), ("CruiseMainOn", 1, "")],
         "Trailer": [("BrakeSwitch", 1, "")],
+        "FSM5": [("TSR_Speed", 4, "km/h")],
+        "Lane_Change_Threat": [("ApproachSpeed", 8, "km/h")],
+        "UI_RoadSign": [("MeanFleetAccel", 8, "m/s^2")],
         "OilPump": [("Pump_Rpm", 8, "rpm"), ("Rpm", 8, "rpm")],
         "Wheels": [("RelativeSpeedLeftWheel", 8, "km/h"), ("FanSpeed", 8, "rpm")],
         "Engine": [("EngineBrakeSwitch", 2, ""), ("ThrottlePosition", 8, "%")],
