@@ -23,7 +23,7 @@ from hil.rig.own_signals import new_inputs
 from hil.rig.python_values import plain
 from hil.rig.schema import Rig
 from hil.rig.tables import Tables
-from hil.runners.common import outcome_of
+from hil.runners.outcome import outcome_of
 from hil_controllers import Law
 from hil_controllers.steady import changed
 

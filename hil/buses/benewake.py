@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import can
-import serial
 
 from hil.buses.base import Link, LinkLostError
 from hil.buses.messages import to_message
-from hil.buses.serial_port import SerialPort
+from hil.buses.serial_port import open_device_port
 from hil.core.frame import Frame
 
 FRAME_ID = 0x59
@@ -64,13 +63,7 @@ class BenewakeBus(can.BusABC):
     def __init__(
         self, channel: str, *, baudrate: int = 115200, role: str = "host", **kwargs: Any
     ) -> None:
-        if role not in ("host", "device"):
-            raise ValueError(f"role must be 'host' or 'device', not '{role}'")
-        try:
-            self.port = SerialPort(serial.serial_for_url(channel, baudrate=baudrate))
-            self.port.discard_input()
-        except OSError as error:
-            raise can.CanInitializationError(str(error)) from error
+        self.port = open_device_port(channel, baudrate, role)
         self.channel_info = f"Benewake range finder on {channel}"
         self.unpacker = ReadingUnpacker()
         self._host = role == "host"

@@ -8,7 +8,8 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
-from serial import SerialTimeoutException
+import can
+from serial import SerialTimeoutException, serial_for_url
 
 from hil.buses.base import STALE, LinkLostError
 
@@ -100,6 +101,18 @@ class SerialPort:
             return os.write(self.fileno, data)  # pyserial would retry a full port for ever
         except (BlockingIOError, SerialTimeoutException):
             return 0
+
+
+def open_device_port(channel: str, baudrate: int, role: str) -> SerialPort:
+    """For a python-can interface that is either end of a device's UART."""
+    if role not in ("host", "device"):
+        raise ValueError(f"role must be 'host' or 'device', not '{role}'")
+    try:
+        port = SerialPort(serial_for_url(channel, baudrate=baudrate))
+        port.discard_input()
+    except OSError as error:
+        raise can.CanInitializationError(str(error)) from error
+    return port
 
 
 class LinePort(SerialPort):

@@ -8,12 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import can
-import serial
 
 from hil.buses import vesc_packets as packets
 from hil.buses.base import Link, LinkLostError
 from hil.buses.messages import to_message
-from hil.buses.serial_port import SerialPort
+from hil.buses.serial_port import open_device_port
 from hil.core.errors import warn
 from hil.core.frame import ERROR, EXTENDED, Frame
 
@@ -45,17 +44,11 @@ class VescBus(can.BusABC):
         hold: float = 0.1,
         **kwargs: Any,
     ) -> None:
-        if role not in ("host", "device"):
-            raise ValueError(f"role must be 'host' or 'device', not '{role}'")
         if controller_id not in range(255):
             raise ValueError(f"controller_id must be from 0 to 254, not {controller_id}")
         if not (poll_period > 0 and hold > 0):
             raise ValueError("poll_period and hold must be positive")
-        try:
-            self.port = SerialPort(serial.serial_for_url(channel, baudrate=baudrate))
-            self.port.discard_input()
-        except OSError as error:
-            raise can.CanInitializationError(str(error)) from error
+        self.port = open_device_port(channel, baudrate, role)
         self.channel_info = f"VESC on {channel}"
         self.trouble: str | None = None
         self.unpacker = packets.Unpacker()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 # `stop` is called this many ticks before the end, so that a bus with a `frame_gap` has a free one.
-LAST_WORD_TICKS = 3
+DEVICE_STOP_TICKS = 3
 
 # What to send: by message name, the values of its signals in the DBC's units.
 Messages: TypeAlias = Mapping[str, Mapping[str, float]]

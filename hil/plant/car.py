@@ -103,14 +103,14 @@ class EmulatedCar:
             self.events.append(
                 (now, self.car.index, "fault", reason, FaultCode.PLANT_WATCHDOG.value)
             )
-            # A bridge that ends in good order leaves the brakes on. Other silence is a failure.
+            # A bridge that ends properly leaves the brakes on. Any other silence is a failure.
             self.abandoned |= not (
                 last.brake_torque or last.brake_current or min(last.accel, last.force) < 0
             )
         self.timed_out = timed_out
 
     def update_broadcast(self, true_error: float | None) -> None:
-        """What the bridge does not say, the radio unit works out for itself."""
+        """The radio sends what the bridge gives it, and the true values for the rest."""
         out, said = self.broadcast, {}
         for name, reading in self._to_radio if self.taken_over else ():
             if reading.updates:

@@ -173,7 +173,7 @@ class Faults:
 
     def _intrude(self, injection: _Injection, now: float) -> list[Frame]:
         if injection.fault.kind == "rival":
-            # The emulated car ignores these: it is the bridge's reaction that is on trial.
+            # The emulated car ignores these: the fault tests only the bridge's reaction.
             values = {bound.name: 0.0 for bound in self._bindings.outputs} | {"enable": 1.0}
             values |= dict.fromkeys(
                 self._bindings.actuators[:1], 0.1 + injection.random.random() / 10

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import tomli_w
 
-from hil.rig.platoon import places
+from hil.rig.platoon import entries_by_place
 from hil.rig.schema import FORMAT, Rig
 from hil.rig.tables import Tables
 
@@ -22,9 +22,7 @@ def bus_tables(rig: Rig, names: Iterable[str] = BUS_TABLES) -> Tables:
 
 def ego_entry(rig: Rig) -> Tables:
     """The start of a `[[cars]]` entry for the car on the bus, wherever `order` has put it."""
-    return {
-        "index": dict(zip(places(rig), rig.order or places(rig), strict=True)).get(rig.ego.index, 0)
-    }
+    return {"index": entries_by_place(rig).get(rig.ego.index, 0)}
 
 
 def gentle_dip(speed: float) -> Tables:

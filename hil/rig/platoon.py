@@ -28,7 +28,7 @@ def make_platoon(rig: Rig, plain: bool = False) -> tuple[Car, ...]:
                 f"the {count}; correct index and last, or raise scenario.followers"
             )
     parts: dict[tuple[int, ...], _Parts] = {}
-    who = _who(rig)
+    who = entries_by_place(rig)
     cars = []
     for index in range(1, count + 1):
         mine = _entries_of(entries, who[index])
@@ -46,7 +46,7 @@ def make_leader(rig: Rig) -> Vehicle | None:
     """An entry for the leader may hold any keys, so that cars can swap places."""
     if places(rig)[0] != 0:
         return None
-    return _parts(rig, _entries_of(rig.cars, _who(rig)[0]))[3]
+    return _parts(rig, _entries_of(rig.cars, entries_by_place(rig)[0]))[3]
 
 
 def make_lead_car(rig: Rig) -> Car | None:
@@ -55,7 +55,9 @@ def make_lead_car(rig: Rig) -> Car | None:
         return None
     if rig.scenario.lead.kind == "none":
         raise HilError("scenario.lead.kind: 'none' gives the leader no speed profile; change it")
-    controller, _, vehicle, plant, safety = _parts(rig, _entries_of(rig.cars, _who(rig).get(0, 0)))
+    controller, _, vehicle, plant, safety = _parts(
+        rig, _entries_of(rig.cars, entries_by_place(rig).get(0, 0))
+    )
     controller = controller.model_copy(update={"law_rate_hz": None, "law_delay": None})
     law = make_law("aicc", {}, "controller.")
     return Car(0, False, controller, law, vehicle, plant, safety, None, None)
@@ -67,7 +69,8 @@ def places(rig: Rig) -> range:
     return range(0 if led else 1, max(rig.scenario.followers, rig.controller.index) + 1)
 
 
-def _who(rig: Rig) -> dict[int, int]:
+def entries_by_place(rig: Rig) -> dict[int, int]:
+    """For each place in the platoon, the `index` in `[[cars]]` of the car that is there."""
     every = places(rig)
     if rig.order and sorted(rig.order) != list(every):
         raise HilError(f"order: should hold each of {every[0]} to {every[-1]} once; correct it")

@@ -78,9 +78,9 @@ class Controller(Section):
     def law_ticks(self, dt: float) -> tuple[int, int]:
         """The law's period, and the time that it has for each step, in ticks."""
         period = round(min(1 / self.law_rate_hz, MAX_DURATION) / dt) if self.law_rate_hz else 1
-        return period, math.ceil(
-            min(self.law_delay, MAX_DURATION) / dt - 1e-6
-        ) if self.law_delay else period
+        if not self.law_delay:
+            return period, period
+        return period, math.ceil(min(self.law_delay, MAX_DURATION) / dt - 1e-6)
 
 
 class CarOverrides(Section):

@@ -1,27 +1,18 @@
-"""What every driver does before and after its loop."""
+"""What every runner does before its loop: it checks the rig, and plans the record."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from hil.bridge.tick import Bridge
-from hil.buses.radio import radio_report
 from hil.core.errors import HilError
 from hil.record.feed import Advisor
 from hil.record.provenance import start_folder
-from hil.record.recorder import Outcome, RecordPlan
+from hil.record.recorder import RecordPlan
 from hil.record.verdict import check_expect
 from hil.rig.files import RigFile
-from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
 from hil.runners.script_link import ScriptAddress
-from hil.runners.subprocesses import Ending
-from hil.signals.bindings import Bindings
-from hil.signals.decode import Decoder
-
-LATCHED = "latched a fault"  # in a run's failures
 
 
 @dataclass(frozen=True)
@@ -91,51 +82,3 @@ def require_safety(rig: Rig, command: str) -> None:
         raise HilError(
             f"safety.enabled: false is for `hil sim` only; remove it to use `hil {command}`"
         )
-
-
-def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
-    outcome = Outcome()
-    for bridge in bridges:
-        who, supervisor = (
-            f"follower {bridge.car.index}" if bridge.car.index else "the leader",
-            bridge.supervisor,
-        )
-        outcome.faults += [f"{who} {LATCHED}: {fault.reason}" for fault in supervisor.faults]
-        outcome.warnings += [f"{who}: {caution}" for caution in bridge.cautions()]
-        notes = bridge.inbox.decoder.cautions() + clip_warnings(bridge.bindings)
-        outcome.warnings += [f"{who}: {note}" for note in notes]
-        if supervisor.waiting_for:
-            outcome.failures.append(
-                f"{who} never engaged: {supervisor.waiting_for}; `hil check --listen` shows why"
-            )
-        elif supervisor.never_asked:
-            outcome.warnings.append(
-                f'{who} never engaged: safety.engage is "manual", and nobody asked it to; press '
-                "`e`, or for a replay or lockstep add --set safety.engage=auto"
-            )
-    return outcome
-
-
-def clip_warnings(bindings: Bindings) -> list[str]:
-    """The inputs whose true value the emulator could not put into their signal."""
-    slots = bindings.tracks.slots if bindings.tracks else []
-    signals = [*bindings.inputs.values(), *(bound for slot in slots for bound in slot[:2] if bound)]
-    clipped = {bound.name: bound for bound in signals if bound.clipped}
-    return [
-        f"the emulator clipped {name} = {bound.clipped:.4g} to what {bound.label} can say, "
-        f"{bound.span[0]:g} to {bound.span[1]:g} (SI); check its binding and limits"
-        for name, bound in clipped.items()
-    ]
-
-
-def bus_health(decoder: Decoder, links: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    counts = {name: link.counts for name, link in (links or {}).items()}
-    return {"messages": decoder.counts(), "buses": counts} | radio_report(links or {})
-
-
-def note_early_end(outcome: Outcome, ending: Ending, rig: Rig, duration: float | None) -> None:
-    """Expectations are of the whole run, so a part of one cannot meet them."""
-    if ending.reason:
-        outcome.details["interrupted"] = ending.reason
-        if duration and rig.expect != Expect():
-            outcome.failures.append(f"ended early by {ending.reason}, so [expect] is not shown")

@@ -12,7 +12,7 @@ from hil.buses.base import Link
 from hil.core.codes import Cause, EventCode
 from hil.core.errors import naming
 from hil.core.frame import Frame
-from hil.devices.base import LAST_WORD_TICKS
+from hil.devices.base import DEVICE_STOP_TICKS
 from hil.record.recorder import Outcome
 from hil.record.run import Run
 from hil.rig.clock import tick_time
@@ -67,17 +67,17 @@ class LockstepRun(SimRun):
             outcome.failures.insert(0, self._failure)
         elif not self.done:
             with suppress(LockstepError):
-                self._part(ending)
+                self._end_safely(ending)
         return outcome
 
-    def _part(self, ending: Ending) -> None:
+    def _end_safely(self, ending: Ending) -> None:
         """As in real time, the last commands of a run that ends early are the safe state."""
         rig, emulator = self._rig, self._emulator
         cause = Cause(EventCode.RUN_ENDED, f"ended by {ending.reason or 'its script'}")
         emulator.bridges[rig.ego.index].supervisor.shut_down(cause)
         end = self._ticks + parting_ticks(rig)
         for tick in range(self._ticks, end):
-            if end - tick == LAST_WORD_TICKS:
+            if end - tick == DEVICE_STOP_TICKS:
                 emulator.bridges[rig.ego.index].stop_devices()
             self.recorder.frames(emulator.tick(tick_time(rig, tick), []))
 

@@ -46,7 +46,7 @@ class LogSource:
 
     def _survey(self) -> None:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # reading it in earnest gives them
+            warnings.simplefilter("ignore")  # `frames` shows them
             for frame in read_log(self.log):
                 self.counts[frame.bus] += 1
                 if self._name_of(self._buses.get(frame.bus, self._lone), frame.id):

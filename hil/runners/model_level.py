@@ -9,7 +9,8 @@ from hil.record.live import LiveView
 from hil.record.recorder import Outcome
 from hil.record.run import Run
 from hil.rig.schema import Rig
-from hil.runners.common import RecordOptions, make_plan, note_early_end
+from hil.runners.common import RecordOptions, make_plan
+from hil.runners.outcome import note_early_end
 from hil.runners.subprocesses import catching_signals
 
 

@@ -17,17 +17,11 @@ from hil.rig.actions import Action
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.scenario import Expect
 from hil.rig.schema import Rig
-from hil.runners.common import (
-    RecordOptions,
-    bus_health,
-    make_plan,
-    note_early_end,
-    outcome_of,
-    require_safety,
-)
+from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.law_process import law_processes
 from hil.runners.links import discard_backlog, open_links, send
 from hil.runners.operator import Operator
+from hil.runners.outcome import bus_health, note_early_end, outcome_of
 from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time
 from hil.runners.recording import recording

@@ -12,7 +12,7 @@ from hil.core.errors import naming, warn
 from hil.core.frame import Frame
 from hil.core.modes import DRIVING_MODES, Mode
 from hil.core.thresholds import LONGEST_STALL, SEND_FAILURE_TIME
-from hil.devices.base import LAST_WORD_TICKS
+from hil.devices.base import DEVICE_STOP_TICKS
 from hil.plant.operator import EmulatedOperator
 from hil.record.pipe import Batcher
 from hil.record.recorder import Outcome
@@ -20,19 +20,13 @@ from hil.record.run import Run
 from hil.rig.load import override
 from hil.rig.safety_config import Safety
 from hil.rig.schema import Rig
-from hil.runners.common import (
-    RecordOptions,
-    bus_health,
-    make_plan,
-    note_early_end,
-    outcome_of,
-    require_safety,
-)
+from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.console import Console
 from hil.runners.keys import has_keyboard, keyboard
 from hil.runners.law_process import LawProcess, law_processes
 from hil.runners.links import discard_backlog, is_embedded, open_links, prepare, send
 from hil.runners.operator import Operator
+from hil.runners.outcome import bus_health, note_early_end, outcome_of
 from hil.runners.pacer import Pacer, clock
 from hil.runners.priority import collect_young_garbage, real_time, send_delay, spin_time
 from hil.runners.recording import recording
@@ -41,7 +35,7 @@ from hil.safety.modes import Event
 from hil.safety.monitors.overrun import OverrunMonitor
 from hil.signals.bindings import bind, trigger_of
 
-_PARTING = 0.3  # s, at least, of safe commands before we go
+_PARTING = 0.3  # s, at least, of safe commands before the run ends
 _KEYS_EVERY = 0.02  # s
 
 
@@ -92,9 +86,9 @@ class BridgeLoop:
             finally:
                 ending.heeded = True
                 ticks.add(([], [], bridge.events.take(), None))  # of the last actions
-                outcome = outcome_of([bridge])  # a fault while parting is no part of the verdict
+                outcome = outcome_of([bridge])  # a later fault does not count in the verdict
                 if ending.reason or not self.plant_ends_too:
-                    self._part(pacer, ticks, ending.reason)
+                    self._end_safely(pacer, ticks, ending.reason)
         outcome.details = bus_health(bridge.inbox.decoder, self._links)
         outcome.details |= {"armed": self._armed, "granted": granted}
         note_early_end(outcome, ending, rig, duration)
@@ -187,14 +181,14 @@ class BridgeLoop:
         event = Event.COMMAND_FAULT if bus in self._commanding else Event.FAULT
         self._bridge.supervisor.handle(event, Cause(code, reason))
 
-    def _part(self, pacer: Pacer, ticks: Batcher, reason: str | None) -> None:
+    def _end_safely(self, pacer: Pacer, ticks: Batcher, reason: str | None) -> None:
         """Leave the actuators in the safe state. The car's watchdog takes over from there."""
         bridge = self._bridge
         if not self._armed or self._lost >= self._commanding:
             return
         bridge.supervisor.shut_down(Cause(EventCode.RUN_ENDED, f"ended by {reason}"))
         for left in range(parting_ticks(self._rig), 0, -1):
-            if left == LAST_WORD_TICKS:
+            if left == DEVICE_STOP_TICKS:
                 bridge.stop_devices()
             now, frames = pacer.wait()
             sent, _ = self._tick(pacer, now, frames)

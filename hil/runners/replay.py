@@ -14,16 +14,10 @@ from hil.record.run import Run
 from hil.rig.clock import tick_time
 from hil.rig.files import RigFile
 from hil.rig.schema import Rig
-from hil.runners.common import (
-    RecordOptions,
-    bus_health,
-    make_plan,
-    note_early_end,
-    outcome_of,
-    require_safety,
-)
+from hil.runners.common import RecordOptions, make_plan, require_safety
 from hil.runners.log_source import LogSource
 from hil.runners.operator import Operator
+from hil.runners.outcome import LISTEN_HINT, bus_health, note_early_end, outcome_of
 from hil.runners.subprocesses import catching_signals
 from hil.signals.bindings import Bindings, bind
 
@@ -48,7 +42,7 @@ def run_replay(
         bindings = bind(rig, rig.ego)
         bridge = Bridge(rig, rig.ego, bindings, in_control=False)
         operator = Operator(rig, {rig.ego.index: bridge})
-    # The log's own commands make way for ours.
+    # Our commands replace those of the log.
     source = LogSource(rig, log, bindings.received, left_out=bindings.sent)
     causes = partial(_causes, rig, source, explain)
     _check_relevant(rig, bindings, source, causes)
@@ -72,9 +66,7 @@ def run_replay(
     outcome = outcome_of([bridge])
     outcome.details = bus_health(bridge.inbox.decoder)
     if bridge.supervisor.waiting_for:
-        outcome.failures = [
-            text.removesuffix("; `hil check --listen` shows why") for text in outcome.failures
-        ]
+        outcome.failures = [text.removesuffix(LISTEN_HINT) for text in outcome.failures]
         outcome.details["causes"] = causes()
     note_early_end(outcome, ending, rig, duration or 1.0)
     return Run(recorder.finish(outcome), plan.folder)
@@ -90,7 +82,7 @@ def _ticks(rig: Rig, source: LogSource) -> Iterator[tuple[float, list[Frame]]]:
         time = round((stamp - origin) * _MICROSECONDS) / _MICROSECONDS
         if not -_LARGEST_STEP_BACK < time - last < _LONGEST_GAP:
             step = f"{time - last:+.1f} s at {last:.1f} s"
-            warn(f"{source.log}: its clock steps by {step}; closed up")
+            warn(f"{source.log}: its clock steps by {step}; the step is shortened")
             time = last if time < last else last + _LONGEST_GAP
             origin = stamp - time
         last = time = time if time > last else last
@@ -124,7 +116,7 @@ def _causes(rig: Rig, source: LogSource, explain: Explain | None) -> list[str]:
     heard: list[Frame] = []
     now = 0.0
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the replay itself gives them
+        warnings.simplefilter("ignore")  # the replay itself shows them
         for now, frames in _ticks(rig, source):
             heard += frames
             if now >= _DIAGNOSED:

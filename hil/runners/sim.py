@@ -4,7 +4,7 @@ from time import perf_counter
 
 from hil.bridge.tick import Bridge
 from hil.core.errors import naming
-from hil.devices.base import LAST_WORD_TICKS
+from hil.devices.base import DEVICE_STOP_TICKS
 from hil.plant.emulator import Emulator
 from hil.record.law_timing import LawTimer
 from hil.record.recorder import Outcome, Recorder
@@ -12,8 +12,9 @@ from hil.record.run import Run
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.laws import is_built_in
 from hil.rig.schema import Rig
-from hil.runners.common import RecordOptions, bus_health, make_plan, note_early_end, outcome_of
+from hil.runners.common import RecordOptions, make_plan
 from hil.runners.operator import Operator
+from hil.runners.outcome import bus_health, note_early_end, outcome_of
 from hil.runners.subprocesses import Ending, catching_signals
 
 
@@ -50,7 +51,7 @@ class SimRun:
     def tick(self) -> None:
         emulator, recorder = self._emulator, self.recorder
         self.now = now = tick_time(self._rig, self._ticks)
-        if self._total - self._ticks == LAST_WORD_TICKS:
+        if self._total - self._ticks == DEVICE_STOP_TICKS:
             for bridge in emulator.bridges.values():
                 bridge.stop_devices()
         self._ticks += 1

@@ -19,7 +19,7 @@ from hil.record.run import Run
 from hil.rig.load import load_rig
 from hil.rig.schema import Rig
 from hil.rig.tables import parse_settings
-from hil.runners.common import LATCHED
+from hil.runners.outcome import LATCHED
 from hil.runners.targets import Unplayable, run_on
 from hil.scripting.session import SCRIPT_FAILED, Session
 from hil.scripting.start import start_session

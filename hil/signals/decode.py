@@ -12,12 +12,13 @@ from hil.core.frame import ERROR, EXTENDED, REMOTE, Frame
 from hil.signals.counter import CounterCheck
 from hil.signals.j1939 import pgn_of
 from hil.signals.message_spec import BoundSignal, MessageSpec
-from hil.signals.sources import SourceSelector
+from hil.signals.sources import OUT_OF_RANGE, SourceSelector
 
 Raw = dict[str, Any]
 Handler = Callable[[Raw, float], None]  # takes a good frame's raw values and its time
 
 FLAGGED_INVALID = "is flagged invalid"
+_IN_STEP = 3  # frames in a row that count up by one, which shows that the pages share a counter
 
 
 @dataclass(slots=True)
@@ -97,12 +98,12 @@ class Receiver:
                 return self._refuse("fails its checksum")
             if spec.counter:
                 page = self._page(raw, raw[spec.counter]) if self._selectors else None
-                if self._counters.get(page) == raw[spec.counter] and self._steps < 3:
+                if self._counters.get(page) == raw[spec.counter] and self._steps < _IN_STEP:
                     self.repeated += 1
                     return self._refuse("has a stuck counter")
                 count = self._counters[page] = raw[spec.counter]
                 # Pages that count up together are in order, whatever each one's step is.
-                if self._steps < 3 and self._jumps[page].keeps_jumping(count, time):
+                if self._steps < _IN_STEP and self._jumps[page].keeps_jumping(count, time):
                     self.repeated += 1
                     return self._refuse("has a counter that keeps jumping")
             for bound, reading in self.signals:
@@ -122,7 +123,7 @@ class Receiver:
                     reading.frames_on += value > bound.threshold
                 else:
                     self.implausible += 1
-                    reading.refusal = "is out of range or unavailable"
+                    reading.refusal = OUT_OF_RANGE
                     continue
                 reading.time = time
                 reading.updates += 1
@@ -192,7 +193,7 @@ class Decoder:
         return self.receivers[key]
 
     def take(self, frames: Iterable[Frame]) -> list[Frame]:
-        """Returns those that are none of ours."""
+        """Returns the frames that carry no input."""
         others = []
         for frame in frames:
             time, bus, number, data, _ = frame

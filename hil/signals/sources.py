@@ -10,6 +10,8 @@ from hil.signals.j1939 import same_message, source_of
 if TYPE_CHECKING:
     from hil.signals.decode import Raw, Reading, Receiver
 
+OUT_OF_RANGE = "is out of range or unavailable"  # why a `Receiver` refuses a value
+
 
 class _Choice:
     """Which node one input believes.
@@ -109,7 +111,7 @@ class SourceSelector:
         elif chosen in (None, address) and own.refusal:
             reading.refusal = own.refusal
             # Until a node is chosen, "not available" is only a field that another node fills.
-            self._receiver.implausible += chosen == address and "out of range" in own.refusal
+            self._receiver.implausible += chosen == address and own.refusal == OUT_OF_RANGE
 
 
 def _addresses(addresses: Iterable[int]) -> str:

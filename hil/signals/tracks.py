@@ -18,7 +18,8 @@ _KEEP = 1.15  # the lead keeps its place in a corridor this much wider, so an ed
 _SAME = 2.0  # m; a track this near the lead's range is the lead, whichever slot it is in
 _ONCOMING = 3.0  # m/s towards us over the ground
 _QUIET = 0.02  # s without an object, after which a scan under one identifier is complete
-_LONGEST_INCOMPLETE = 1.0  # s; what the missing part hides is then too old a doubt
+_LONGEST_INCOMPLETE = 1.0  # s; after this, incomplete scans no longer count as readings
+_ENOUGH_OBJECTS = 0.9  # share of the announced objects with which a scan counts as complete
 _YAW_FILTER = 0.15  # s; a yaw rate's noise would swing the far end of the corridor
 _SLOWEST_TURN = 2.0  # m/s; a curvature is a yaw rate divided by a speed
 
@@ -219,10 +220,13 @@ class LeadSelector:
 
     def _lacks(self, now: float) -> str | None:
         if self._radar.id:
-            # Among many objects, hardly a scan would be whole on a bus that loses the odd frame.
-            short = len(self._seen) < 0.9 * self._announced or self._refusals() > self._refused
+            # With many objects, few scans are complete on a bus that loses some frames.
+            short = (
+                len(self._seen) < _ENOUGH_OBJECTS * self._announced
+                or self._refusals() > self._refused
+            )
             return "objects" if short else None
-        # One lost frame leaves a slot's last word standing.
+        # After one lost frame, a slot keeps its last value.
         oldest = min(self._slot_heard)
         if now - oldest > self._range.timeout / 2:
             return self._receivers[self._slot_heard.index(oldest)].spec.name
@@ -251,13 +255,13 @@ class LeadSelector:
                 return
         else:
             self._whole_at = heard
-        # One of a few lost objects may be the lead, so its absence takes one more scan to believe.
+        # A lost object may be the lead, so a second scan must confirm that it has gone.
         absent = gone if out.updates else lead is None
         self._waited = absent and len(self._seen) < self._announced and not self._waited
         if self._waited:
             return
         time = lead.time if lead else heard
-        # If the lead's own slot has fallen silent there is no news, and the reading goes stale.
+        # If the lead's own slot no longer arrives, the reading is not renewed, and times out.
         if lead and time <= out.time:
             return
         out.present = lead is not None

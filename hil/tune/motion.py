@@ -13,7 +13,7 @@ from hil.formats.lookup import Array
 from hil.plant.emulator import Emulator
 from hil.rig.clock import tick_count, tick_time
 from hil.rig.schema import Rig
-from hil.runners.common import outcome_of
+from hil.runners.outcome import outcome_of
 
 _SETTLING = 1.5  # s at the start of a trial in which the estimators learn the noise
 _LEAST_ERROR = 0.005  # m; smaller errors are rounding, so they cannot be said to grow

@@ -109,7 +109,7 @@ def test_a_stalled_recorder_never_blocks_the_loop():
 def test_an_engagement_at_the_last_moment_does_not_undo_the_safe_state(monkeypatch, state, enable):
     fakes = Fakes(monkeypatch, lambda now: 1.5 <= now < 1.7, rig={"safety.safe_state": state})
     fakes.rigging.bridge.engage()
-    fakes.loop._part(fakes, fakes, "the operator")
+    fakes.loop._end_safely(fakes, fakes, "the operator")
     command = fakes.rigging.plant.ego.command
     assert (command.enable, command.throttle, command.brake_torque > 600) == (enable, 0, enable)
 
