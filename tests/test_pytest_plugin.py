@@ -134,7 +134,7 @@ def test_on_hardware_a_session_tunes_but_skips_at_a_fault_and_stops_the_car(proj
     result.assert_outcomes(skipped=1)
     codes = [event["code"] for event in summary(pytester)["events"]]
     assert codes[-2:] == ["setting_changed", "run_ended"]
-    assert "stopping: as the bus shows" in seen
+    assert "stopping: seen in its frames" in seen
 
 
 def test_the_model_level_skips_faults_and_takes_settings(project):

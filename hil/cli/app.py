@@ -37,5 +37,7 @@ def make_app(names: list[str]) -> typer.Typer:
     )
     app.callback()(_top)
     for name in names:
-        app.command(name)(import_module(f"hil.cli.{name}").command)
+        command = import_module(f"hil.cli.{name}").command
+        # Otherwise the list of commands cuts each description off at the end of its line.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app

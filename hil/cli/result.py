@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 
 _MOST_CARS = 12
 _MOST_EVENTS = 12
-_TRAVELS = {"throttle_travel": "throttle {:.1f} strokes", "brake_travel": "T_bc {:,.0f} N·m"}
+_TRAVELS = {
+    "throttle_travel": "throttle {:.1f} times its full travel",
+    "brake_travel": "brake torque {:,.0f} N·m",
+}
 
 
 def conclude(run: "Run", as_json: bool) -> NoReturn:
@@ -87,7 +90,7 @@ def _travel(vehicles: list[dict[str, Any]]) -> list[str]:
         for name, text in _TRAVELS.items()
         if (known := [car[name] for car in vehicles if car.get(name) is not None])
     ]
-    return [f"greatest travel of the commands: {', '.join(found)}"] if found else []
+    return [f"total movement, busiest car: {', '.join(found)}"] if found else []
 
 
 def _timing(timing: dict[str, Any], granted: dict[str, Any]) -> list[str]:

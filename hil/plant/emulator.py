@@ -115,7 +115,7 @@ class Emulator:
             self.ego_faulted |= mode == "fault"
         if mode != self._ego_mode and not ego.timed_out:
             self.outside_events.append(
-                (now, self._index, mode, "as the bus shows", EventCode.STATUS_FRAME.value)
+                (now, self._index, mode, "seen in its frames", EventCode.STATUS_FRAME.value)
             )
         self._ego_mode = mode
         bound = self.bindings.actuators

@@ -107,7 +107,7 @@ class LiveView:
             if row["brake_cmd"] is not None:
                 pedals[1] = f"{row['brake_cmd']:.0f} N·m"
             if (current := row["current_cmd"]) is not None:
-                pedals = [f"{max(current, 0):.1f} A", f"{max(-current, 0):.1f} A"]
+                pedals = [f"{max(current, 0):.1f} A", f"{max(-current, 0):z.1f} A"]
             table.append([str(index), row["mode"], *map(number, values), *pedals])
         return table
 

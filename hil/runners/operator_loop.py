@@ -27,6 +27,7 @@ _SHOW_EVERY = 5  # ticks
 _SETTLING = 0.5  # s for which all cars are heard before `--start` acts, so that they hear us too
 _HELP = "e starts the platoon, s or space stops it, q stops it and ends"
 _NOT_ARMED = "cannot start: nothing is sent without --arm"
+_NOT_HEARD = "--start: ended before every car was heard; check that each runs with --arm"
 
 
 class OperatorConsole:
@@ -40,6 +41,8 @@ class OperatorConsole:
         self.ended = False
         self.first_start: float | None = None  # the duration counts from there
         self._start_wanted, self._incomplete_at = start, 0.0
+        # Why the last request to start has had no effect.
+        self._refusal = _NOT_HEARD if start else None
         self._held_by_page = False
         self._modes: list[str | None] = []
 
@@ -92,6 +95,10 @@ class OperatorConsole:
             status |= empty | {"reason": text}
             self.page.publish({"rows": cells, "events": changes, "status": status})
 
+    def failures(self) -> list[str]:
+        """A script must not take a platoon that never moved for a success."""
+        return [self._refusal] if self._refusal and self.first_start is None else []
+
     def _answer(self, action: object, now: float) -> dict[str, str]:
         if action == "engage":
             return {"refusal": why} if (why := self._start(now, by_page=True)) else {}
@@ -101,7 +108,7 @@ class OperatorConsole:
         return {}
 
     def _start(self, now: float, by_page: bool) -> str | None:
-        refusal = self.operator.start(now) if self._armed else _NOT_ARMED
+        refusal = self._refusal = self.operator.start(now) if self._armed else _NOT_ARMED
         if not refusal:
             self._start_wanted, self._held_by_page = False, by_page
             self.first_start = self.first_start or now
@@ -165,5 +172,6 @@ def run_operator(
                 console.show(now)
         ending.heeded = True
         failures = [f"the radio is lost: {link.lost}"] if link.lost else []
+        failures += console.failures()
         result = {"format": 1, "passed": not failures, "failures": failures}
         return result | {"events": console.events} | radio_report({RADIO_BUS: link})

@@ -113,3 +113,9 @@ def test_an_empty_out_is_not_taken_for_this_folder(hil, tmp_path):
     done = hil("sim", "default", "--duration", 0.1, "--out", "")
     assert (done.returncode, "is empty" in done.stderr) == (2, True)
     assert not any(tmp_path.iterdir())
+
+
+def test_the_list_of_commands_cuts_no_description_off(hil):
+    listed = " ".join(hil("--help").stdout.partition("Commands:")[2].split())
+    assert "never use it in a car." in listed
+    assert "..." not in listed

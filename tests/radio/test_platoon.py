@@ -162,6 +162,14 @@ def test_the_operator_claims_a_start_only_if_it_may_send(armed, capsys):
     console.obey("e", platoon.now)
     assert platoon.operator.started == armed
     assert ("--arm" in capsys.readouterr().err) != armed
+    assert bool(console.failures()) != armed
+
+
+def test_a_start_that_waits_in_vain_for_the_cars_is_a_failure():
+    console = OperatorConsole(load_rig("robot/tfluna", RADIO), armed=True, start=True)
+    console.obey("", 5.0)
+    console.obey("q", 6.0)
+    assert "before every car was heard" in console.failures()[0]
 
 
 def test_the_operators_page_gets_each_change_of_mode_and_each_command():
