@@ -82,6 +82,8 @@ def _left_out_of(rig: Rig) -> list[str]:
 
 
 def _check_supported(rig: Rig, bindings: Bindings) -> None:
+    if rig.ego.index == 0:
+        _refuse("controller.index", "the leader's speed profile", "choose a follower")
     if isinstance(rig.ego.law, FmuLaw):
         _refuse("controller.law", "an FMU", "use the code generator of the tool that made it")
     if rig.ego.controller.law_rate_hz:

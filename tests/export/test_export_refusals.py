@@ -43,6 +43,7 @@ def test_a_law_that_c_would_compute_differently_is_refused(tmp_path, old, new, w
         ("default", {"controller.law": "mpc"}, r"cannot be exported: .*mpc\.py:\d+"),
         ("default", {"controller.law_rate_hz": 10}, "a law with its own rate"),
         ("default", {"safety.enabled": False}, "safety.enabled"),
+        ("default", {"controller.index": 0}, "controller.index: .*choose a follower"),
         ("radars/ars408", {}, "list of tracks"),
     ],
 )
