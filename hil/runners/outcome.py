@@ -27,6 +27,8 @@ def outcome_of(bridges: Iterable[Bridge]) -> Outcome:
         outcome.warnings += [f"{who}: {note}" for note in notes]
         if supervisor.waiting_for:
             outcome.failures.append(f"{who} never engaged: {supervisor.waiting_for}{LISTEN_HINT}")
+        elif supervisor.never_asked and "operator" in bridge.bindings.inputs:
+            outcome.warnings.append(f"{who} never engaged: no start came from `hil operator`")
         elif supervisor.never_asked:
             outcome.warnings.append(
                 f'{who} never engaged: safety.engage is "manual", and nobody asked it to; press '

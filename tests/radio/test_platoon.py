@@ -13,6 +13,7 @@ from hil.plant.shared_world import SharedWorld
 from hil.rig.radio_config import OPERATOR
 from hil.runners.common import RecordOptions
 from hil.runners.operator_loop import OperatorConsole
+from hil.runners.outcome import outcome_of
 from hil.runners.platoon_operator import PlatoonOperator
 from hil.runners.realtime import run_bridge
 from hil.signals.bindings import bind
@@ -193,3 +194,8 @@ def test_the_leader_cannot_run_on_a_bus_without_its_supervisor():
     rig = load_rig("default", bare_leader | {"scenario.duration": 0.1})
     with pytest.raises(HilError, match=r"safety\.enabled: false is for `hil sim` only"):
         run_bridge(rig, RecordOptions(keep=False), arm=False)
+
+
+def test_a_car_that_was_never_started_points_to_the_operator():
+    (warning,) = outcome_of([Platoon().bridges[1]]).warnings
+    assert warning == "follower 1 never engaged: no start came from `hil operator`"
