@@ -100,7 +100,7 @@ class ControllerHost:
         if task is Task.CRUISE:
             if entered:
                 self._cruise.enter(state)
-            return Request(self._cruise.step(state, state.time - self._followed_at))
+            return Request(self._clear_road(state, health, last))
         if task is Task.LAW:
             try:
                 accel = self._law(entered, readings, state, health, last)
@@ -113,6 +113,13 @@ class ControllerHost:
         if self._supervised:
             self._followed_at = state.time
         return self._following.finish(accel, readings, state, health, last)
+
+    def _clear_road(self, state: VehicleState, health: Health, last: Applied) -> float:
+        accel = self._cruise.step(state, state.time - self._followed_at)
+        # A blind radar shows a clear road until its next status, so braking goes on until then.
+        if self._followed_at > health.radar_status_time:
+            return min(accel, last.accel, 0.0)
+        return accel
 
     def _law(
         self, entered: bool, readings: Readings, state: VehicleState, health: Health, last: Applied

@@ -1,5 +1,6 @@
 """The values that a stage of the tick hands back to an earlier stage, on the next tick."""
 
+import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
@@ -29,6 +30,8 @@ class Health(NamedTuple):
     law_input: Cause | None = None  # a law's own input is lost; it lasts `recover_time` longer
     radio_optional: bool = False  # the law runs without the radio too
     operator: Cause | None = None  # the link to the platoon's operator
+    # When the oldest of the radar's status signals arrived, s. Infinite if none is bound.
+    radar_status_time: float = math.inf
 
     @property
     def law_obstacle(self) -> Cause | None:

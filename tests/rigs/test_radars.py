@@ -148,6 +148,25 @@ def test_a_radar_that_fails_behind_a_braking_lead_stops_the_car(radar, kind):
     assert run.summary["vehicles"][0]["max_accel"] < 0.1
 
 
+def test_a_blind_ars408_does_not_release_the_brakes_before_it_reports(tmp_path):
+    lead = {"kind": "brake", "start": 0.0, "decel": 2}
+    blind = {"kind": "blind", "target": "radar", "start": 1.15}  # just after a status
+    settings = {"scenario": {"duration": 7, "speed": 10, "lead": lead}, "faults": [blind]}
+    car = simulate("radars/ars408", settings, out=tmp_path).vehicle(1)
+    unreported = car["mode"] == "cruise"
+    assert unreported.sum() > 70
+    assert car["accel"][unreported].max() < -1
+    assert (car["speed"][-1], car["range"].min() > 5) == (0, True)
+
+
+def test_the_brakes_are_released_once_the_radar_confirms_a_clear_road(tmp_path):
+    lead = {"kind": "brake", "start": 0.0, "decel": 2}
+    scenario = {"duration": 2.5, "lead": lead, "cut_out": {"start": 1.15}}
+    settings = {"scenario": scenario, "sensors.radar.clutter": False}
+    car = simulate("radars/ars408", settings, out=tmp_path).vehicle(1)
+    assert (car["mode"][-1], car["accel_cmd"][-1] >= 0) == ("cruise", True)
+
+
 def test_a_wrong_sign_of_the_range_rate_no_longer_passes(radar):
     _, load = radar
     wrong = {"radar.range_rate_scale": -1, "scenario.lead.start": 0, "scenario.duration": 5}

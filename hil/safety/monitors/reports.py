@@ -1,5 +1,6 @@
 """The status that the devices report, in the signals of `[health]`."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -37,6 +38,14 @@ class StatusMonitor:
                 reason = f"{part} not healthy: {_complaint(signal, reading, now)}"
                 faults[part] = Cause(_CODES[part], reason)
         return faults
+
+    def radar_status_time(self, readings: Readings) -> float:
+        """The time up to which the radar has reported on all of its status signals, s."""
+        oldest = math.inf
+        for signal in self._signals:
+            if signal.entry.of == "radar" and signal.bound.name not in self._not_checked_yet:
+                oldest = min(oldest, readings[signal.bound.name].time)
+        return oldest
 
 
 class EnableStatus(NamedTuple):

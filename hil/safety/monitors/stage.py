@@ -1,5 +1,6 @@
 """The tick's monitoring stage. Every monitor runs on every tick, whatever the mode."""
 
+import math
 from collections.abc import Sequence
 
 from hil.core.codes import Cause, FaultCode
@@ -100,6 +101,9 @@ class Monitors:
             operator=lost(FaultCode.OPERATOR_LOST, "operator", self._operator, now)
             if self._operator and state.start is None
             else None,
+            radar_status_time=self._status.radar_status_time(readings)
+            if self._status
+            else math.inf,
         )
 
     def cautions(self) -> list[str]:
