@@ -25,8 +25,10 @@ def declared(rig: Rig, name: str) -> Declared:
 
 def has_range_rate(rig: Rig) -> bool:
     """The shipped DBC binds it unless the rig says otherwise. Another DBC binds nothing unasked."""
-    if rig.radar or "range_rate" in rig.inputs:
-        return bool(rig.radar or rig.inputs["range_rate"])
+    if rig.radar:
+        return bool(rig.radar.range_rate)
+    if "range_rate" in rig.inputs:
+        return bool(rig.inputs["range_rate"])
     return bool(shipped_bus(rig))
 
 

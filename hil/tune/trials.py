@@ -7,6 +7,7 @@ from hil.analysis.equilibrium import steady_offset
 from hil.analysis.measure import half_platoon
 from hil.analysis.model import operating_signals
 from hil.analysis.rigs import conditions_of
+from hil.batch.declared import has_range_rate
 from hil.core.errors import HilError, naming
 from hil.core.thresholds import GAP_LEFT_TO_LAW
 from hil.rig.derive import bus_tables, gentle_dip
@@ -140,4 +141,5 @@ class TrialRigs:
                 ("range_rate", rig.radar.rate_step),
             ):
                 inputs[name] = {"latency": rig.radar.latency} | ({"step": step} if step else {})
-        return {"inputs": {name: keys for name, keys in inputs.items() if keys}}
+        inputs = {name: keys for name, keys in inputs.items() if keys}
+        return {"inputs": inputs if has_range_rate(rig) else inputs | {"range_rate": False}}

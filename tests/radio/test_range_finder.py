@@ -32,10 +32,12 @@ def test_a_weak_return_is_ridden_out_and_then_stops_the_car(tmp_path, seconds, l
     assert car["min_gap"] > 0.4
 
 
-def test_a_list_of_tracks_needs_no_range_rate(tmp_path):
+@pytest.mark.parametrize("law", ["sliding", "aicc"])
+def test_a_list_of_tracks_needs_no_range_rate(tmp_path, law):
     rig = tmp_path / "tracks.toml"
     rig.write_text('radar = { messages = "RADAR_FRONT", range = "Range", valid = "Valid" }')
-    run = hil.simulate(rig, ONE | {"scenario.duration": 10}, out=tmp_path / "run")
+    settings = ONE | {"scenario.duration": 8, "controller.law": law}
+    run = hil.simulate(rig, settings, out=tmp_path / "run")
     car = run.vehicle(1)
     assert car["mode"][-1] == "active"
     assert run.summary["vehicles"][0]["peak_spacing_error"] < 0.2

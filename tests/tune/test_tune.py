@@ -10,6 +10,7 @@ import hil
 from hil import HilError
 from hil.analysis import string_stability
 from hil.analysis.rigs import conditions_of
+from hil.signals.bindings import bind
 from hil.tune.gains import find_knobs
 from hil.tune.goal import Variation, make_goal
 from hil.tune.motion import run_frames
@@ -135,3 +136,20 @@ def test_bad_options_are_refused_before_anything_is_written(options, message, tm
 def test_the_warning_of_instability_points_here():
     with pytest.warns(hil.HilWarning, match="`hil tune`"):
         hil.simulate("default", {"controller.law": "autonomous", "scenario.duration": 0.1})
+
+
+@pytest.mark.parametrize(
+    ("radar", "has_rate"),
+    [
+        ({}, True),
+        ({"inputs.range_rate": False}, False),
+        ({"radar": {"messages": "RADAR_FRONT", "range": "Range"}}, False),
+        ({"radar": {"messages": "RADAR_FRONT", "range": "Range", "range_rate": "RangeRate"}}, True),
+    ],
+)
+def test_gains_are_tried_with_a_range_rate_only_if_the_rig_has_one(radar, has_rate):
+    rig = hil.load_rig("default", {"controller.law": "aicc"} | radar)
+    steady = Manoeuvre(1, 1.0, {"kind": "constant"})
+    trials = TrialRigs(rig, make_goal(rig, 0.05, 0.1, 0.15, None))
+    trial = trials.make({}, steady, Variation(), frames=False)
+    assert ("range_rate" in bind(trial, trial.ego).inputs) == has_rate
