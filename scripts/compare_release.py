@@ -36,7 +36,7 @@ SHORTENED = {
     "papers/varada_joining": 40,
     "safety/one_hour": 120,
 }
-MODEL_LEVEL = ("default", "papers/swaroop_lookahead", "papers/varada_braking", "safety/lead_brakes")
+MODEL_LEVEL = ("default", "papers/swaroop_lookahead", "papers/varada_braking", "realistic")
 DATA_FOLDERS = ("dbc", "maps/autoware_lexus", "drives")
 
 

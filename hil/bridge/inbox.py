@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from hil.core.frame import Frame
 from hil.signals.bindings import Bindings
 from hil.signals.decode import Decoder, Readings
+from hil.signals.lead_selector import LeadSelector
 from hil.signals.lead_speed import RateFromLeadSpeed, radar_gives_lead_speed
-from hil.signals.tracks import LeadSelector
 
 
 class Inbox:

@@ -16,8 +16,9 @@ from hil.formats.lookup import Array
 from hil.rig.schema import Rig
 from hil.runners.log_source import LogSource
 from hil.signals.decode import Decoder
+from hil.signals.lead_selector import LeadSelector
 from hil.signals.message_spec import BoundSignal
-from hil.signals.tracks import LeadSelector, TrackSignals
+from hil.signals.tracks import TrackSignals
 
 STEP = 0.02  # s between samples
 STALE = 0.25  # s; an older speed or command is not used

@@ -16,7 +16,7 @@ from hil.runners.common import RecordOptions
 from hil.runners.replay import run_replay
 from hil.signals.bindings import bind
 from hil.signals.decode import Decoder
-from hil.signals.tracks import LeadSelector
+from hil.signals.lead_selector import LeadSelector
 
 RADARS = ["ars408", "toyota", "delphi_esr"]
 # An object at 40 m that closes at 2 m/s.
