@@ -39,6 +39,7 @@ def peak(run):
 
 
 @pytest.mark.parametrize("name", laws())
+@pytest.mark.slow
 def test_default_gains_work_on_the_default_car(name, tmp_path):
     run = drive({"controller.law": name, "scenario.followers": FOLLOWERS.get(name, 2)}, tmp_path)
     assert peak(run) < LOOSE.get(name, 0.3)

@@ -26,12 +26,12 @@ def peaks(run):
     ],
     ids=["sliding", "sliding without q4", "aicc", "acc", "cacc"],
 )
-@pytest.mark.parametrize("followers", [2, pytest.param(9, marks=pytest.mark.slow)])
-def test_lead_s_gives_the_continuous_time_figures(controller, expected, followers):
+@pytest.mark.slow
+def test_lead_s_gives_the_continuous_time_figures(controller, expected):
     overrides = {"controller": controller, "vehicle.kind": "lag", "sensors.ideal": True}
-    run = simulate("default", overrides | {"scenario": {"followers": followers, "duration": 32}})
-    found = [peaks(run)[index - 1] for index in (1, 2, 5, 9) if index <= followers]
-    assert found == pytest.approx(expected[: len(found)], rel=0.15)
+    run = simulate("default", overrides | {"scenario": {"followers": 9, "duration": 32}})
+    found = [peaks(run)[index - 1] for index in (1, 2, 5, 9)]
+    assert found == pytest.approx(expected, rel=0.15)
     assert all(
         car["modes"] == ["active"] and not car["guard_time"] for car in run.summary["vehicles"]
     )

@@ -128,6 +128,7 @@ def test_a_log_gives_the_same_fit_and_nothing_is_overwritten(swept, hidden, hil,
         from_log(load_rig(hidden), folder, tmp_path / "again")
 
 
+@pytest.mark.slow
 def test_pedals_named_the_wrong_way_round_fail(swept, hidden, tmp_path):
     pedals = "PEDAL_COMMAND.Brake", "PEDAL_COMMAND.Throttle"
     result = from_log(load_rig(hidden), swept[1], tmp_path, pedals)
@@ -178,6 +179,7 @@ def test_the_sweep_stops_and_stays_stopped(hidden, tmp_path, change, reason, mod
     assert car["mode"][-1] == mode
 
 
+@pytest.mark.slow
 def test_a_reading_above_the_top_speed_is_a_fault(hidden, tmp_path):
     reads_high = {"faults": [{"kind": "bias", "target": "speed", "value": 0.9, "start": 10.0}]}
     result = sweep(load_rig(hidden, reads_high), tmp_path / "run", 30.0, 2.0)
@@ -247,6 +249,7 @@ def test_ten_minutes_fit_a_powertrain_behind_pedals(tmp_path):
 
 
 @pytest.mark.parametrize(("duration", "passed"), [(60.0, True), (3.0, False)])
+@pytest.mark.slow
 def test_with_no_trace_the_frames_go_only_after_a_good_fit(hidden, tmp_path, duration, passed):
     result = from_sweep(
         load_rig(hidden), 8.0, duration, RecordOptions(tmp_path, trace=False), sim=True

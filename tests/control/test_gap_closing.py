@@ -35,6 +35,7 @@ def test_the_gap_closes_gently(way, tmp_path):
 
 @pytest.mark.parametrize("level", ["frames", "model"])
 @pytest.mark.parametrize("law", ["sliding", "aicc"])
+@pytest.mark.slow
 def test_a_slower_car_is_approached_with_even_braking(law, level):
     """From 20 m/s faster, 180 m away: v²/(2·s) is about 1.2 m/s²."""
     lead = {"kind": "constant", "speed": 10}

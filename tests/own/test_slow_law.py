@@ -135,6 +135,7 @@ def test_ticks_go_on_while_the_law_works_in_its_own_process(law, tmp_path):
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_a_solver_that_holds_the_lock_does_not_hold_up_the_tick(law, hil):
     settings = [f"controller.law={law(BUSY)}", "controller.law_rate_hz=10", "scenario.followers=2"]
     options = [word for setting in settings for word in ("--set", setting)]
@@ -145,6 +146,7 @@ def test_a_solver_that_holds_the_lock_does_not_hold_up_the_tick(law, hil):
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_a_crash_of_the_law_does_not_end_the_supervisor(law, hil):
     crash = BUSY.replace("ctypes.PyDLL(None).usleep(25_000)", "ctypes.CDLL(None)._exit(3)")
     settings = [f"controller.law={law(crash)}", "controller.law_rate_hz=10", "scenario.followers=1"]

@@ -23,6 +23,7 @@ def summaries():
 
 
 @pytest.mark.parametrize("name", [name for name in RIGS if name not in LONG])
+@pytest.mark.slow
 def test_the_rig_meets_its_expectations(name):
     assert summaries()[name]["expectations"]
     assert summaries()[name]["failures"] == []

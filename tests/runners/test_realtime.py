@@ -90,6 +90,7 @@ def test_the_default_bench_keeps_within_twenty_centimetres(hil):
     assert max(car["peak_spacing_error"] for car in result["vehicles"]) < 0.2
 
 
+@pytest.mark.slow
 def test_a_triggered_bench_follows_as_well(hil):
     done = hil("bench", *ONE, "--set", "loop.trigger=POWERTRAIN_STATE", "--duration", 1, "--json")
     result = json.loads(done.stdout)
@@ -152,6 +153,7 @@ def test_a_signal_leaves_the_safe_state(hil, tmp_path, spy, name, state):
     assert (last["BrakeTorque"] > 600) is (state == "stop")
 
 
+@pytest.mark.slow
 def test_after_a_kill_the_watchdog_acts_and_the_files_are_whole(hil, tmp_path, spy):
     bench = hil.start("bench", *ONE, *spy.option, "--out", "run")
     wait_for(lambda: len(spy.listen()) > 120)
@@ -164,6 +166,7 @@ def test_after_a_kill_the_watchdog_acts_and_the_files_are_whole(hil, tmp_path, s
     assert (tmp_path / "run" / "can.log").read_text().count(" 080#") > len(spy.listen()) - 100
 
 
+@pytest.mark.slow
 def test_a_kill_of_every_process_costs_less_than_a_second(hil, tmp_path, spy):
     bench = hil.start("bench", *ONE, *spy.option, "--out", "run", start_new_session=True)
     wait_for(lambda: len(spy.listen()) > 130)
@@ -172,6 +175,7 @@ def test_a_kill_of_every_process_costs_less_than_a_second(hil, tmp_path, spy):
     assert len(load_run(tmp_path / "run").trace["t"]) > len(spy.listen()) - 100
 
 
+@pytest.mark.slow
 def test_a_hung_bridge_sends_nothing_and_does_not_resume_by_itself(hil, tmp_path, spy):
     bench = hil.start("bench", *ONE, *spy.option, "--duration", 2.5, "--json")
     wait_for(lambda: len(spy.listen()) > 20)
@@ -185,6 +189,7 @@ def test_a_hung_bridge_sends_nothing_and_does_not_resume_by_itself(hil, tmp_path
     assert ("watchdog" in reasons, "stalled" in reasons, bench.returncode) == (True, True, 1)
 
 
+@pytest.mark.slow
 def test_a_pause_of_the_whole_host_is_not_blamed_on_a_sensor(hil, spy):
     options = *ONE, *spy.option, "--duration", 1.5, "--json"
     bench = hil.start("bench", *options, start_new_session=True)
@@ -202,6 +207,7 @@ def test_a_pause_of_the_whole_host_is_not_blamed_on_a_sensor(hil, spy):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_control_goes_on(hil, tmp_path):
     (tmp_path / "run").mkdir()
     for name in ("trace.csv", "can.log"):
@@ -213,6 +219,7 @@ def test_a_full_disk_is_reported_and_control_goes_on(hil, tmp_path):
     assert (result["duration"], result["vehicles"][0]["final_mode"]) == (1, "active")
 
 
+@pytest.mark.slow
 def test_keys_and_the_live_view_on_a_terminal(hil):
     import fcntl
     import pty

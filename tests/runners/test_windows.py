@@ -23,6 +23,7 @@ def windows(need, monkeypatch, tmp_path):
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_a_bench_records_both_processes_and_ctrl_c_ends_it_in_order(windows, hil, tmp_path):
     bench = hil.start("bench", "--out", "run", "--json", start_new_session=True)
     trace = tmp_path / "run" / "trace.csv"

@@ -172,6 +172,7 @@ def test_a_refusal_in_the_loops_process_reaches_the_script():
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_a_killed_script_leaves_the_safe_state(tmp_path):
     script = (
         "import hil, time\n"
