@@ -11,7 +11,6 @@ from hil.formats.lookup import Array
 from hil.vehicle.base import GRAVITY
 
 WINDOW = 20  # samples over which an acceleration is measured: 0.4 s
-_STRIDE = 5  # samples from one window to the next
 _SETTLING = 100  # samples after the command takes over, while the car remembers what came before
 CRAWL = 0.15  # m/s; a standing car says nothing of its brakes
 
@@ -40,7 +39,7 @@ class Drive:
 
     def ends(self, length: int) -> NDArray[np.intp]:
         """The last sample of each window of `length` steps that is usable throughout."""
-        ends = np.arange(length, len(self.speed), _STRIDE)
+        ends = np.arange(length, len(self.speed))
         return np.compress(count_before(~self.usable, ends, length) == 0, ends)
 
     def halves(self) -> list["Drive"]:

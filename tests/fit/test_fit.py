@@ -1,6 +1,7 @@
 """`hil fit` against cars that scipy simulates, the emulator, and two real cars."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +9,11 @@ from scipy import signal
 
 import hil
 from hil import HilError
+from hil.fit.drive import Drive
+from hil.fit.response import Response
+from hil.fit.series import STEP
 from hil.fit.sources import SignalNames, read_recording
+from hil.fit.validate import HeldOut, errors_of
 from in_process import cli
 
 TIME = np.arange(0, 80, 0.01)
@@ -95,6 +100,16 @@ def test_a_fit_that_is_no_better_is_not_kept(tmp_path):
     assert hil.load_rig(tmp_path / "out" / "fitted.toml").ego.plant.lag == 0.2
 
 
+@pytest.mark.parametrize("at", range(500, 505))
+def test_the_error_counts_a_spike_in_the_speed_wherever_it_falls(at):
+    time = STEP * np.arange(1000)
+    speed = np.where(np.arange(1000) == at, 11.0, 10.0)
+    drive = Drive("spike", time, 0 * time, speed, None, time >= 0)
+    # Of the 980 windows of 0.4 s, one ends on the spike of 1 m/s and one starts on it.
+    found = errors_of([HeldOut([drive], Response())])
+    assert found["accel_rms"] == pytest.approx((2 / 980) ** 0.5 / 0.4, abs=1e-4)
+
+
 def test_a_person_at_the_pedals_is_left_out_and_reported(tmp_path):
     person = TIME < 10
     speed = speed_of(np.where(person, 1.0, STEPS), 0.4)
@@ -178,3 +193,19 @@ def test_each_half_of_the_rav4_minute_is_predicted_from_the_other(data, tmp_path
     rates = [found["inputs"][name]["rate_hz"] for name in ("speed", "range")]
     assert rates == pytest.approx([41.4, 20], rel=0.02)
     assert hil.simulate(tmp_path / "fitted.toml", {"scenario.duration": 3}).passed
+
+
+def test_with_its_wheel_speeds_each_half_of_the_rav4_minute_meets_both_aims(data, tmp_path):
+    drive = data / "drives" / "rav4_comma2k19"
+    text = (drive / "rav4_following_60s.log").read_text()
+    frames = re.findall(r"\((\S+)\) can0 343#(\w{4})", text)  # ACC_CONTROL.ACCEL_CMD
+    sent = np.array([float(stamp) for stamp, _ in frames])
+    command = np.frombuffer(bytes.fromhex("".join(raw for _, raw in frames)), ">i2") / 1000
+    time, speed = np.loadtxt(drive / "publisher_speed.csv", delimiter=",", skiprows=1).T
+    held = command[np.maximum(np.searchsorted(sent, time, "right") - 1, 0)]
+    rows = np.column_stack([time, held, speed])[np.diff(time, prepend=0) > 0]
+    np.savetxt(tmp_path / "car.csv", rows, "%.6f", ",", header="t,u,v", comments="")
+    found = fit(tmp_path, "--log", tmp_path / "car.csv", *COLUMNS, "--grade", drive / "grade.csv")
+    first, second = found["held_out"]["parts"]
+    assert max(first["accel_rms"], second["accel_rms"]) <= 0.18
+    assert max(first["speed_rms"], second["speed_rms"]) <= 0.5
