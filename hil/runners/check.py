@@ -31,7 +31,7 @@ def check_rig(rig: Rig) -> dict[str, Any]:
         )
     read = bindings.signals_read + bindings.read_by_devices
     buses = {bound.name: bound.spec.bus for bound in read}
-    radar_bus = bindings.tracks.specs[0].bus if bindings.tracks else None
+    radar_bus = bindings.tracks.specs[0].bus if bindings.tracks else buses.get("lead_speed")
     rates = dict.fromkeys(rig.buses, 0.0)
     for name, bus in rig.buses.items():
         for way, periods in (("receives", emulator.periods()), ("sends", bridge.periods())):

@@ -178,6 +178,8 @@ def test_the_range_rate_may_come_from_the_leads_speed(car, tmp_path):
     settings = {"inputs.range_rate": False, "inputs.lead_speed": "Front.LeadSpeed"}
     assert hil.simulate(car(J1939, settings)).passed
     options = "--set", "inputs.range_rate=false", "--set", "inputs.lead_speed=Front.LeadSpeed"
+    listed = json.loads(cli("check", tmp_path / "car.toml", *options, "--json").out)["inputs"]
+    assert {one["name"]: one["bus"] for one in listed}["range_rate"] == "car"
     # The range stands still, so only the lead's 70 km/h against our 72 can show that it closes.
     frames = ["can0 18FEF100#FF0048FFFFFFFFFF", "can0 10FE6F2A#A00FFFFFFD46FFFF"]
     replay(tmp_path, frames, *options)
