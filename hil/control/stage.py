@@ -112,7 +112,12 @@ class ControllerHost:
             return self._stop(state, health, last) if task is Task.STOP else None
         if self._supervised:
             self._followed_at = state.time
-        return self._following.finish(accel, readings, state, health, last)
+        request = self._following.finish(accel, readings, state, health, last)
+        if health.radar_suspect:
+            # Braking is safe if the radar is frozen, and makes a healthy one change.
+            told = state.v2v_accel or 0.0
+            return request._replace(accel=min(request.accel, told, -self._car.safety.stop_decel))
+        return request
 
     def _clear_road(self, state: VehicleState, health: Health, last: Applied) -> float:
         accel = self._cruise.step(state, state.time - self._followed_at)

@@ -32,6 +32,7 @@ class Health(NamedTuple):
     operator: Cause | None = None  # the link to the platoon's operator
     # When the oldest of the radar's status signals arrived, s. Infinite if none is bound.
     radar_status_time: float = math.inf
+    radar_suspect: bool = False  # it does not change, although the radio says that it should
 
     @property
     def law_obstacle(self) -> Cause | None:

@@ -147,6 +147,8 @@ RADAR_FROZEN_SPEED_CHANGE = 2.0
 """× speed_tolerance: If our own speed changes this much, the range rate should change too."""
 RADAR_FROZEN_STEPS = 100.0
 """steps of the range rate: A lead cannot match a greater change of our speed within one step."""
+RADAR_TEST_TIME = 1.0
+"""s: A healthy radar shows our braking within this time, even if it is coarse and late."""
 CLEAR_ROAD_RANGE = 100.0
 """m: A radar with no valid flag shows a clear road as a constant range beyond this."""
 

@@ -78,6 +78,28 @@ def test_a_real_freeze_is_caught_as_soon_as_the_step_allows(case):
     assert 2 < times[0] <= 2 + within
 
 
+@pytest.mark.parametrize(
+    ("fault", "lead", "last_code"),
+    [
+        ({"kind": "freeze", "target": "radar"}, {"kind": "brake", "decel": 1.8}, "radar_frozen"),
+        (
+            {"kind": "bias", "target": "v2v", "input": "lead_speed", "value": -1.7},
+            {},
+            "v2v_implausible",
+        ),
+    ],
+    ids=["frozen radar", "wrong radio"],
+)
+def test_braking_tells_a_frozen_radar_from_a_wrong_radio(fault, lead, last_code):
+    lead = {"kind": "constant"} if not lead else lead | {"start": 1}
+    scenario = {"followers": 1, "speed": 8, "duration": 7, "lead": lead}
+    run = simulate("realistic", {"scenario": scenario, "faults": [fault | {"start": 0.9}]})
+    assert run.summary["events"][-1]["code"] == last_code
+    assert first(run)["min_gap"] > 6
+    assert first(run)["min_accel"] < -1
+    assert first(run)["final_speed"] == pytest.approx(0 if "decel" in lead else 8, abs=0.5)
+
+
 def test_the_default_rigs_commands_are_quiet(tmp_path):
     run = drive(40, {}, out=tmp_path)
     car, figures = run.vehicle(1), first(run)

@@ -12,6 +12,7 @@ from hil.core.thresholds import (
     RADAR_DRIFT_MEMORY,
     RADAR_FROZEN_SPEED_CHANGE,
     RADAR_FROZEN_STEPS,
+    RADAR_TEST_TIME,
 )
 from hil.estimation.lead import allowed_range_jump
 from hil.estimation.state import LeadState, RadarSample, VehicleState
@@ -32,6 +33,9 @@ class RadarMonitor:
         self._knew_speed = False
         self._repeating = False
         self._radio_agreed = False  # when the radar last changed
+        self._tested = MissedChange()
+        self._cleared_at = 0.0  # when it was last not suspect
+        self.suspect = False  # the radio has contradicted it, and it has not changed since
 
     def check(self, state: VehicleState, radio_agrees: bool | None) -> Cause | None:
         """`radio_agrees` with the radar on how the lead moves. It is None with no radio to ask."""
@@ -44,6 +48,8 @@ class RadarMonitor:
         explained = radio_agrees or moved or not self._knew_speed
         own_change = self._missed.update(explained, state.ego.speed)
         self._knew_speed = state.ego.known
+        contradicted = self._radio_agreed and radio_agrees is False
+        ignored_braking = self._test(state, contradicted)
 
         if now - distance.time > distance.timeout:
             return lost(FaultCode.RADAR_LOST, "radar", distance, now)
@@ -61,14 +67,25 @@ class RadarMonitor:
         sample = lead.sample
         if sample is None or (repeating and _shows_clear_road(distance, rate, sample)):
             return None
-        contradicted = self._radio_agreed and radio_agrees is False
-        if repeating and self._frozen(now, sample, own_change, contradicted):
+        if repeating and (ignored_braking or self._frozen(now, sample, own_change, contradicted)):
             reason = f"radar frozen: {distance.label} no longer changes"
             return Cause(FaultCode.RADAR_FROZEN, reason)
         if abs(self._drift.residual) > RADAR_DRIFT * allowed_range_jump(self._safety, sample.range):
             reason = f"radar implausible: {distance.label} does not move as its rate says"
             return Cause(FaultCode.RADAR_IMPLAUSIBLE, reason)
         return None
+
+    def _test(self, state: VehicleState, contradicted: bool) -> bool:
+        """Either the radio is wrong or the radar is frozen, and only our own braking can tell.
+
+        The control stage brakes while the radar is suspect. Returns whether that has had no effect.
+        """
+        self.suspect = self._repeating and state.lead.present and (self.suspect or contradicted)
+        if not self.suspect:
+            self._cleared_at = state.time
+        change = self._tested.update(not self.suspect, state.ego.speed)
+        enough = change > RADAR_FROZEN_SPEED_CHANGE * self._safety.speed_tolerance
+        return enough and state.time - self._cleared_at > RADAR_TEST_TIME
 
     def _sample(self, lead: LeadState) -> None:
         self._jumps.sample(lead.jumped)

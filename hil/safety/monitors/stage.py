@@ -104,6 +104,7 @@ class Monitors:
             radar_status_time=self._status.radar_status_time(readings)
             if self._status
             else math.inf,
+            radar_suspect=self._radar.suspect,
         )
 
     def cautions(self) -> list[str]:
