@@ -83,7 +83,7 @@ def fit_response(drives: Sequence[Drive], start: Response, gains: bool) -> Respo
     def residuals(values: Array, sigma: float, weight: float) -> Array:
         errors = model(values).accel_errors(drives) / sigma
         softened = errors * np.sqrt(2 / (1 + np.hypot(1, errors / _OUTLIER)))
-        return np.concatenate([softened * weight, (values - usual) / spread])
+        return np.concatenate([softened * weight, _heavy_tailed((values - usual) / spread)])
 
     def solved(values: Array, sigma: float, weight: float) -> Array:
         options = {"bounds": (least, most), "x_scale": spread, "args": (sigma, weight)}
@@ -98,6 +98,11 @@ def fit_response(drives: Sequence[Drive], start: Response, gains: bool) -> Respo
 
 def rms(errors: Array) -> float:
     return math.sqrt(np.mean(np.square(errors)))
+
+
+def _heavy_tailed(distances: Array) -> Array:
+    """Cauchy's loss. A square would pull an unusual car towards the start against all its data."""
+    return np.asarray(np.sign(distances) * _OUTLIER * np.log1p((distances / _OUTLIER) ** 2) ** 0.5)
 
 
 def _lagged(values: Array, tau: float) -> Array:

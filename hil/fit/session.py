@@ -22,6 +22,7 @@ _LEAST_PART = 2.0  # s in each recording
 _LEAST_CHANGE = 0.05  # m/s², the standard deviation of a command that shows a response
 _WORST_SHARE = 0.7  # of the acceleration's spread; a model that misses by more explains little
 _MOST_IGNORED = 0.5  # share of the data in which the car may ignore its command
+_UNUSUAL_GAIN = 1.5  # a gain that changes by this factor is more likely a wrong unit
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ def fit_car(rig: Rig | None, logs: Sequence[Path], names: SignalNames) -> FitRes
     kept = min(("unfitted", "fitted"), key=lambda name: errors[name]["accel_rms"])
     inputs = _measure_inputs(recordings)
     failures = _failures(drives, models[kept], errors[kept]["accel_rms"])
+    if doubt := _unusual_gains(models[kept], unfitted):
+        if _mostly_ignored(drives):
+            failures.append(doubt)
+        else:
+            warn(doubt)
     summary = {
         "format": 1,
         "passed": not failures,
@@ -79,8 +85,7 @@ def _left_out(drives: Sequence[Drive]) -> dict[str, float]:
 
 def _check_enough(drives: Sequence[Drive]) -> None:
     everything = ", ".join(drive.name for drive in drives)
-    seconds, ignored = sum(d.seconds for d in drives), _left_out(drives).get(NOT_FOLLOWED, 0.0)
-    if ignored > _MOST_IGNORED * (seconds + ignored):
+    if ignored := _mostly_ignored(drives):
         warn(
             f"{everything}: {NOT_FOLLOWED} for {ignored:.0f} s; check the sign and the unit of the "
             "command, and name the signal that says when it is in control with --active"
@@ -101,6 +106,23 @@ def _check_enough(drives: Sequence[Drive]) -> None:
             f"{everything}: the command hardly changes, so it shows no response; record a drive "
             "that speeds up and brakes"
         )
+
+
+def _mostly_ignored(drives: Sequence[Drive]) -> float:
+    """The seconds in which the car ignored its command, if that is most of the time. Else 0."""
+    ignored = _left_out(drives).get(NOT_FOLLOWED, 0.0)
+    return ignored if ignored > _MOST_IGNORED * (ignored + sum(d.seconds for d in drives)) else 0.0
+
+
+def _unusual_gains(model: Response, unfitted: Response) -> str | None:
+    changes = model.drive_gain / unfitted.drive_gain, model.brake_gain / unfitted.brake_gain
+    if all(1 / _UNUSUAL_GAIN <= change <= _UNUSUAL_GAIN for change in changes):
+        return None
+    return (
+        f"the car gives {model.drive_gain:.2f} times its command when driving and "
+        f"{model.brake_gain:.2f} when braking, which is unusual; check the units of the speed and "
+        "the command. A table states them in its headings, as in 'v (mph)'"
+    )
 
 
 def _measure_inputs(recordings: Sequence[RecordedDrive]) -> dict[str, dict[str, Any]]:

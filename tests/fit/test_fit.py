@@ -52,6 +52,24 @@ def test_it_finds_lag_delay_and_gains_in_a_table(tau, delay, gains, tmp_path):
     assert "Acceleration over 0.4 s" in (tmp_path / "out" / "fit.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("gain", [0.45, 2.237])
+def test_a_gain_far_from_1_is_found_and_its_unit_is_doubted(gain, tmp_path):
+    """2.237 is a speed in mph with no unit. Wind makes the data less certain."""
+    speed = speed_of(STEPS, 0.3, gains=(gain, gain), push=0.2 * gain * np.sin(TIME))
+    log = table(tmp_path / "car.csv", "time,u,v", STEPS, speed)
+    with pytest.warns(hil.HilWarning, match="check the units"):
+        found = fit(tmp_path / "out", "--log", log, *COLUMNS)
+    assert (found["drive_gain"], found["brake_gain"]) == pytest.approx((gain, gain), rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*did not follow")
+def test_a_real_lap_in_kilometres_an_hour_with_no_unit_fails(data, tmp_path):
+    rows = np.loadtxt(data / "drives" / "genesis" / "lap3.csv", delimiter=",", skiprows=1)
+    log, header = tmp_path / "car.csv", "t,u,commanded,v"
+    np.savetxt(log, rows * [1, 1, 1, 3.6], "%.4f", ",", header=header, comments="")
+    assert "check the units" in fit(tmp_path, "--log", log, *COLUMNS, status=1)["failures"][-1]
+
+
 def test_the_emulator_plays_the_car_that_was_fitted(tmp_path):
     """With hills, so that each fitted number shapes the speed."""
     slope = 0.05 * np.sin(TIME / 3)
