@@ -38,7 +38,7 @@ def main() -> None:
 def _run(args: list[str]) -> None:
     # For a quick start: importing makes many objects and no garbage, and our matrices are too
     # small for a pool of threads.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
