@@ -25,7 +25,7 @@ from hil.rig.schema import Rig
 from hil.signals.needs import radio_inputs
 from hil_controllers import laws
 
-LAWS = sorted(set(laws()) - {"mpc"})  # whose solver is slow
+LAWS = sorted(laws())
 UNDER_WAY = 1.0  # m/s; at the end, the car ahead has been faster than 3 m/s for 3 s
 LEAD_BRAKES = -0.5  # m/s²
 
