@@ -8,7 +8,7 @@ from hil.buses.base import Link
 from hil.core.frame import Frame
 
 _POLL = 0.001  # s between looks at a link that has no file descriptor
-_BACKSTOP = 1.5  # periods after a triggered tick, at which the next comes anyway
+_BACKSTOP = 1.5  # periods after a tick, for which the loop waits for its trigger
 _SOONEST = 0.5  # periods after a tick, before which a trigger does not count
 
 # On Windows, `monotonic` moves in steps of 16 ms before Python 3.13. This one is monotonic too.
@@ -56,9 +56,15 @@ class Pacer:
             seen = len(frames)
             for link in links:
                 frames += link.receive(arrival)
-            if self._trigger and self._triggered(frames[seen:], arrival):
-                self.lateness, self.missed = 0.0, 0
-                return arrival, frames
+            if self._trigger and any((f.bus, f.id) == self._trigger for f in frames[seen:]):
+                if arrival - self._last >= _SOONEST / rate:
+                    self._origin = arrival + (_BACKSTOP - 1 - self.tick) / rate
+                    self._last, self.lateness, self.missed = arrival, 0.0, 0
+                    return arrival, frames
+                # Wait for the next one. On the plain period, each would come too soon again.
+                self._origin = self._last + (_BACKSTOP - self.tick) / rate
+                due = round(self._origin + self.tick / rate, 6)
+                deadline = epoch + due
         while (woke := clock()) < deadline:
             pass
         self.woke, self.lateness = woke, woke - deadline
@@ -78,15 +84,6 @@ class Pacer:
         while clock() < until:
             pass
         return max(until - began, 0.0)
-
-    def _triggered(self, frames: list[Frame], now: float) -> bool:
-        if now - self._last < _SOONEST / self._rate:
-            return False
-        if not any((frame.bus, frame.id) == self._trigger for frame in frames):
-            return False
-        self._origin = now + (_BACKSTOP - 1 - self.tick) / self._rate
-        self._last = now
-        return True
 
 
 def sleep_on(fds: list[int], seconds: float) -> None:

@@ -1,5 +1,7 @@
 """The loop's timing logic, on a clock that the test moves."""
 
+from itertools import pairwise
+
 import pytest
 
 from hil.core.frame import Frame
@@ -73,9 +75,18 @@ def test_frames_are_stamped_as_they_arrive_even_during_the_spin():
 
 def test_a_trigger_ticks_on_arrival_with_the_deadline_as_its_backstop():
     bench = Bench([0.003, 0.0131, 0.015, 0.0228, 0.07], trigger=("bus", 1))
-    # The third comes too soon after a tick. Then they cease: 1.5 periods, and the plain period.
-    expected = [0, 0.01, 0.015, 0.0228, 0.0378, 0.0478, 0.0578, 0.0678]
-    assert bench.ticks(8, work=0.0001) == pytest.approx(expected, abs=1e-5)
+    # The first and the third come too soon after a tick. After the fourth there is a pause, so
+    # a tick comes after 1.5 periods, and the next ones after the plain period.
+    expected = [0, 0.0131, 0.0228, 0.0378, 0.0478, 0.0578, 0.0678]
+    assert bench.ticks(7, work=0.0001) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("phase", [0.0005, 0.002, 0.004, 0.006, 0.009])
+def test_the_ticks_lock_to_a_steady_trigger_whatever_its_phase(phase):
+    arrivals = [phase + n / 100 for n in range(10)]
+    ticks = Bench(arrivals, trigger=("bus", 1)).ticks(6, work=0.0001)
+    assert all(min(abs(tick - at) for at in arrivals) < 1e-5 for tick in ticks[1:])
+    assert all(0.005 <= b - a <= 0.015 for a, b in pairwise(ticks))
 
 
 def test_commands_leave_evenly_however_long_the_work_takes():
