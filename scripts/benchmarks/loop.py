@@ -35,6 +35,7 @@ from hil.runners.subprocesses import Ending
 from hil.signals.bindings import bind
 
 SECONDS = 10
+CAR_PERIOD = 0.01005  # s; a little slow, so that every phase of a fixed period is met
 QUIET = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
 
 
@@ -181,9 +182,9 @@ def _answer_time(command: list[str], channel: str) -> float:
         select.select([car.fileno()], [], [], 30)
         stack.enter_context(real_time(60, None))
         times, start = [], time.perf_counter()
-        for tick, frames in enumerate(ticks):
-            # The car's clock is a little slow, so that every phase of a fixed period is met.
-            time.sleep(max(start + tick * 0.01005 - time.perf_counter(), 0))
+        for frames in ticks:
+            # A car keeps its own time, so after a pause of the host it does not send in a burst.
+            time.sleep(CAR_PERIOD - (time.perf_counter() - start) % CAR_PERIOD)
             car.receive(0.0)
             began = time.perf_counter()
             car.send(frames)
