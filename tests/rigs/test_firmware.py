@@ -32,12 +32,12 @@ COMMAND = cantools.database.load_file(DBCS / "platoon.dbc").get_message_by_name(
 def make(need, tmp_path_factory):
     builds = tmp_path_factory.mktemp("firmware")
 
-    def run(target, compiler, main=RIGS / "firmware" / "main.c", law="sliding"):
-        build = builds / f"{main.stem}-{law}"
+    def run(target, compiler, main=RIGS / "firmware" / "main.c", law="sliding", option=""):
+        build = builds / f"{main.stem}-{law}{'-changed' * bool(option)}"
         need(shutil.which("make") and shutil.which(compiler), f"make and {compiler}")
         before = sorted((RIGS / "firmware").iterdir())
         command = ["make", "-C", RIGS / "firmware", f"BUILD={build}", f"PYTHON={sys.executable}"]
-        command.append(f"EXPORT=--set=controller.law={law}")
+        command.append(f"EXPORT=--set=controller.law={law} {option}")
         if (target, law) != ("ecu.elf", "sliding"):  # only the shipped firmware is worth the time
             command.append("OPTIMIZE=-O0")
         subprocess.run([*command, "-s", f"MAIN={main}", build / target], check=True)
@@ -218,7 +218,10 @@ def commands_in(log):
 @pytest.mark.realtime
 def test_on_a_cortex_m_it_drives_the_plant_as_the_bridge_would(make, need, hil, tmp_path):
     need(shutil.which("qemu-system-arm"), "qemu-system-arm")
-    elf = make("ecu.elf", "arm-none-eabi-gcc")
+    # A replay's commands do not move the car, so its loop on acceleration would keep any
+    # difference of the first moments as an offset. The tests in lockstep compare that loop.
+    open_loop = "--set=vehicle.accel_feedback=false"
+    elf = make("ecu.elf", "arm-none-eabi-gcc", option=open_loop)
     for _ in range(3):
         shutil.rmtree(tmp_path / "ecu", ignore_errors=True)
         with cortex_m(elf) as port:
@@ -234,7 +237,7 @@ def test_on_a_cortex_m_it_drives_the_plant_as_the_bridge_would(make, need, hil, 
     assert summary["messages"]["POWERTRAIN_COMMAND"]["bad_checksum"] == 0
     assert load_run(tmp_path / "ecu").vehicle(1)["speed"].min() < 21
 
-    hil("replay", "firmware/ecu", "ecu/can.log", "--out", "bridge")
+    hil("replay", "firmware/ecu", "ecu/can.log", open_loop, "--out", "bridge")
     times, theirs = commands_in(tmp_path / "ecu" / "can.log")
     ticks, ours = commands_in(tmp_path / "bridge" / "can.log")
     # The two tick at different moments, and T_bc leaps with each noisy reading. So compare what
