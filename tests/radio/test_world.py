@@ -29,13 +29,15 @@ def codes(folder):
 
 @pytest.mark.parametrize("radio", ["radio={}", "radio={loss=0.1,burst=0.2}"])
 def test_one_command_drives_the_platoon_and_one_report_joins_it(tmp_path, radio):
-    words = ["--set", radio, "--start", "--duration", "10", "--out", tmp_path]
+    # Which datagrams a burst takes depends on real time, so with loss each run differs.
+    most = 0.1 if "burst" in radio else 0.05
+    # In the final stop no law holds the gap: each car brakes when the operator's word reaches it.
+    words = ["--set", radio, "--set", "expect.min_gap=0.3"]
+    words += ["--start", "--duration", "10", "--out", tmp_path]
     subprocess.run([*WORLD, *words], stdin=subprocess.DEVNULL, timeout=60, check=False)
     world, cars = load_run(tmp_path / "world"), [tmp_path / f"car{n}" for n in range(3)]
     assert world.summary["vehicles"][0]["max_speed"] > 2.9
     assert world.passed
-    # Which datagrams a burst takes depends on real time, so with loss each run differs.
-    most = 0.1 if "burst" in radio else 0.05
     for car in map(world.vehicle, (1, 2)):
         assert abs(car["spacing_error"][car["t"] < 10]).max() < most  # until the stop
     assert not list(tmp_path.rglob("*.key"))
