@@ -73,13 +73,11 @@ class SensorModel:
         # Radar and radio agree, so either one can give the motion of the car ahead.
         self.exact = sensors.ideal and not sensors.v2v.leader_rate_hz
         self._dt = rig.dt
-        self._hears = column([_hears_lead(car) for car in cars])
+        hears = [_hears_lead(car) for car in cars]
+        self._hears = column(hears)
         own = declared(rig, "speed")
         self._ego = EgoFilter(own.step, own.latency)
-        safety, no_radio = (
-            stack([c.safety for c in cars]),
-            column([not _hears_lead(c) for c in cars]),
-        )
+        safety, no_radio = stack([c.safety for c in cars]), column([not one for one in hears])
         self._lead = LeadFilter(lead_signals(rig, radio), safety, rig.dt, no_radio)
         self._has_rate = has_range_rate(rig)
 

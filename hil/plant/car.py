@@ -56,7 +56,6 @@ class EmulatedCar:
         self._kit = next((one for one in self.devices if isinstance(one, EmulatedActuators)), None)
         self.decoder = Decoder(_readable(b) for b in bindings.outputs if b.idle_below is None)
         self._readings = self.decoder.readings
-        self._to_radio = [item for item in self._readings.items() if item[0].startswith("v2v_")]
         actuators = [bound for bound in bindings.outputs if bound.name in self._actuators]
         self._idle = [
             (bound.name, value)
@@ -111,10 +110,8 @@ class EmulatedCar:
 
     def update_broadcast(self, true_error: float | None) -> None:
         """The radio sends what the bridge gives it, and the true values for the rest."""
-        out, said = self.broadcast, {}
-        for name, reading in self._to_radio if self.taken_over else ():
-            if reading.updates:
-                said[name] = reading.value
+        out, readings = self.broadcast, self._readings
+        said = {name: r.value for name, r in readings.items() if r.updates and self.taken_over}
         accel: float = self.dynamics.accel
         out.command, out.feedback = said.get("v2v_command", accel), said.get("v2v_feedback", accel)
         out.shared_1, out.shared_2 = said.get("v2v_shared_1", 0.0), said.get("v2v_shared_2", 0.0)

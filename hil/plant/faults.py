@@ -95,7 +95,7 @@ class Faults:
 
     def distort(self, spec: MessageSpec, values: Values, now: float) -> Values:
         key = spec.bus, spec.id
-        for injection in self.on_values:
+        for injection in self._on_values:
             if key not in injection.specs:
                 continue
             fault, true = injection.fault, values.get(injection.input)
@@ -199,7 +199,7 @@ class Faults:
         return injection
 
     def _group(self) -> None:
-        self.on_values = self._of(ON_VALUES)
+        self._on_values = self._of(ON_VALUES)
         self._on_frames = self._of(ON_FRAMES)
         self._on_bus = self._of(("flood", "rival"))
         self.on_actuators = bool(self._of(ON_ACTUATORS))

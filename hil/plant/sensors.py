@@ -43,6 +43,9 @@ class _Channel:
     latency: float
     due: float  # never, if its sender does not exist
 
+    def read(self) -> Values:
+        return {name: source() for name, source in self.sources.items()}
+
 
 class EmulatedSensors:
     def __init__(
@@ -77,10 +80,8 @@ class EmulatedSensors:
         soon = now + 1e-7
         for channel in self._channels:
             while channel.due <= soon:
-                values = {}
-                for name, source in channel.sources.items():
-                    values[name] = source()
-                if channel.spec and self._faults.on_values:
+                values = channel.read()
+                if channel.spec:
                     values = self._faults.distort(channel.spec, values, now)
                 # The start is a steady state, so samples due before it are taken now.
                 arrival = (channel.due if channel.due < 0 else now) + channel.latency
@@ -96,8 +97,8 @@ class EmulatedSensors:
         """One more frame of this message, with the present values, if it is one of ours."""
         for channel in self._channels:
             if channel.spec is spec:
-                values = {name: source() for name, source in channel.sources.items()}
-                return next((f for f in channel.encode(values, now) if f.id == spec.id), None)
+                frames = channel.encode(channel.read(), now)
+                return next((f for f in frames if f.id == spec.id), None)
         return None
 
     def _radar_view(self, sided: bool = True) -> RadarView:

@@ -16,9 +16,8 @@ class _Histogram:
         self.longest = 0.0
 
     def add(self, seconds: float) -> None:
-        self._bins[round(math.log(seconds if seconds > _SHORTEST else _SHORTEST) / _BIN)] += 1
-        if seconds > self.longest:
-            self.longest = seconds
+        self._bins[round(math.log(max(seconds, _SHORTEST)) / _BIN)] += 1
+        self.longest = max(self.longest, seconds)
 
     def microseconds(self) -> dict[str, float]:
         bins = sorted(self._bins.copy().items())

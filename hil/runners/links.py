@@ -91,16 +91,21 @@ def open_links(
         yield links
 
 
+def _share_of(name: str, links: Mapping[str, Link], frames: Sequence[Frame]) -> Sequence[Frame]:
+    """The frames that go out on this link."""
+    return frames if len(links) == 1 else [frame for frame in frames if frame.bus == name]
+
+
 def prepare(links: Mapping[str, Link], frames: Sequence[Frame]) -> None:
     for name, link in links.items():
-        link.prepare([frame for frame in frames if frame.bus == name])
+        link.prepare(_share_of(name, links, frames))
 
 
 def send(links: Mapping[str, Link], frames: Sequence[Frame]) -> list[str]:
     """Returns the names of the links that did not take all of their frames."""
     failed = []
     for name, link in links.items():
-        if not link.send(frames if len(links) == 1 else [f for f in frames if f.bus == name]):
+        if not link.send(_share_of(name, links, frames)):
             failed.append(name)
     return failed
 

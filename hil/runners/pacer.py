@@ -45,7 +45,7 @@ class Pacer:
         """The next tick's time, and the frames since the last."""
         clock, epoch, links, rate = self._clock, self._epoch, self._links, self._rate
         self.tick += 1
-        due = round(self._origin + self.tick / rate, 6)
+        due = self._due()
         deadline = epoch + due
         frames: list[Frame] = []
         while (left := deadline - self._spin - clock()) > 0:
@@ -63,7 +63,7 @@ class Pacer:
                     return arrival, frames
                 # Wait for the next one. On the plain period, each would come too soon again.
                 self._origin = self._last + (_BACKSTOP - self.tick) / rate
-                due = round(self._origin + self.tick / rate, 6)
+                due = self._due()
                 deadline = epoch + due
         while (woke := clock()) < deadline:
             pass
@@ -71,7 +71,7 @@ class Pacer:
         self.missed = int(self.lateness * rate)
         if self.missed:
             self.tick += self.missed
-            due = round(self._origin + self.tick / rate, 6)
+            due = self._due()
         for link in links:
             frames += link.receive(due)
         self._last = due
@@ -84,6 +84,10 @@ class Pacer:
         while clock() < until:
             pass
         return max(until - began, 0.0)
+
+    def _due(self) -> float:
+        """The present tick's deadline, on the run's clock."""
+        return round(self._origin + self.tick / self._rate, 6)
 
 
 def sleep_on(fds: list[int], seconds: float) -> None:
